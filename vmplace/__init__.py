@@ -1,0 +1,62 @@
+"""vmplace: how many hosts a workload needs under each placement policy.
+
+The names in `__all__` are the public interface; the subpackages are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from vmplace.model.version import VERSION
+
+if TYPE_CHECKING:
+    from vmplace.api import (
+        Comparison,
+        Configuration,
+        Emulation,
+        InputError,
+        Policy,
+        PolicyError,
+        Run,
+        Scenario,
+        chooser,
+        compare,
+        emulate,
+        grand,
+        load,
+        load_scenario,
+        run,
+        save,
+        score,
+    )
+else:
+    # Loading on first use keeps `vmplace --help` quick.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'vmplace' has no attribute {name!r}")
+        return getattr(import_module("vmplace.api"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+__version__ = VERSION
+__all__ = [
+    "Comparison",
+    "Configuration",
+    "Emulation",
+    "InputError",
+    "Policy",
+    "PolicyError",
+    "Run",
+    "Scenario",
+    "chooser",
+    "compare",
+    "emulate",
+    "grand",
+    "load",
+    "load_scenario",
+    "run",
+    "save",
+    "score",
+]

@@ -1,0 +1,3 @@
+from vmplace.cli import main
+
+main()

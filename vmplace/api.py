@@ -1,0 +1,105 @@
+"""The public functions, which join the layers below."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Unpack
+
+from vmplace.emulator.emulation import Emulation
+from vmplace.experiments.cells import Cell, Progress
+from vmplace.experiments.compare import cells_of, check_measure, comparison_of, reviewed
+from vmplace.experiments.lineup import check_policies, lineup
+from vmplace.experiments.parallel import run_cells
+from vmplace.model.configurations import Configuration
+from vmplace.model.errors import InputError, PolicyError
+from vmplace.policies.choosers import chooser
+from vmplace.policies.grand import grand
+from vmplace.policies.policy import Policy
+from vmplace.policies.scored import score
+from vmplace.results.comparison import Comparison
+from vmplace.results.run import Run
+from vmplace.results.saving import load, save
+from vmplace.scenario.load import Settings, Source, load_scenario
+from vmplace.scenario.schema import Scenario
+from vmplace.workload.prepare import prepare
+from vmplace.workload.workload import Workload
+
+__all__ = [
+    "Comparison",
+    "Configuration",
+    "Emulation",
+    "InputError",
+    "Policy",
+    "PolicyError",
+    "Run",
+    "Scenario",
+    "chooser",
+    "compare",
+    "emulate",
+    "grand",
+    "load",
+    "load_scenario",
+    "run",
+    "save",
+    "score",
+]
+
+
+def run(
+    source: Source,
+    policy: str | Policy | None = None,
+    *,
+    history: bool = True,
+    progress: Progress | None = None,
+    **settings: Unpack[Settings],
+) -> Run:
+    """Run one policy once: the one given, or else the first that `compare` would take.
+
+    `source` and `settings` are those of `load_scenario`.
+    """
+    workload, chosen = _one(source, policy, settings)
+    (result,) = run_cells([Cell(workload, chosen, history=history)], 1, progress)
+    return replace(result, setting=reviewed(workload, [[result]]))
+
+
+def emulate(
+    source: Source,
+    policy: str | Policy | None = None,
+    *,
+    history: bool = True,
+    **settings: Unpack[Settings],
+) -> Emulation:
+    """Set up the same run as `run` at time 0, to step it, watch it, or add processes to it."""
+    return Emulation(*_one(source, policy, settings), history=history)
+
+
+def compare(
+    source: Source,
+    policies: Sequence[str | Policy] = (),
+    *,
+    rank_by: str = "mean",
+    history: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    **settings: Unpack[Settings],
+) -> Comparison:
+    """Run each policy on the same VMs, and rank them.
+
+    With `history`, the first replication of each policy keeps its own.
+    """
+    scenario = load_scenario(source, **settings)
+    chosen = lineup(scenario, [policies] if isinstance(policies, str | Policy) else policies)
+    workload = prepare(scenario)
+    check_policies(scenario, workload.catalog, chosen)
+    check_measure(workload, rank_by)
+    runs = run_cells(cells_of(workload, chosen, history), jobs, progress)
+    return comparison_of(workload, chosen, runs, rank_by)
+
+
+def _one(
+    source: Source, policy: str | Policy | None, settings: Settings
+) -> tuple[Workload, Policy]:
+    scenario = load_scenario(source, **settings)
+    chosen = lineup(scenario, [] if policy is None else [policy])[0]
+    workload = prepare(scenario)
+    check_policies(scenario, workload.catalog, [chosen])
+    return workload, chosen

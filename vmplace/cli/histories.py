@@ -1,0 +1,138 @@
+"""The commands that look into a saved run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import vmplace
+from vmplace.cli import options
+from vmplace.model.errors import InputError, counted, listed
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from vmplace.results.run import Run
+
+
+def host(
+    folder: options.Folder,
+    number: Annotated[int, Argument(metavar="ID", help="The host's number, from 0.")],
+    policy: options.SavedPolicy = None,
+    json: options.Json = False,
+) -> None:
+    """Show each VM that came to a host or left it."""
+    from vmplace.cli.terminal import say
+    from vmplace.results.wording import figure, share
+
+    run = _saved_run(folder, policy)
+    with _naming(folder):
+        events = run.host(number)
+    summary = run.hosts().row(number, named=True)
+    used = {name: summary.pop(f"utilisation.{name}") for name in run.setting.catalog.resources}
+    if json:
+        _print_json(run, **summary, utilisation=used, events=events.to_dicts())
+        return
+    shares = ", ".join(f"{name} {share(value)}" for name, value in used.items())
+    say(f"Host {number} ({summary['type']}) under {_policy(run)}")
+    say(
+        f"{counted(summary['stays'], 'stay')}; busy for {figure(summary['busy_time'])} s of "
+        f"{figure(run.end)} s" + f"; utilisation while busy: {shares}" * bool(used)
+    )
+    _print_table(run, events)
+
+
+def vm(
+    folder: options.Folder,
+    name: Annotated[str, Argument(metavar="ID", help="The VM's name in the trace, or its number.")],
+    policy: options.SavedPolicy = None,
+    json: options.Json = False,
+) -> None:
+    """Show where a VM lived."""
+    from vmplace.cli.terminal import say
+
+    run = _saved_run(folder, policy)
+    with _naming(folder):
+        stays = run.vm(name)
+    if json:
+        _print_json(run, vm=stays["vm"][0], stays=stays.to_dicts())
+        return
+    say(f"VM {name} under {_policy(run)}")
+    _print_table(run, stays.select(c for c in stays.drop("vm") if c.is_not_null().any()))
+
+
+def edges(
+    folder: options.Folder,
+    policy: options.SavedPolicy = None,
+    top: Annotated[int, Option(metavar="N", min=0, help="How many to list; 0 for all.")] = 20,
+    start: Annotated[str, Option(metavar="TIME", help="Count from this time.")] = "0",
+    end: Annotated[str | None, Option(metavar="TIME", help="Count until just before this.")] = None,
+    graphml: Annotated[Path | None, Option(metavar="FILE", help="Export the graph.")] = None,
+    full: Annotated[bool, Option("--full", help="Export the edges never crossed, too.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace that file if it exists.")] = False,
+    json: options.Json = False,
+) -> None:
+    """List the busiest edges of the configuration graph."""
+    from vmplace.cli.terminal import remark, say
+    from vmplace.results.graphml import write_graphml
+
+    run = _saved_run(folder, policy)
+    with _naming(folder):
+        crossed = run.edges(start, end)
+        graph = None if graphml is None else run.graph(start, end, full=full)
+    busiest = crossed.head(top or crossed.height)
+    if graphml is not None and graph is not None:
+        write_graphml(graph, graphml, force)
+        remark(f"Saved the graph in {graphml}.")
+    if json:
+        _print_json(run, edges_crossed=crossed.height, edges=busiest.to_dicts())
+        return
+    say(f"The busiest {busiest.height:,} of {counted(crossed.height, 'edge')} under {_policy(run)}")
+    say("An arrival goes from source to target, and a departure goes back.")
+    _print_table(run, busiest if len(run.setting.catalog.host_types) > 1 else busiest[:, 1:])
+
+
+def _saved_run(folder: Path, policy: str | None) -> "Run":
+    result = vmplace.load(folder)
+    runs = result.runs if isinstance(result, vmplace.Comparison) else (result,)
+    first = {run.policy: run for run in runs if run.replication == 0}
+    if policy is None and len(first) == 1:
+        return runs[0]
+    if policy not in first:
+        raise InputError(f"{folder}: holds {listed(first, 20)}. Choose one with --policy.")
+    return first[policy]
+
+
+@contextmanager
+def _naming(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+
+
+def _policy(run: "Run") -> str:
+    return run.policy + " (with foresight)" * run.foresight
+
+
+def _print_json(run: "Run", **content: object) -> None:
+    from vmplace.cli.terminal import print_json
+
+    print_json({"policy": run.policy, "foresight": run.foresight, **content})
+
+
+def _print_table(run: "Run", table: "pl.DataFrame") -> None:
+    from vmplace.cli.terminal import print_table, say
+    from vmplace.results.wording import instants
+
+    if table.is_empty():
+        return
+    columns = [
+        instants(column.to_list(), run.end) if column.dtype.is_float() else column.to_list()
+        for column in table
+    ]
+    rows = (["-" if cell is None else cell for cell in row] for row in zip(*columns, strict=True))
+    say()
+    print_table(table.columns, rows, "".join(">" if c.dtype.is_numeric() else "<" for c in table))

@@ -1,0 +1,110 @@
+"""A run or a comparison, as text."""
+
+from collections.abc import Callable, Mapping
+
+from vmplace.cli.terminal import print_table, say
+from vmplace.model.errors import counted, listed
+from vmplace.results.comparison import Comparison, Standing
+from vmplace.results.metrics import Metrics
+from vmplace.results.run import Run
+from vmplace.results.setting import Setting
+from vmplace.results.wording import figure, share, span, with_interval
+
+
+def show(result: Run | Comparison) -> None:
+    if isinstance(result, Run):
+        _show_run(result)
+    else:
+        _show_comparison(result)
+
+
+def _heading(setting: Setting) -> str:
+    window = setting.window
+    measured = f"measured from {span(window.warmup)} to {span(window.horizon)}"
+    return f"{setting.source}, seed {setting.scenario['seed']}, {measured}"
+
+
+def _show_run(run: Run) -> None:
+    metrics = run.metrics
+    name = run.policy if run.label == run.policy else f"{run.policy}, that is {run.label},"
+    say(f"{name}{' with foresight' * run.foresight} on {_heading(run.setting)}")
+    say()
+    rows = {
+        "mean hosts": figure(metrics.mean_hosts) + _by_name(metrics.mean_hosts_by_type, 2),
+        "peak hosts": figure(metrics.peak_hosts),
+        "host time": f"{figure(metrics.host_time)} host-seconds",
+        "mean live VMs": figure(metrics.mean_vms),
+        "utilisation": ", ".join(f"{key} {share(v)}" for key, v in metrics.utilisation.items()),
+        "cost": metrics.cost is not None and figure(metrics.cost),
+        "placed": figure(metrics.placed),
+        "rejected": figure(metrics.rejected),
+        "  in the window": metrics.rejected and share(metrics.rejected_share),
+        "  by type": _by_name(metrics.rejected_by_type).strip(" ()"),
+        "  short of": _by_name(metrics.rejected_by_resource).strip(" ()"),
+        "no lifetime": metrics.no_lifetime and f"{figure(metrics.no_lifetime)}, which took no host",
+        "draws per placement": metrics.draws_per_placement and figure(metrics.draws_per_placement),
+    }
+    print_table(["", ""], [row for row in rows.items() if row[1]], "<<")
+
+
+def _by_name(figures: Mapping[str, float], least: int = 1) -> str:
+    ordered = sorted(figures.items(), key=lambda item: -item[1])
+    parts = [f"{name} {figure(value)}" for name, value in ordered]
+    return f" ({listed(parts, 6)})" if len(parts) >= least else ""
+
+
+def _show_comparison(comparison: Comparison) -> None:
+    standings = comparison.standings
+    most = max(standing.replications for standing in standings)
+    say(f"{_heading(comparison.setting)}, {counted(most, 'replication')}")
+    say()
+    columns = _columns(comparison)
+    rows = ([cell(standing) for cell in columns.values()] for standing in standings)
+    print_table(list(columns), rows, "><" + ">" * (len(columns) - 2))
+    say()
+    say(comparison.verdict)
+    if most > 1:
+        say("± is a 95% interval; differences are paired by replication.")
+    for standing in standings:
+        if standing.metrics.rejected:
+            say(f"{standing.policy} rejected {_rejections(standing.metrics)}.")
+    if instant := standings[0].metrics.no_lifetime:
+        say(f"{counted(instant, 'VM')} lived no time, and took no host.")
+
+
+def _rejections(metrics: Metrics) -> str:
+    return (
+        f"{counted(metrics.rejected, 'VM')}, by type{_by_name(metrics.rejected_by_type)} "
+        f"and by what was short{_by_name(metrics.rejected_by_resource)}"
+    )
+
+
+def _columns(comparison: Comparison) -> dict[str, Callable[[Standing], str]]:
+    every = [standing.metrics for standing in comparison.standings]
+    columns: dict[str, Callable[[Standing], str]] = {
+        "#": lambda s: str(s.rank),
+        "policy": lambda s: s.policy + " (foresight)" * s.foresight,
+        "mean hosts": lambda s: with_interval(s.metrics.mean_hosts, s.mean_hosts_ci),
+        "peak hosts": lambda s: with_interval(s.metrics.peak_hosts, s.peak_hosts_ci),
+        f"{comparison.rank_by} vs best": lambda s: _difference(s, comparison.standings[0]),
+    }
+    for resource in every[0].utilisation:
+        columns[f"{resource} used"] = _utilisation(resource)
+    if every[0].cost is not None:
+        columns["cost"] = lambda s: figure(s.metrics.cost)
+    if any(metrics.rejected for metrics in every):
+        columns["rejected"] = lambda s: share(s.metrics.rejected_share)
+    if any(metrics.draws_per_placement for metrics in every):
+        columns["draws/VM"] = lambda s: figure(s.metrics.draws_per_placement)
+    return columns
+
+
+def _utilisation(resource: str) -> Callable[[Standing], str]:
+    return lambda standing: share(standing.metrics.utilisation[resource])
+
+
+def _difference(standing: Standing, best: Standing) -> str:
+    if standing is best:
+        return "best"
+    noise = " (within noise)" if standing.within_noise else ""
+    return f"+{with_interval(standing.difference, standing.difference_ci)}{noise}"

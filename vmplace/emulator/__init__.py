@@ -1,0 +1,1 @@
+"""One run, as SimPy processes: VMs, hosts and the placement controller."""

@@ -1,0 +1,88 @@
+"""One run on SimPy, which can be stepped and watched."""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import simpy
+
+from vmplace.emulator.controller import Controller
+from vmplace.emulator.environment import LAST, Environment
+from vmplace.emulator.ledger import Ledger
+from vmplace.model.errors import InputError
+from vmplace.model.fleet import Fleet
+from vmplace.model.streams import Purpose, stream
+from vmplace.policies.policy import Policy
+from vmplace.policies.views import FleetView
+from vmplace.results.recorder import Recorder
+from vmplace.results.run import Run, Time, seconds
+from vmplace.workload.workload import Workload
+
+
+class Emulation:
+    def __init__(
+        self,
+        workload: Workload,
+        policy: Policy,
+        replication: int = 0,
+        history: bool = True,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        self._env = Environment(workload.window)
+        self._fleet = Fleet(workload.catalog)
+        self._recorder = Recorder(workload, policy, replication, history)
+        self._ledger = Ledger(self._recorder)
+        rng = stream(workload.scenario.seed, replication, Purpose.POLICY)
+        self._choose = policy.start(self._fleet, rng)
+        self._controller = Controller(
+            self._env, self._fleet, self._ledger, self._choose, policy.name
+        )
+        with _rare_collections():
+            self._controller.populate(workload.initial_hosts, workload.initial_vms(replication))
+        self._env.process(self._controller.serve(workload.requests(replication), progress))
+        self.fleet = FleetView(self._fleet)
+        """The hosts, as they are now."""
+
+    @property
+    def env(self) -> simpy.Environment:
+        """Add processes of your own here. At any instant they run after vmplace's."""
+        return self._env
+
+    @property
+    def horizon(self) -> float:
+        return self._env.horizon
+
+    def advance(self, until: Time) -> None:
+        """Let everything happen up to and including `until`, or the horizon if that is sooner."""
+        time = self._env.clock.snap(min(seconds(until), self.horizon))
+        if time < min(self._env.now, self.horizon):
+            raise InputError(f"cannot go back to {until}: the run is at {self._env.now:.15g} s.")
+        if time >= self._env.now:
+            with _rare_collections():
+                self._env.run(self._env.at(time, LAST))
+
+    def result(self) -> Run:
+        """The run so far. It can go on afterwards."""
+        now = min(self._env.now, self.horizon)
+        self.advance(now)
+        hosts = self._controller.hosts.values()
+        running = self._ledger.running(
+            ((vm, host.type) for host in hosts for vm in host.vms.values()), now
+        )
+        host_types = [load.host_type for load in self._fleet.loads]
+        return self._recorder.run(now, running, host_types, getattr(self._choose, "draws", None))
+
+    def finish(self) -> Run:
+        self.advance(self.horizon)
+        return self.result()
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Python's default collects so often that it would keep rescanning every live VM."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000, 50, 50)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

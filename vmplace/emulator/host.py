@@ -1,0 +1,44 @@
+"""A host owns its life cycle, and wakes only when that changes."""
+
+from simpy.events import Event, ProcessGenerator
+
+from vmplace.emulator.environment import HOST, Environment
+from vmplace.emulator.ledger import Ledger
+from vmplace.emulator.vm import VM
+
+
+class Host:
+    """It is made when its first VM comes, so hosts that are never used cost nothing."""
+
+    __slots__ = ("_changed", "_env", "_ledger", "process", "type", "vms")
+
+    def __init__(self, env: Environment, ledger: Ledger, host_type: int) -> None:
+        self._env, self._ledger, self.type = env, ledger, host_type
+        self.vms: dict[int, VM] = {}
+        """By the number of their stay."""
+        self._changed: Event | None = None
+        self.process = env.process(self._cycle())
+
+    def admit(self, vm: VM) -> None:
+        self.vms[vm.stay] = vm
+        if len(self.vms) == 1:
+            self._wake()
+
+    def release(self, vm: VM) -> None:
+        del self.vms[vm.stay]
+        if not self.vms:
+            self._wake()
+
+    def _wake(self) -> None:
+        if self._changed is not None:
+            self._env.wake(self._changed, HOST)
+            self._changed = None
+
+    def _cycle(self) -> ProcessGenerator:
+        occupied = False
+        while True:
+            if occupied != bool(self.vms):
+                occupied = not occupied
+                self._ledger.switch(self._env.now, self.type, 1 if occupied else -1)
+            self._changed = Event(self._env)
+            yield self._changed

@@ -1,0 +1,1 @@
+"""Many runs: comparisons, their statistics, and parallel execution."""

@@ -1,0 +1,60 @@
+"""Policies side by side, on the same VMs."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+from vmplace.experiments.cells import Cell
+from vmplace.experiments.drift import drift_warning
+from vmplace.experiments.ranking import MEASURES, rank, verdict
+from vmplace.model.errors import suggest
+from vmplace.policies.policy import Policy
+from vmplace.results.comparison import Comparison
+from vmplace.results.run import Run
+from vmplace.results.setting import Setting
+from vmplace.workload.workload import Workload
+
+log = logging.getLogger("vmplace")
+
+
+def cells_of(workload: Workload, policies: Sequence[Policy], history: bool) -> list[Cell]:
+    """Where nothing is random, one run tells all."""
+    return [
+        Cell(workload, policy, replication, history and replication == 0)
+        for policy in policies
+        for replication in range(
+            workload.scenario.replications if workload.random or policy.random else 1
+        )
+    ]
+
+
+def check_measure(workload: Workload, rank_by: str) -> None:
+    error = workload.scenario.origin.error
+    if rank_by not in MEASURES:
+        raise error(f"--rank-by cannot be {rank_by!r}. {suggest(rank_by, MEASURES)}")
+    if rank_by == "cost" and all(kind.cost is None for kind in workload.catalog.host_types):
+        raise error("--rank-by cost needs a cost on the host types")
+
+
+def comparison_of(
+    workload: Workload, policies: Sequence[Policy], runs: Sequence[Run], rank_by: str
+) -> Comparison:
+    by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
+    random = {policy.name for policy in policies if policy.random or workload.random}
+    standings = rank(by_policy, random, rank_by)
+    setting = reviewed(workload, by_policy)
+    return Comparison(
+        standings=standings,
+        rank_by=rank_by,
+        verdict=verdict(standings, rank_by),
+        setting=setting,
+        runs=tuple(replace(run, setting=setting) for run in runs),
+    )
+
+
+def reviewed(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> Setting:
+    """The setting, with the warnings that only the finished runs can give."""
+    warnings = list(filter(None, [drift_warning(workload, by_policy)]))
+    for warning in warnings:
+        log.warning(warning)
+    return Setting.of(workload).warned(warnings)

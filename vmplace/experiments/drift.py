@@ -1,0 +1,62 @@
+"""Notices when a generated workload has not settled by the end of its warm-up."""
+
+from collections.abc import Sequence
+from math import sqrt
+from statistics import fmean
+
+import numpy as np
+
+from vmplace.experiments.statistics import standard_error
+from vmplace.model.packing import Packing
+from vmplace.results.run import Run
+from vmplace.workload.lifetimes import distribution_of
+from vmplace.workload.workload import Workload
+
+_LEAST_CHANGE = 0.01
+_STANDARD_ERRORS = 3
+
+
+def drift_warning(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> str | None:
+    """Compares the mean occupancy of the two halves of the measured window."""
+    if not workload.random:
+        return None
+    chance = _chance_change(workload)
+    drifting = []
+    for runs in by_policy:
+        changes = [_change(run) for run in runs]
+        noise = max(chance / sqrt(len(runs)), standard_error(changes))
+        if abs(fmean(changes)) > max(_LEAST_CHANGE, _STANDARD_ERRORS * noise):
+            drifting.append(f"{runs[0].policy} {fmean(changes):+.1%}")
+    if not drifting:
+        return None
+    return (
+        "occupancy is still drifting from the first half of the measured window to the second "
+        f"({', '.join(drifting)}). For steady-state figures, raise --warmup and --horizon."
+    )
+
+
+def _change(run: Run) -> float:
+    measured = np.array(run.samples["time"]) >= run.setting.window.warmup
+    halves = np.array_split(np.array(run.samples["hosts"])[measured], 2)
+    first, second = (float(half.sum()) / max(len(half), 1) for half in halves)
+    return 2 * (second - first) / (first + second) if first + second else 0.0
+
+
+def _chance_change(workload: Workload) -> float:
+    """The spread of that change in one settled run, if hosts follow the demand.
+
+    The live VMs of a type are Poisson with mean ρ, and forget their past in about the mean
+    remaining life τ. Their average over a time T ≫ τ has the variance 2ρτ/T.
+    """
+    scenario, packing = workload.scenario, Packing(workload.catalog)
+    demand = variance = 0.0
+    for vm_type, vm in enumerate(scenario.vms.values()):
+        shares = [packing.shares(s, packing.sizes[vm_type]) for s in packing.holders(vm_type)]
+        weight = max(shares[0]) if shares and workload.catalog.has_capacities else 1.0
+        live = scenario.load(vm)
+        if vm.rate is not None:
+            live = min(live, scenario.arrival_rate(vm) * workload.window.horizon)
+        memory = distribution_of(vm.lifetime).mean_remaining
+        demand += weight * live
+        variance += weight**2 * live * min(1.0, 4 * memory / workload.window.length)
+    return sqrt(2 * variance) / demand if demand else 0.0

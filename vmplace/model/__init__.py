@@ -1,0 +1,1 @@
+"""VM and host types, packing constraints, configurations, and the state of the fleet."""

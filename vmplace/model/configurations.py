@@ -1,0 +1,78 @@
+"""Configurations and the graph of the edges between them."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from vmplace.model.catalog import Catalog
+from vmplace.model.errors import InputError
+from vmplace.model.limits import CONFIGURATIONS
+from vmplace.model.packing import Packing, members
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class TooManyConfigurationsError(InputError):
+    """The full list of configurations was needed, and is too long."""
+
+
+class Configuration(NamedTuple):
+    """A host type, and the VMs on such a host as (type, count) pairs in the scenario's order."""
+
+    host_type: str
+    vms: tuple[tuple[str, int], ...]
+
+    def __str__(self) -> str:
+        return " + ".join(f"{count}×{vm_type}" for vm_type, count in self.vms) or "empty"
+
+
+def named(catalog: Catalog, host_type: int, counts: Sequence[int]) -> Configuration:
+    pairs = zip(catalog.vm_types, counts, strict=True)
+    vms = tuple((vm_type.name, int(count)) for vm_type, count in pairs if count)
+    return Configuration(catalog.host_types[host_type].name, vms)
+
+
+def all_configurations(packing: Packing) -> list[tuple[int, tuple[int, ...]]]:
+    """Every (host type, counts) that is feasible, the empty ones included."""
+    found: list[tuple[int, tuple[int, ...]]] = []
+    for host_type in range(len(packing.catalog.host_types)):
+        if packing.catalog.host_types[host_type].count == 0:
+            continue
+        for vms in _feasible(packing, host_type):
+            found.append((host_type, vms))
+            if len(found) > CONFIGURATIONS.most:
+                raise TooManyConfigurationsError(
+                    f"there are more than {CONFIGURATIONS.most:,} configurations, "
+                    "which is the limit for listing them all."
+                )
+    return found
+
+
+def _feasible(packing: Packing, host_type: int) -> Iterator[tuple[int, ...]]:
+    """Adds VMs in rising order of type, which reaches each configuration once."""
+    stack = [(0, (0,) * len(packing.catalog.resources), (0,) * len(packing.sizes))]
+    yield stack[0][2]
+    while stack:
+        lowest, used, counts = stack.pop()
+        for vm_type in members(packing.room(host_type, used, counts) >> lowest << lowest):
+            grown = (*counts[:vm_type], counts[vm_type] + 1, *counts[vm_type + 1 :])
+            yield grown
+            size = packing.sizes[vm_type]
+            stack.append((vm_type, tuple(u + s for u, s in zip(used, size, strict=True)), grown))
+
+
+def full_graph(catalog: Catalog) -> "nx.DiGraph[Configuration]":
+    """Every configuration k, and every edge (k, i) from k − e_i to k, with no flow yet."""
+    import networkx as nx
+
+    graph: nx.DiGraph[Configuration] = nx.DiGraph()
+    for host_type, counts in all_configurations(Packing(catalog)):
+        node = named(catalog, host_type, counts)
+        graph.add_node(node, hosts_at_start=0, hosts_at_end=0)
+        for vm_type, count in enumerate(counts):
+            if count:
+                below = (*counts[:vm_type], count - 1, *counts[vm_type + 1 :])
+                name = catalog.vm_types[vm_type].name
+                source = named(catalog, host_type, below)
+                graph.add_edge(source, node, type=name, arrivals=0, departures=0)
+    return graph

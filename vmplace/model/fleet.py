@@ -1,0 +1,109 @@
+"""The state of all hosts. Engines change it; policies only read it."""
+
+from bisect import bisect_left, insort
+from collections.abc import Callable
+from functools import cached_property
+from math import inf
+
+from vmplace.model.catalog import Catalog
+from vmplace.model.loads import Load, Loads
+from vmplace.model.packing import Packing
+from vmplace.model.table import HostTable
+
+Watcher = Callable[[int, Load, Load], None]
+"""Told of each change to a host: its number, its load before, and its load after."""
+
+
+class Fleet:
+    """Host types with a `count` are numbered first, in order; other hosts as they are opened."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self.packing = Packing(catalog)
+        self.loads: list[Load] = []
+        self.contents: list[dict[int, int]] = []
+        """Each host's configuration: how many VMs it holds of each type."""
+        self.live = 0
+        self.occupied = 0
+        self.holders = [self.packing.holders(i) for i in range(len(catalog.vm_types))]
+        self._known = Loads(self.packing)
+        self._watchers: list[Watcher] = []
+        # Negated, so that the lowest number is at the end of a list, where removal is cheap.
+        self._empty: list[list[int]] = [[] for _ in catalog.host_types]
+        for index, host_type in enumerate(catalog.host_types):
+            self._grow(index, host_type.count or 0)
+
+    def watch(self, watcher: Watcher) -> None:
+        """Tell `watcher` of the hosts that are occupied now, and of every later change."""
+        self._watchers.append(watcher)
+        for host, load in enumerate(self.loads):
+            if load.vms:
+                watcher(host, self._known.empty[load.host_type], load)
+
+    @cached_property
+    def table(self) -> HostTable:
+        """The same state as arrays. It is kept up to date only once someone asks for it."""
+        table = HostTable(self.packing, self.loads)
+        self.watch(table.moved)
+        return table
+
+    @property
+    def memory_limit(self) -> int:
+        """How many loads a cache may hold, so that memory follows the live state."""
+        return 20_000 + 4 * len(self.loads)
+
+    def empty_hosts(self, host_type: int) -> float:
+        unlimited = self.catalog.host_types[host_type].count is None
+        return inf if unlimited else len(self._empty[host_type])
+
+    def type_to_open(self, vm_type: int) -> int | None:
+        """The first host type that can hold such a VM and has an empty host left."""
+        for host_type in self.holders[vm_type]:
+            if self.empty_hosts(host_type):
+                return host_type
+        return None
+
+    def next_empty(self, host_type: int) -> int:
+        """The lowest-numbered empty host of a type that has one left."""
+        if not self._empty[host_type]:
+            self._grow(host_type, 1)
+        return -self._empty[host_type][-1]
+
+    def add(self, host: int, vm_type: int) -> Load:
+        old = self.loads[host]
+        new = self.loads[host] = old.plus.get(vm_type) or self._step(old, vm_type, 1)
+        contents = self.contents[host]
+        contents[vm_type] = contents.get(vm_type, 0) + 1
+        self.live += 1
+        if not old.vms:
+            self.occupied += 1
+            empty = self._empty[old.host_type]
+            del empty[bisect_left(empty, -host)]
+        for watcher in self._watchers:
+            watcher(host, old, new)
+        return new
+
+    def remove(self, host: int, vm_type: int) -> Load:
+        old = self.loads[host]
+        new = self.loads[host] = old.minus.get(vm_type) or self._step(old, vm_type, -1)
+        contents = self.contents[host]
+        if left := contents.pop(vm_type) - 1:
+            contents[vm_type] = left
+        self.live -= 1
+        if not new.vms:
+            self.occupied -= 1
+            insort(self._empty[old.host_type], -host)
+        for watcher in self._watchers:
+            watcher(host, old, new)
+        return new
+
+    def _step(self, load: Load, vm_type: int, change: int) -> Load:
+        if len(self._known) > self.memory_limit:
+            self._known.keep_only(self.loads)
+        return self._known.step(load, vm_type, change)
+
+    def _grow(self, host_type: int, hosts: int) -> None:
+        first = len(self.loads)
+        self.loads += [self._known.empty[host_type]] * hosts
+        self.contents += [{} for _ in range(hosts)]
+        self._empty[host_type][:0] = range(1 - first - hosts, 1 - first)

@@ -1,0 +1,30 @@
+"""How large an input may be. Anything larger is refused before work starts."""
+
+from dataclasses import dataclass
+
+from vmplace.model.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    of: str
+    cure: str
+
+    def check(self, number: float, where: str = "") -> None:
+        if number > self.most:
+            shown = f"{number:,.0f}" if number < 1e12 else f"{number:.3g}"
+            cause = f"{shown} {self.of} are past the limit of {self.most:,}. {self.cure}"
+            raise InputError(f"{where}: {cause}" if where else cause)
+
+
+RESOURCES = Limit(32, "resources", "Keep those that can fill a host.")
+HOST_TYPES = Limit(256, "host types", "Merge those that are alike.")
+VM_TYPES = Limit(20_000, "VM types", "Round the sizes, so that fewer differ.")
+HOSTS = Limit(10_000_000, "hosts", "Lower count or scale; without count, supply is unlimited.")
+LIVE_VMS = Limit(20_000_000, "live VMs", "Lower the scale.")
+ARRIVALS = Limit(10_000_000_000, "arrivals in one run", "Lower the scale or the horizon.")
+ROWS = Limit(50_000_000, "rows", "Cut the trace into shorter ones.")
+FILE_BYTES = Limit(2**32, "bytes in one file", "Split it: a folder of parts is read as one trace.")
+CONFIGURATIONS = Limit(20_000, "configurations", "")
+SAMPLES = Limit(10_000_000, "samples", "Take a longer interval.")

@@ -1,0 +1,68 @@
+"""A host's load: all that decides what else fits on it.
+
+Hosts with equal loads share one object, which remembers where each arrival and departure leads.
+So most placements cost one lookup, and no arithmetic.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from operator import add, sub
+
+from vmplace.model.packing import Packing, Units
+
+
+@dataclass(eq=False, slots=True)
+class Load:
+    host_type: int
+    vms: int
+    used: Units
+    counts: tuple[int, ...]
+    """VMs by type. Empty under vector packing, where many configurations share a load."""
+    room: int
+    """The mask of the VM types that fit."""
+    spare: int
+    """`room` on an occupied host, and nothing on an empty one."""
+    plus: dict[int, "Load"] = field(default_factory=dict)
+    minus: dict[int, "Load"] = field(default_factory=dict)
+
+
+class Loads:
+    """The loads met so far."""
+
+    def __init__(self, packing: Packing) -> None:
+        self._packing = packing
+        self._known: dict[tuple[int, int, Units, tuple[int, ...]], Load] = {}
+        catalog = packing.catalog
+        used = (0,) * len(catalog.resources)
+        counts = () if catalog.by_vectors else (0,) * len(catalog.vm_types)
+        self.empty = [self._find(s, 0, used, counts) for s in range(len(catalog.host_types))]
+
+    def __len__(self) -> int:
+        return len(self._known)
+
+    def step(self, load: Load, vm_type: int, change: int) -> Load:
+        """The load after one VM arrives (`change` 1) or leaves (-1)."""
+        used = tuple(map(add if change > 0 else sub, load.used, self._packing.sizes[vm_type]))
+        counts = tuple(count + change * (i == vm_type) for i, count in enumerate(load.counts))
+        after = self._find(load.host_type, load.vms + change, used, counts)
+        lower, upper = (load, after) if change > 0 else (after, load)
+        lower.plus[vm_type] = upper
+        upper.minus[vm_type] = lower
+        return after
+
+    def keep_only(self, loads: Iterable[Load]) -> None:
+        """Forget all other loads: on real sizes new ones never stop appearing."""
+        for load in self._known.values():
+            load.plus.clear()
+            load.minus.clear()
+        self._known = {
+            (load.host_type, load.vms, load.used, load.counts): load
+            for load in (*self.empty, *loads)
+        }
+
+    def _find(self, host_type: int, vms: int, used: Units, counts: tuple[int, ...]) -> Load:
+        key = (host_type, vms, used, counts)
+        if key not in self._known:
+            room = self._packing.room(host_type, used, counts)
+            self._known[key] = Load(*key, room, room if vms else 0)
+        return self._known[key]

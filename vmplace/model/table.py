@@ -1,0 +1,53 @@
+"""The fleet as arrays, for questions that concern every host at once."""
+
+import numpy as np
+
+from vmplace.model.arrays import Flags, Ints
+from vmplace.model.loads import Load
+from vmplace.model.packing import Packing
+
+
+class HostTable:
+    def __init__(self, packing: Packing, loads: list[Load]) -> None:
+        self._packing = packing
+        self._loads = loads
+        self._limits = np.array(packing.limits, dtype=np.int64).T
+        self.host_type = np.array([load.host_type for load in loads], dtype=np.int64)
+        self.vms = np.zeros(len(loads), dtype=np.int64)
+        self.headroom = np.ascontiguousarray(self._limits[:, self.host_type])
+        """Units left before the limit, by resource and host. Below 0 in columns not yet in use."""
+
+    def moved(self, host: int, old: Load, new: Load) -> None:
+        if host >= len(self.vms):
+            extra = host // 4 + 16 + host - len(self.vms)
+            self.host_type = np.pad(self.host_type, (0, extra))
+            self.vms = np.pad(self.vms, (0, extra))
+            self.headroom = np.pad(self.headroom, ((0, 0), (0, extra)), constant_values=-1)
+        self.host_type[host] = new.host_type
+        self.vms[host] = new.vms
+        for resource, limit in enumerate(self._packing.limits[new.host_type]):
+            self.headroom[resource, host] = limit - new.used[resource]
+
+    def fits(self, vm_type: int) -> Flags:
+        """Which hosts, empty or not, have room for such a VM."""
+        if not self._packing.catalog.by_vectors:
+            room = np.zeros(len(self.vms), dtype=np.bool_)
+            room[: len(self._loads)] = [load.room >> vm_type & 1 for load in self._loads]
+            return room
+        size = self._packing.sizes[vm_type]
+        enough: Flags = self.headroom[0] >= size[0]
+        for resource in range(1, len(size)):
+            enough &= self.headroom[resource] >= size[resource]
+        return enough
+
+    def fitting(self, vm_type: int) -> Ints:
+        """The occupied hosts that have room for such a VM, in order."""
+        return (self.fits(vm_type) & (self.vms > 0)).nonzero()[0]
+
+    def lacking(self, vm_type: int, host_types: list[int]) -> Ints:
+        """For each resource, how many hosts of these types have too little of it."""
+        short = self.headroom < np.array(self._packing.sizes[vm_type])[:, None]
+        if len(host_types) < self._limits.shape[1]:
+            short &= np.isin(self.host_type, host_types)
+        lacking: Ints = short[:, : len(self._loads)].sum(axis=1)
+        return lacking

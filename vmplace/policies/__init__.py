@@ -1,0 +1,1 @@
+"""Policies choose a host for each VM, and never change the state."""

@@ -1,0 +1,59 @@
+"""The placers of classical bin packing. Without resources, the fuller host has more VMs."""
+
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from vmplace.model.fleet import Fleet
+from vmplace.model.requests import Request
+from vmplace.policies.fitting import fitting_hosts
+from vmplace.policies.policy import Choose, Policy
+from vmplace.policies.scored import Scored
+from vmplace.policies.views import HostLoad, VMSize
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstFit(Policy):
+    def start(self, fleet: Fleet, rng: Generator) -> Choose:
+        fitting = fitting_hosts(fleet)
+
+        def choose(vm: Request) -> int | None:
+            hosts = fitting(vm.type)
+            return int(hosts[0]) if len(hosts) else None
+
+        return choose
+
+
+def fullness(host: HostLoad, vm: VMSize) -> float:
+    return sum(vm.share) - sum(host.free) if len(host.free) else host.vms
+
+
+def emptiness(host: HostLoad, vm: VMSize) -> float:
+    return sum(host.free) - sum(vm.share) if len(host.free) else -host.vms
+
+
+def alignment(host: HostLoad, vm: VMSize) -> float:
+    total = 0.0
+    for resource, free in enumerate(host.free):
+        total = total + free * vm.share[resource]
+    return total
+
+
+def first_fit() -> Policy:
+    """The lowest-numbered host."""
+    return FirstFit(name="first-fit")
+
+
+def best_fit() -> Policy:
+    """The host with the least room left afterwards."""
+    return Scored(name="best-fit", function=fullness, on_arrays=True)
+
+
+def worst_fit() -> Policy:
+    """The occupied host with the most room left afterwards."""
+    return Scored(name="worst-fit", function=emptiness, on_arrays=True)
+
+
+def dot_product() -> Policy:
+    """The host whose free capacity lines up best with the VM's size."""
+    return Scored(name="dot-product", function=alignment, on_arrays=True, needs_resources=True)

@@ -1,0 +1,52 @@
+"""What an engine asks of a policy."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from vmplace.model.catalog import Catalog
+from vmplace.model.fleet import Fleet
+from vmplace.model.requests import Request
+
+Choose = Callable[[Request], int | None]
+"""Answers with a host's number, with `opening(host_type)`, or with None for the usual opening."""
+
+TIE = 1e-12
+"""Scores this close are equal. Above 1 it is a share of the best score."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy(ABC):
+    """A placement rule with its parameters. It holds no state, so it can serve many runs."""
+
+    name: str
+    """The text that the user gave."""
+    label: str = ""
+    """The name in the literature, where that differs."""
+    random: bool = False
+    foresight: bool = False
+
+    @abstractmethod
+    def start(self, fleet: Fleet, rng: Generator) -> Choose:
+        """Begin a run."""
+
+    def refusal(self, catalog: Catalog) -> str | None:
+        """Why the policy cannot work on these hosts, if it cannot."""
+        return None
+
+
+def opening(host_type: int) -> int:
+    """The answer that opens a host of this type. Being negative, it is no host's number."""
+    return ~host_type
+
+
+def tie_margin(best: float) -> float:
+    return TIE * min(max(1.0, abs(best)), 1e300)
+
+
+def uniforms(rng: Generator) -> Iterator[float]:
+    """The same numbers as repeated `rng.random()`, drawn in blocks because that is faster."""
+    while True:
+        yield from rng.random(1024).tolist()

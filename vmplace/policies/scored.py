@@ -1,0 +1,99 @@
+"""Policies that are one score: the occupied host with the highest takes the VM."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import isnan
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from vmplace.model.arrays import Floats, Ints
+from vmplace.model.catalog import Catalog
+from vmplace.model.errors import PolicyError
+from vmplace.model.fleet import Fleet
+from vmplace.model.loads import Load
+from vmplace.model.requests import Request
+from vmplace.policies.fitting import worth_indexing
+from vmplace.policies.functions import call
+from vmplace.policies.policy import Choose, Policy, tie_margin
+from vmplace.policies.ranking import Ranking
+from vmplace.policies.views import HostLoad, Views, VMSize
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scored(Policy):
+    function: Callable[..., Any]
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    on_arrays: bool = False
+    """The function also works with an array of hosts in place of each number."""
+    needs_resources: bool = False
+
+    def refusal(self, catalog: Catalog) -> str | None:
+        if self.needs_resources and not catalog.has_capacities:
+            return "it weighs resources, and these hosts pack by configurations. Try best-fit"
+        return None
+
+    def start(self, fleet: Fleet, rng: Generator) -> Choose:
+        score = self.scorer(fleet)
+        if worth_indexing(fleet):
+            return Ranking(fleet, score).best
+        table, scores_of = fleet.table, self._array_scorer(fleet)
+
+        def choose(vm: Request) -> int | None:
+            hosts = table.fitting(vm.type)
+            if not len(hosts):
+                return None
+            if self.on_arrays:
+                scores = scores_of(hosts, vm.type)
+            else:
+                scores = np.array([score(fleet.loads[host], vm.type) for host in hosts.tolist()])
+            best = scores.max()
+            return int(hosts[(scores >= best - tie_margin(best)).argmax()])
+
+        return choose
+
+    def scorer(self, fleet: Fleet) -> Callable[[Load, int], float]:
+        views = Views(fleet)
+        host_view = lru_cache(maxsize=8192)(views.host)
+
+        def score(load: Load, vm_type: int) -> float:
+            return self.evaluate(host_view(load), views.vm(load.host_type, vm_type))
+
+        return score
+
+    def evaluate(self, host: HostLoad, vm: VMSize) -> float:
+        value = call(self.name, self.function, host, vm, **self.parameters)
+        if not isinstance(value, float | Real | np.bool_) or isnan(value):
+            raise PolicyError(f"policy {self.name} gave the score {value!r}, which is no number.")
+        return float(value)
+
+    def _array_scorer(self, fleet: Fleet) -> Callable[[Ints, int], Floats]:
+        packing, catalog, table = fleet.packing, fleet.catalog, fleet.table
+        units = np.array(packing.capacities).T
+        tolerance = np.array(packing.limits).T - units
+        divisor = np.maximum(units, 1)
+        capacity = np.array([host_type.capacity for host_type in catalog.host_types]).T
+        sizes = np.array(packing.sizes)[:, :, None]
+        alike = len(catalog.host_types) == 1
+
+        def scores(hosts: Ints, vm_type: int) -> Floats:
+            kinds = slice(None) if alike else table.host_type[hosts]
+            free: Any = (table.headroom.take(hosts, 1) - tolerance[:, kinds]) / divisor[:, kinds]
+            size: Any = catalog.vm_types[vm_type].size
+            host = HostLoad(free, capacity[:, kinds], table.vms[hosts])  # type: ignore[arg-type]
+            vm = VMSize(sizes[vm_type] / divisor[:, kinds], size)
+            result: Floats = self.function(host, vm, **self.parameters)
+            return result
+
+        return scores
+
+
+def score(function: Callable[..., float]) -> Policy:
+    """Make a policy of `function(host, vm)`. The highest score wins, and ties go to the lowest host.
+
+    The function must depend on its arguments alone, because its values are remembered.
+    """
+    return Scored(name=getattr(function, "__name__", "score"), function=function)

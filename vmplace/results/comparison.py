@@ -1,0 +1,92 @@
+"""The result of several policies on the same VMs."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import polars as pl
+
+from vmplace.model.errors import InputError, suggest
+from vmplace.results.metrics import Metrics
+from vmplace.results.run import Run
+from vmplace.results.setting import Setting
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    """One policy's place. Intervals are 95% Student intervals, and None for a single run."""
+
+    policy: str
+    label: str
+    foresight: bool
+    rank: int
+    replications: int
+    metrics: Metrics
+    """The means over the replications."""
+    mean_hosts_ci: Interval | None
+    peak_hosts_ci: Interval | None
+    difference: float
+    """From the first policy, in the figure that ranks them, paired by replication."""
+    difference_ci: Interval | None
+    within_noise: bool | None
+    """Whether that interval holds 0. None where something random ran only once."""
+
+    def to_dict(self) -> dict[str, Any]:
+        row = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
+        metrics: Any = row.pop("metrics")
+        return {**row, **metrics}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Comparison:
+    standings: tuple[Standing, ...]
+    """The best first."""
+    rank_by: str
+    verdict: str
+    setting: Setting = field(repr=False)
+    runs: tuple[Run, ...] = field(repr=False)
+    """Every replication of every policy. At most the first of each has history."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.setting.warnings
+
+    def run(self, policy: str, replication: int = 0) -> Run:
+        runs = [run for run in self.runs if run.policy == policy]
+        if not runs:
+            names = [standing.policy for standing in self.standings]
+            raise InputError(f"policy {policy!r} is not in this result. {suggest(policy, names)}")
+        if not 0 <= replication < len(runs):
+            raise InputError(f"policy {policy!r} has the replications 0 to {len(runs) - 1}.")
+        return runs[replication]
+
+    def table(self) -> pl.DataFrame:
+        """One row for each policy, the best first."""
+        return flat_table([standing.to_dict() for standing in self.standings])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `vmplace compare --json` prints."""
+        return {
+            **self.setting.to_dict(),
+            "rank_by": self.rank_by,
+            "verdict": self.verdict,
+            "results": [standing.to_dict() for standing in self.standings],
+        }
+
+
+def flat_table(rows: list[dict[str, Any]]) -> pl.DataFrame:
+    """Intervals become `_low` and `_high` columns, and figures by name `figure.name` columns."""
+    flat = []
+    for row in rows:
+        cells: dict[str, Any] = {}
+        for key, value in row.items():
+            if key.endswith("_ci"):
+                cells[f"{key[:-3]}_low"], cells[f"{key[:-3]}_high"] = value or (None, None)
+            elif not isinstance(value, dict):
+                cells[key] = value
+            elif not key.startswith("rejected_by"):
+                cells |= {f"{key}.{name}": figure for name, figure in value.items()}
+        flat.append(cells)
+    table = pl.DataFrame(flat, infer_schema_length=None)
+    return table.with_columns(pl.col(pl.Null).cast(pl.Float64))

@@ -1,0 +1,118 @@
+"""The result of one run."""
+
+from dataclasses import asdict, dataclass, field
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from vmplace.model.configurations import Configuration
+from vmplace.model.errors import InputError
+from vmplace.results import timelines
+from vmplace.results.edges import Flows, flows
+from vmplace.results.history import History
+from vmplace.results.metrics import Metrics
+from vmplace.results.setting import Setting
+from vmplace.scenario.units import duration
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Time = float | str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Run:
+    """One policy on one workload. Times are seconds since the start, or text such as `"2h"`."""
+
+    policy: str
+    label: str
+    foresight: bool
+    replication: int
+    end: float
+    """The horizon, or how far a stepped run has come."""
+    metrics: Metrics
+    setting: Setting = field(repr=False)
+    samples: dict[str, list[float]] = field(repr=False)
+    history: History | None = field(repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.setting.warnings
+
+    @property
+    def stays(self) -> pl.DataFrame:
+        """Every stay of a VM on a host: vm, type, host, start, end, began, ended."""
+        return self._history.stays
+
+    @property
+    def unplaced(self) -> pl.DataFrame:
+        """The VMs that got no host: vm, type, time, fate, short."""
+        return self._history.unplaced
+
+    def hosts(self) -> pl.DataFrame:
+        """Each host's type, stays, busy time and utilisation while busy, over the whole run."""
+        return timelines.host_summaries(self._history, self.setting.catalog, self.setting.window)
+
+    def host(self, number: int) -> pl.DataFrame:
+        """Each VM that came to a host or left it, in order, and the configuration afterwards."""
+        return timelines.host_events(self._history, self.setting.catalog, number)
+
+    def vm(self, name: int | str) -> pl.DataFrame:
+        """Where a VM lived, or why it got no host."""
+        return timelines.vm_stays(self._history, name)
+
+    def occupancy(self, every: Time | None = None, *, host: int | None = None) -> pl.DataFrame:
+        """Occupied hosts and live VMs: after each change, or sampled from time 0.
+
+        Without history, there are only about a thousand samples of the occupied hosts.
+        """
+        if self.history is None and every is None and host is None:
+            return pl.DataFrame(self.samples)
+        if host is not None:
+            timelines.check_host(self._history, host)
+        curve = timelines.steps(self._history, host)
+        if every is None:
+            return curve
+        return timelines.sampled(curve, seconds(every), self.end, self.setting.window.clock)
+
+    def edges(self, start: Time = 0, end: Time | None = None) -> pl.DataFrame:
+        """The edges crossed from `start` until just before `end`, the busiest first."""
+        return self._flows(start, end).table()
+
+    def graph(
+        self, start: Time = 0, end: Time | None = None, *, full: bool = False
+    ) -> "nx.DiGraph[Configuration]":
+        """The same edges as a graph. With `full` it also has all those that nothing crossed."""
+        return self._flows(start, end).graph(full)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `vmplace run --json` prints."""
+        names = {"policy": self.policy, "label": self.label, "foresight": self.foresight}
+        intervals = {"replications": 1, "mean_hosts_ci": None, "peak_hosts_ci": None}
+        return {**self.setting.to_dict(), "results": [names | asdict(self.metrics) | intervals]}
+
+    @property
+    def _history(self) -> History:
+        if self.history is None:
+            raise InputError(
+                "this run kept no history. Run it again without --no-history "
+                "(in the library, with history=True)."
+            )
+        return self.history
+
+    def _flows(self, start: Time, end: Time | None) -> Flows:
+        first, last = seconds(start), inf if end is None else seconds(end)
+        if not 0 <= first < last or first > self.end:
+            raise InputError(
+                f"the window from {start} to {'the end' if end is None else end} is empty, "
+                f"or outside the run, which lasts from 0 to {self.end:.15g} s."
+            )
+        return flows(self._history, self.setting.catalog, first, inf if last >= self.end else last)
+
+
+def seconds(time: Time) -> float:
+    try:
+        return duration(time)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None

@@ -1,0 +1,94 @@
+"""The kinds of value that scenario keys take."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
+
+from vmplace.model.errors import suggest
+from vmplace.scenario import units
+
+Number = TypeVar("Number", float, int, Fraction)
+
+
+class ProblemError(ValueError):
+    """A fault, and the keys that lead to it from the table that found it."""
+
+    def __init__(self, cause: str, *place: str | int) -> None:
+        super().__init__(cause)
+        self.place = place
+
+
+class Table(BaseModel):
+    """A table of a scenario. It never changes, and takes no key that it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ProblemError(f"unknown key. {suggest(str(key), cls.model_fields)}", key)
+        return given
+
+
+def reading(parse: Callable[[object], Number], *, positive: bool = False) -> PlainValidator:
+    """Reads a number that is at least 0, or else above 0."""
+
+    def read(value: object) -> Number:
+        result = parse(value)
+        if result < 0 or (positive and result == 0):
+            raise ValueError(f"must be {'above 0' if positive else '0 or more'}, and is {value}")
+        return result
+
+    return PlainValidator(read, json_schema_input_type=float | str)
+
+
+def _read_amounts(given: object) -> dict[str, float]:
+    if not isinstance(given, dict):
+        raise ValueError(f"{given!r} is not a table of resources, such as {{ cores = 4 }}")
+    amounts = {}
+    for resource, value in given.items():
+        try:
+            amounts[_check_name(resource)] = units.amount(resource, value)
+        except ValueError as error:
+            raise ProblemError(str(error), resource) from None
+        if amounts[resource] < 0:
+            raise ProblemError(f"must be 0 or more, and is {value}", resource)
+    return amounts
+
+
+def _check_name(name: object) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise ValueError(f"{name!r} is not a name")
+    return name
+
+
+def _write_fraction(value: Fraction) -> int | float | str:
+    if value.denominator == 1:
+        return int(value)
+    return float(value) if units.exact(float(value)) == value else str(value)
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+Time = Annotated[float, reading(units.duration)]
+Duration = Annotated[float, reading(units.duration, positive=True)]
+Rate = Annotated[float, reading(units.rate)]
+Weight = Annotated[float, reading(units.number)]
+Positive = Annotated[float, reading(units.number, positive=True)]
+Whole = Annotated[int, reading(units.whole)]
+Several = Annotated[int, reading(units.whole, positive=True)]
+Scalable = Annotated[Fraction, reading(units.exact), PlainSerializer(_write_fraction)]
+Scale = Annotated[Fraction, reading(units.exact, positive=True), PlainSerializer(_write_fraction)]
+Amounts = Annotated[
+    dict[str, float], PlainValidator(_read_amounts, json_schema_input_type=dict[str, float | str])
+]

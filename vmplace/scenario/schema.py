@@ -1,0 +1,123 @@
+"""The tables and keys of a scenario."""
+
+from fractions import Fraction
+from typing import Annotated, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from vmplace.model.catalog import Predicate
+from vmplace.scenario.fields import (
+    Amounts,
+    Duration,
+    Name,
+    Positive,
+    ProblemError,
+    Rate,
+    Scalable,
+    Scale,
+    Several,
+    Table,
+    Time,
+    Whole,
+)
+from vmplace.scenario.lifetime import Lifetime
+from vmplace.scenario.origin import Origin
+from vmplace.scenario.trace import Trace
+
+
+class Host(Table):
+    """A type of host."""
+
+    capacity: Amounts | None = None
+    """How much it has of each resource."""
+    maximal: list[dict[str, Whole]] | None = None
+    """Its maximal configurations, as counts by VM type."""
+    fits: Annotated[SkipJsonSchema[Predicate | None], Field(exclude=True)] = None
+    """From the library only: a monotone predicate over counts by VM type."""
+    count: Scalable | None = None
+    """How many there are; unlimited if absent."""
+    cost: Positive | None = None
+    """What one costs for an hour."""
+    overcommit: dict[str, Positive] = Field(default_factory=dict)
+    """By resource, how many times its capacity may be allocated."""
+
+    @model_validator(mode="after")
+    def _check_packing(self) -> Self:
+        if self.capacity is None and self.maximal is None and self.fits is None:
+            raise ProblemError("needs capacity, such as { cores = 32 }, or maximal")
+        if self.capacity is not None and not any(self.capacity.values()):
+            raise ProblemError("needs some resource above 0, such as { cores = 32 }", "capacity")
+        return self
+
+
+class VM(Table):
+    """A type of VM."""
+
+    size: Amounts | None = None
+    """How much it takes of each resource."""
+    rate: Rate | None = None
+    """Poisson arrivals a second."""
+    population: Scalable | None = None
+    """In place of rate: this many are always alive, and each departure is replaced at once."""
+    lifetime: Lifetime
+
+    @model_validator(mode="after")
+    def _check_arrivals(self) -> Self:
+        if (self.rate is None) == (self.population is None):
+            raise ProblemError("needs one of rate (Poisson arrivals) and population (closed)")
+        return self
+
+
+class Initial(Table):
+    """Hosts that start the run in one configuration."""
+
+    vms: dict[str, Whole]
+    """The VMs on each, as counts by type."""
+    hosts: Scalable
+    host_type: str | None = None
+    """If absent, the first that can hold these VMs and has hosts left."""
+
+
+class Scenario(Table):
+    """An experiment: hosts, a workload, and how long to run it."""
+
+    horizon: Duration | None = None
+    """When the run ends. A trace ends by itself."""
+    warmup: Time = 0.0
+    """The time at the start that the metrics leave out."""
+    seed: Whole = 1
+    replications: Several = 5
+    """How many times a comparison repeats what is random."""
+    scale: Scale = Fraction(1)
+    """Multiplies rate, population, count and initial hosts."""
+    policies: list[str] = Field(default_factory=list)
+    hosts: dict[Name, Host]
+    vms: dict[Name, VM] = Field(default_factory=dict)
+    trace: Trace | None = None
+    initial: list[Initial] = Field(default_factory=list)
+
+    _origin: Origin = PrivateAttr(default_factory=lambda: Origin("the scenario"))
+
+    @property
+    def origin(self) -> Origin:
+        """Where the scenario came from, for messages."""
+        return self._origin
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        names = (name for host in self.hosts.values() for name in host.capacity or ())
+        return tuple(dict.fromkeys(names))
+
+    def scaled(self, number: Fraction) -> int:
+        return int(number * self.scale)
+
+    def arrival_rate(self, vm: VM) -> float:
+        """Arrivals a second at this scale, replacements in a closed system included."""
+        if vm.population is not None:
+            return float(vm.population * self.scale) / vm.lifetime.average
+        return (vm.rate or 0.0) * float(self.scale)
+
+    def load(self, vm: VM) -> float:
+        """The mean number of live VMs of a type in steady state: the paper's ρ·r."""
+        return self.arrival_rate(vm) * vm.lifetime.average

@@ -1,0 +1,1 @@
+"""VM requests, generated or read from a trace."""

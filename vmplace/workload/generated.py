@@ -1,0 +1,89 @@
+"""A workload drawn from a scenario's rates and lifetimes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from vmplace.model.arrays import Ints
+from vmplace.model.packing import Packing
+from vmplace.model.requests import NO_GROUP, Requests
+from vmplace.model.streams import Purpose, stream
+from vmplace.scenario.resolve import catalog_of, initial_hosts, window_of
+from vmplace.scenario.schema import Scenario
+from vmplace.workload.arrivals import Closed, Poisson, remaining_lives
+from vmplace.workload.lifetimes import distribution_of
+from vmplace.workload.workload import CHUNK, Workload
+
+
+@dataclass(frozen=True, kw_only=True)
+class Generated(Workload):
+    def initial_vms(self, replication: int) -> Requests:
+        hosts = (np.tile(group.vm_types, group.hosts) for group in self.initial_hosts)
+        types = np.concatenate([np.zeros(0, dtype=np.int64), *hosts])
+        departure = np.zeros(len(types))
+        for vm_type, vm in enumerate(self.scenario.vms.values()):
+            if len(chosen := np.flatnonzero(types == vm_type)):
+                rng = stream(self.scenario.seed, replication, Purpose.INITIAL, vm_type)
+                lifetimes = distribution_of(vm.lifetime)
+                departure[chosen] = remaining_lives(lifetimes, self.window.clock, rng, len(chosen))
+        return Requests(0, types, np.zeros(len(types)), departure, np.full(len(types), NO_GROUP))
+
+    def requests(self, replication: int) -> Iterator[Requests]:
+        initial = self.initial_vms(replication)
+        sources = list(self._sources(initial, replication))
+        first, horizon, step = len(initial), self.window.horizon, self._stretch()
+        del initial
+        for index in count():
+            lives = [source.between(index * step, (index + 1) * step) for source in sources]
+            arrival = np.concatenate([life.arrival for life in lives])
+            departure = np.concatenate([life.departure for life in lives])
+            types = np.repeat(np.arange(len(lives)), [len(life.arrival) for life in lives])
+            order = np.argsort(arrival, kind="stable")[: np.count_nonzero(arrival <= horizon)]
+            if index == 0:
+                self._mix(order[: np.count_nonzero(arrival == 0)], replication)
+            groups = np.full(len(order), NO_GROUP)
+            yield Requests(first, types[order], arrival[order], departure[order], groups)
+            first += len(order)
+            if (index + 1) * step >= horizon:
+                return
+
+    def _mix(self, at_start: Ints, replication: int) -> None:
+        """Shuffle the VMs that fill a closed system: sorted by type, they would pack too well."""
+        index = len(self.scenario.vms)
+        stream(self.scenario.seed, replication, Purpose.INITIAL, index).shuffle(at_start)
+
+    def _sources(self, initial: Requests, replication: int) -> Iterator[Poisson | Closed]:
+        scenario, clock = self.scenario, self.window.clock
+        for vm_type, vm in enumerate(scenario.vms.values()):
+            rng = stream(scenario.seed, replication, Purpose.ARRIVALS, vm_type)
+            lifetimes = distribution_of(vm.lifetime)
+            if vm.population is None:
+                yield Poisson(scenario.arrival_rate(vm), lifetimes, clock, rng)
+            else:
+                present = initial.departure[initial.type == vm_type]
+                missing = scenario.scaled(vm.population) - len(present)
+                yield Closed(present, missing, self.window.horizon, lifetimes, clock, rng)
+
+    def _stretch(self) -> float:
+        """How much time one chunk covers. A longer horizon only adds chunks."""
+        scenario = self.scenario
+        rate = sum(scenario.arrival_rate(vm) for vm in scenario.vms.values())
+        population = sum(scenario.load(vm) for vm in scenario.vms.values() if vm.population)
+        # Each chunk visits every type and every member of a population.
+        vms = max(CHUNK, 50 * len(scenario.vms), population / 8)
+        return min(vms / rate, 1e30) if rate else self.window.horizon
+
+
+def generate(scenario: Scenario) -> Generated:
+    catalog = catalog_of(scenario)
+    window = window_of(scenario, scenario.horizon or 0.0)
+    rate = sum(scenario.arrival_rate(vm) for vm in scenario.vms.values())
+    return Generated(
+        scenario=scenario,
+        catalog=catalog,
+        window=window,
+        expected_vms=rate * window.horizon,
+        initial_hosts=initial_hosts(scenario, Packing(catalog)),
+    )

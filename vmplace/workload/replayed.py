@@ -1,0 +1,83 @@
+"""A workload that replays a trace."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmplace.model.arrays import Ints
+from vmplace.model.catalog import Catalog
+from vmplace.model.errors import counted, listed
+from vmplace.model.packing import Packing
+from vmplace.model.requests import Requests
+from vmplace.scenario.resolve import catalog_of, window_of
+from vmplace.scenario.schema import Scenario
+from vmplace.scenario.trace import Trace
+from vmplace.workload.traces.reader import read_trace
+from vmplace.workload.workload import CHUNK, Workload
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replayed(Workload):
+    vms: Requests
+
+    def initial_vms(self, replication: int) -> Requests:
+        return self.vms.part(0, 0)
+
+    def requests(self, replication: int) -> Iterator[Requests]:
+        return (self.vms.part(first, first + CHUNK) for first in range(0, len(self.vms), CHUNK))
+
+
+def replay(scenario: Scenario, trace: Trace) -> Replayed:
+    table = read_trace(trace, scenario.resources)
+    ends = table.departure[np.isfinite(table.departure)]
+    horizon = scenario.horizon or float(ends.max(initial=table.arrival[-1]))
+    if horizon <= 0:
+        raise scenario.origin.error(
+            "nothing happens in the trace after its start, so the run has no length. "
+            "Give --horizon, or an earlier --start"
+        )
+    window = window_of(scenario, horizon)
+    arrival, departure = (
+        window.clock.snap_all(table.arrival),
+        window.clock.snap_all(table.departure),
+    )
+    kept = np.flatnonzero((arrival <= window.horizon) & ((departure > 0) | (arrival >= 0)))
+    if not len(kept):
+        raise scenario.origin.error("no VM of the trace is alive between the start and the horizon")
+    notes = [table.note]
+    if outside := len(arrival) - len(kept):
+        notes.append(f"The run does not reach {counted(outside, 'VM')} of these.")
+    vms = Requests(
+        0, table.type[kept], np.maximum(arrival[kept], 0), departure[kept], table.group[kept]
+    )
+    catalog = catalog_of(scenario, table.vm_types)
+    warnings = [*table.warnings, *_oversized(catalog, vms.type[vms.departure > vms.arrival])]
+    if blurred := np.count_nonzero(
+        ((departure == arrival) & (table.departure > table.arrival))[kept]
+    ):
+        tick = window.clock.seconds(1)
+        warnings.append(
+            f"a run this long has a clock of {tick:g} s, which gives {counted(blurred, 'VM')} "
+            "no lifetime. Set a shorter --horizon."
+        )
+    return Replayed(
+        scenario=scenario,
+        catalog=catalog,
+        window=window,
+        expected_vms=len(vms),
+        start=table.start,
+        vm_names=None if table.names is None else table.names.gather(kept),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        vms=vms,
+    )
+
+
+def _oversized(catalog: Catalog, types: Ints) -> Iterator[str]:
+    packing, vms = Packing(catalog), np.bincount(types, minlength=len(catalog.vm_types))
+    homeless = [i for i in np.flatnonzero(vms).tolist() if not packing.holders(i)]
+    if homeless:
+        sizes = (f"{vms[i]:,} of ({catalog.describe(catalog.vm_types[i].size)})" for i in homeless)
+        total = counted(vms[homeless].sum(), "VM")
+        yield f"{total} cannot fit on any host, and will be rejected: {listed(sizes)}."

@@ -1,0 +1,1 @@
+"""Reads traces: from bytes to sheets, to cells by role, to one table of VMs."""

@@ -1,0 +1,45 @@
+"""What every workload offers to an engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from vmplace.model.catalog import Catalog
+from vmplace.model.clock import Window
+from vmplace.model.requests import InitialHosts, Requests
+from vmplace.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    import polars as pl
+
+CHUNK = 16_384
+"""About how many VMs are handed over at a time."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workload(ABC):
+    """The VMs depend on the scenario, its seed and the replication, and never on a policy."""
+
+    scenario: Scenario
+    catalog: Catalog
+    window: Window
+    expected_vms: float
+    initial_hosts: tuple[InitialHosts, ...] = ()
+    start: float | str | None = None
+    """The start of the run in a trace's own terms."""
+    vm_names: "pl.Series | None" = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def random(self) -> bool:
+        return self.scenario.trace is None
+
+    @abstractmethod
+    def initial_vms(self, replication: int) -> Requests:
+        """The VMs on `initial_hosts`, host by host."""
+
+    @abstractmethod
+    def requests(self, replication: int) -> Iterator[Requests]:
+        """Every arrival up to and including the horizon."""
