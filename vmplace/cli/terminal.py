@@ -69,7 +69,7 @@ def show_log() -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, and elsewhere a line now and then. What a policy prints goes there too."""
+    """A bar on a terminal, and elsewhere a line now and then. A policy's prints go there too."""
     with _bar() if sys.stderr.isatty() else _lines() as progress, redirect_stdout(sys.stderr):
         yield progress
 

@@ -10,7 +10,7 @@ from vmplace.results.recorder import Recorder
 from vmplace.results.records import STAY, SWITCH, UNPLACED, Ended, Fate, Rows
 
 _pack_stay, _pack_switch, _pack_unplaced = (
-    Struct(f"{len(row)}d").pack for row in (STAY, SWITCH, UNPLACED)
+    Struct(f"{row.itemsize // 8}d").pack for row in (STAY, SWITCH, UNPLACED)
 )
 
 

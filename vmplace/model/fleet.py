@@ -23,6 +23,8 @@ class Fleet:
         self.loads: list[Load] = []
         self.contents: list[dict[int, int]] = []
         """Each host's configuration: how many VMs it holds of each type."""
+        self.held: list[int] = []
+        """How many VMs each host holds."""
         self.live = 0
         self.occupied = 0
         self.holders = [self.packing.holders(i) for i in range(len(catalog.vm_types))]
@@ -37,13 +39,13 @@ class Fleet:
         """Tell `watcher` of the hosts that are occupied now, and of every later change."""
         self._watchers.append(watcher)
         for host, load in enumerate(self.loads):
-            if load.vms:
+            if load.occupied:
                 watcher(host, self._known.empty[load.host_type], load)
 
     @cached_property
     def table(self) -> HostTable:
         """The same state as arrays. It is kept up to date only once someone asks for it."""
-        table = HostTable(self.packing, self.loads)
+        table = HostTable(self.packing, self.loads, self.held)
         self.watch(table.moved)
         return table
 
@@ -74,8 +76,9 @@ class Fleet:
         new = self.loads[host] = old.plus.get(vm_type) or self._step(old, vm_type, 1)
         contents = self.contents[host]
         contents[vm_type] = contents.get(vm_type, 0) + 1
+        self.held[host] += 1
         self.live += 1
-        if not old.vms:
+        if not old.occupied:
             self.occupied += 1
             empty = self._empty[old.host_type]
             del empty[bisect_left(empty, -host)]
@@ -89,8 +92,9 @@ class Fleet:
         contents = self.contents[host]
         if left := contents.pop(vm_type) - 1:
             contents[vm_type] = left
+        self.held[host] -= 1
         self.live -= 1
-        if not new.vms:
+        if not new.occupied:
             self.occupied -= 1
             insort(self._empty[old.host_type], -host)
         for watcher in self._watchers:
@@ -105,5 +109,6 @@ class Fleet:
     def _grow(self, host_type: int, hosts: int) -> None:
         first = len(self.loads)
         self.loads += [self._known.empty[host_type]] * hosts
+        self.held += [0] * hosts
         self.contents += [{} for _ in range(hosts)]
         self._empty[host_type][:0] = range(1 - first - hosts, 1 - first)

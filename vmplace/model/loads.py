@@ -14,10 +14,12 @@ from vmplace.model.packing import Packing, Units
 @dataclass(eq=False, slots=True)
 class Load:
     host_type: int
-    vms: int
+    sizeless: int
+    """How many of its VMs use no resource. They occupy the host all the same."""
     used: Units
     counts: tuple[int, ...]
     """VMs by type. Empty under vector packing, where many configurations share a load."""
+    occupied: bool
     room: int
     """The mask of the VM types that fit."""
     spare: int
@@ -42,9 +44,10 @@ class Loads:
 
     def step(self, load: Load, vm_type: int, change: int) -> Load:
         """The load after one VM arrives (`change` 1) or leaves (-1)."""
-        used = tuple(map(add if change > 0 else sub, load.used, self._packing.sizes[vm_type]))
+        size = self._packing.sizes[vm_type]
+        used = tuple(map(add if change > 0 else sub, load.used, size))
         counts = tuple(count + change * (i == vm_type) for i, count in enumerate(load.counts))
-        after = self._find(load.host_type, load.vms + change, used, counts)
+        after = self._find(load.host_type, load.sizeless + change * (not any(size)), used, counts)
         lower, upper = (load, after) if change > 0 else (after, load)
         lower.plus[vm_type] = upper
         upper.minus[vm_type] = lower
@@ -56,13 +59,14 @@ class Loads:
             load.plus.clear()
             load.minus.clear()
         self._known = {
-            (load.host_type, load.vms, load.used, load.counts): load
+            (load.host_type, load.sizeless, load.used, load.counts): load
             for load in (*self.empty, *loads)
         }
 
-    def _find(self, host_type: int, vms: int, used: Units, counts: tuple[int, ...]) -> Load:
-        key = (host_type, vms, used, counts)
+    def _find(self, host_type: int, sizeless: int, used: Units, counts: tuple[int, ...]) -> Load:
+        key = (host_type, sizeless, used, counts)
         if key not in self._known:
             room = self._packing.room(host_type, used, counts)
-            self._known[key] = Load(*key, room, room if vms else 0)
+            occupied = sizeless > 0 or any(used)
+            self._known[key] = Load(*key, occupied, room, room if occupied else 0)
         return self._known[key]

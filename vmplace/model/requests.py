@@ -1,6 +1,6 @@
 """What a workload asks of an engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from vmplace.model.arrays import Floats, Ints
 
@@ -32,7 +32,7 @@ class Requests:
         return len(self.type)
 
     def part(self, start: int, end: int) -> "Requests":
-        columns = (self.type, self.arrival, self.departure, self.group)
+        columns = [getattr(self, column.name) for column in fields(self)[1:]]
         return Requests(self.first + start, *(column[start:end] for column in columns))
 
 

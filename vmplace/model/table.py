@@ -8,9 +8,9 @@ from vmplace.model.packing import Packing
 
 
 class HostTable:
-    def __init__(self, packing: Packing, loads: list[Load]) -> None:
+    def __init__(self, packing: Packing, loads: list[Load], held: list[int]) -> None:
         self._packing = packing
-        self._loads = loads
+        self._loads, self._held = loads, held
         self._limits = np.array(packing.limits, dtype=np.int64).T
         self.host_type = np.array([load.host_type for load in loads], dtype=np.int64)
         self.vms = np.zeros(len(loads), dtype=np.int64)
@@ -24,7 +24,7 @@ class HostTable:
             self.vms = np.pad(self.vms, (0, extra))
             self.headroom = np.pad(self.headroom, ((0, 0), (0, extra)), constant_values=-1)
         self.host_type[host] = new.host_type
-        self.vms[host] = new.vms
+        self.vms[host] = self._held[host]
         for resource, limit in enumerate(self._packing.limits[new.host_type]):
             self.headroom[resource, host] = limit - new.used[resource]
 

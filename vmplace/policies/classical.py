@@ -1,6 +1,7 @@
 """The placers of classical bin packing. Without resources, the fuller host has more VMs."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from numpy.random import Generator
 
@@ -39,6 +40,9 @@ def alignment(host: HostLoad, vm: VMSize) -> float:
     return total
 
 
+_by_resources = partial(Scored, on_arrays=True, counts_vms=False)
+
+
 def first_fit() -> Policy:
     """The lowest-numbered host."""
     return FirstFit(name="first-fit")
@@ -46,14 +50,14 @@ def first_fit() -> Policy:
 
 def best_fit() -> Policy:
     """The host with the least room left afterwards."""
-    return Scored(name="best-fit", function=fullness, on_arrays=True)
+    return _by_resources(name="best-fit", function=fullness)
 
 
 def worst_fit() -> Policy:
     """The occupied host with the most room left afterwards."""
-    return Scored(name="worst-fit", function=emptiness, on_arrays=True)
+    return _by_resources(name="worst-fit", function=emptiness)
 
 
 def dot_product() -> Policy:
     """The host whose free capacity lines up best with the VM's size."""
-    return Scored(name="dot-product", function=alignment, on_arrays=True, needs_resources=True)
+    return _by_resources(name="dot-product", function=alignment, needs_resources=True)

@@ -43,9 +43,9 @@ def occupied_hosts(fleet: Fleet) -> list[int]:
     hosts: list[int] = []
 
     def moved(host: int, old: Load, new: Load) -> None:
-        if not old.vms:
+        if not old.occupied:
             insort(hosts, host)
-        elif not new.vms:
+        elif not new.occupied:
             del hosts[bisect_left(hosts, host)]
 
     fleet.watch(moved)

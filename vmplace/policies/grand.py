@@ -118,7 +118,7 @@ def grand(
 
     `zero_servers` gives X₀ as any function of the fleet.
     """
-    given = {"a": a, "c": c, "p": p, "zero_servers": zero_servers}
+    given: dict[str, object] = {"a": a, "c": c, "p": p, "zero_servers": zero_servers}
     given = {key: value for key, value in given.items() if value is not None}
     if len(given) > 1:
         raise InputError(f"{' and '.join(given)} each set the zero-servers. Give only one.")

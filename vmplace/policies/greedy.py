@@ -1,26 +1,26 @@
 """The Greedy algorithms, which keep count of the hosts in each configuration."""
 
-from bisect import bisect_left, insort
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import compress, repeat
+from operator import itemgetter
 from typing import Annotated
 
-import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
 from vmplace.model.fleet import Fleet
-from vmplace.model.loads import Load
 from vmplace.model.requests import Request
+from vmplace.policies.census import Census
 from vmplace.policies.parameters import checked
 from vmplace.policies.policy import Choose, Policy, tie_margin
 
-Cost = Callable[[int, int, int, float], float]
-"""Of moving a host from k to k + e_i, given X_k (0 if k is empty), X_{k+e_i}, Z, a parameter."""
+Cost = Callable[[float, int, int, int], float]
+"""Of moving a host from k to k + e_i, given a parameter, X_k (0 if k is empty), X_{k+e_i} and Z."""
 
 
-def exact_rise(source: int, target: int, live: int, alpha: float) -> float:
+def exact_rise(alpha: float, source: int, target: int, live: int) -> float:
     """In Σ X_k^(1+α)."""
     power = 1 + alpha
     gain: float = float(target + 1) ** power - float(target) ** power
@@ -28,12 +28,12 @@ def exact_rise(source: int, target: int, live: int, alpha: float) -> float:
     return gain - loss
 
 
-def differential_rise(source: int, target: int, live: int, alpha: float) -> float:
+def differential_rise(alpha: float, source: int, target: int, live: int) -> float:
     rise: float = float(target) ** alpha - float(source) ** alpha
     return rise
 
 
-def safety_stock(source: int, target: int, live: int, p: float) -> float:
+def safety_stock(p: float, source: int, target: int, live: int) -> float:
     stock: float = float(max(live, 1)) ** p
     return min(1.0, target / stock) - min(1.0, source / stock)
 
@@ -46,75 +46,26 @@ class Greedy(Policy):
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         census = Census(fleet)
-        counts, with_room = census.counts, census.with_room
-        cost = lru_cache(maxsize=8192)(self.cost)
-        parameter, uses_live = self.parameter, self.uses_live
+        count_of, parameter, uses_live = census.counts.get, self.parameter, self.uses_live
+        cost = lru_cache(maxsize=8192)(partial(self.cost, parameter))
+        zeros, hosts_of = repeat(0), itemgetter(1)
 
         def choose(vm: Request) -> int | None:
             """The least cost; ties go to more VMs, and then to the lowest-numbered host."""
-            bit, step = 1 << vm.type, census.vm_keys[vm.type]
-            live = fleet.live if uses_live else 0
-            candidates = [
-                (cost(len(hosts), counts.get(key + step, 0), live, parameter), load, hosts)
-                for key, (load, hosts) in with_room.items()
-                if load.room & bit
-            ]
-            if not candidates:
+            if not (candidates := census.candidates(vm.type)):
                 return None
-            least = min([candidate[0] for candidate in candidates])
-            ceiling = least + tie_margin(least)
+            live = fleet.live if uses_live else 0
+            # Maps in place of a loop: this runs for every candidate of every VM.
+            sources = map(len, map(hosts_of, candidates.values()))
+            costs = list(map(cost, sources, map(count_of, candidates, zeros), repeat(live)))
+            least = min(costs)
             if (host_type := fleet.type_to_open(vm.type)) is not None:
-                alone = counts.get(census.host_keys[host_type] + step, 0)
-                opening = cost(0, alone, live, parameter)
-                ceiling = min(ceiling, opening + tie_margin(opening))
-            tied = [(-load.vms, hosts[0]) for value, load, hosts in candidates if value <= ceiling]
-            return min(tied)[1] if tied else None
+                least = min(least, cost(0, count_of(census.alone(host_type, vm.type), 0), live))
+            tied = compress(candidates.values(), map((least + tie_margin(least)).__ge__, costs))
+            best = min(tied, default=None)
+            return None if best is None else best[1][0]
 
         return choose
-
-
-class Census:
-    """X_k for every occupied configuration, and the hosts of those that have room.
-
-    A configuration's key is the sum of random 62-bit numbers, one for its host type and one for
-    each of its VMs. So the key of k + e_i is one addition away, however many types there are.
-    """
-
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
-        self.host_keys, self.vm_keys = (keys.tolist() for keys in census_keys(fleet))
-        self.counts: dict[int, int] = {}
-        self.with_room: dict[int, tuple[Load, list[int]]] = {}
-        self._key_of: dict[int, int] = {}
-        fleet.watch(self._moved)
-
-    def _moved(self, host: int, old: Load, new: Load) -> None:
-        counts = self.counts
-        if old.vms:
-            key = self._key_of.pop(host)
-            if counts[key] == 1:
-                del counts[key]
-                self.with_room.pop(key, None)
-            else:
-                counts[key] -= 1
-                if old.room:
-                    hosts = self.with_room[key][1]
-                    del hosts[bisect_left(hosts, host)]
-        if new.vms:
-            key = self.host_keys[new.host_type]
-            for vm_type, count in self._fleet.contents[host].items():
-                key += self.vm_keys[vm_type] * count
-            self._key_of[host] = key
-            counts[key] = counts.get(key, 0) + 1
-            if key in self.with_room:
-                insort(self.with_room[key][1], host)
-            elif new.room:
-                self.with_room[key] = (new, [host])
-
-
-def census_keys(fleet: Fleet) -> list[np.ndarray]:
-    rng = np.random.default_rng(0)
-    return [rng.integers(2**62, size=len(t)) for t in (fleet.catalog.host_types, fleet.holders)]
 
 
 Alpha = Annotated[float, Field(gt=0, le=10)]

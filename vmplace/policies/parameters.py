@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 def checked(factory: Callable[P, T]) -> Callable[P, T]:
     """Converts arguments to their annotated types, and refuses those that are out of range."""
-    validating = validate_call(factory, config=ConfigDict(allow_inf_nan=False, defer_build=True))
+    validating = validate_call(config=ConfigDict(allow_inf_nan=False, defer_build=True))(factory)
 
     @wraps(factory)
     def make(*arguments: P.args, **keywords: P.kwargs) -> T:

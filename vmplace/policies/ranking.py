@@ -1,7 +1,7 @@
 """Finds the best-scored host without looking at every host.
 
-A score depends on a host's load alone, so each load is scored once for each VM type. Loads that
-no host has any more stay in the rankings until they are found at the top.
+A score depends on a host's load alone, or on that and its number of VMs. So each such state is
+scored once for each VM type, and stays in the rankings until it is found at the top with no host.
 """
 
 from bisect import bisect_left, insort
@@ -19,18 +19,20 @@ Entry = tuple[float, int, "_Peers"]
 
 @dataclass(slots=True)
 class _Peers:
-    """The hosts that have one load."""
+    """The hosts that are in one state."""
 
     hosts: list[int]
     unlisted: list[tuple[list[Entry], Entry]]
-    """The entries to put back into rankings when a host has this load again."""
+    """The entries to put back into rankings when a host is in this state again."""
 
 
 class Ranking:
-    def __init__(self, fleet: Fleet, score: Callable[[Load, int], float]) -> None:
-        self._fleet = fleet
-        self._score = score
-        self._peers: dict[Load, _Peers] = {}
+    def __init__(
+        self, fleet: Fleet, score: Callable[[Load, int, int], float], counts_vms: bool
+    ) -> None:
+        self._fleet, self._score, self._counts_vms = fleet, score, counts_vms
+        self._peers: dict[Load | tuple[Load, int], _Peers] = {}
+        self._peers_of: dict[int, list[int]] = {}
         self._rankings: list[list[Entry]] = [[] for _ in fleet.catalog.vm_types]
         self._serial = 0
         fleet.watch(self._moved)
@@ -52,22 +54,26 @@ class Ranking:
 
     def _moved(self, host: int, old: Load, new: Load) -> None:
         if old.spare:
-            hosts = self._peers[old].hosts
+            hosts = self._peers_of[host]
             del hosts[bisect_left(hosts, host)]
         if new.spare:
-            peers = self._peers.get(new) or self._meet(new)
+            state = (new, self._fleet.held[host]) if self._counts_vms else new
+            if (peers := self._peers.get(state)) is None:
+                peers = self._meet(new, self._fleet.held[host])
+                self._peers[state] = peers
+            self._peers_of[host] = peers.hosts
             insort(peers.hosts, host)
             while peers.unlisted:
                 insort(*peers.unlisted.pop())
 
-    def _meet(self, load: Load) -> _Peers:
+    def _meet(self, load: Load, vms: int) -> _Peers:
         if len(self._peers) > self._fleet.memory_limit:
-            self._peers = {load: peers for load, peers in self._peers.items() if peers.hosts}
+            self._peers = {state: peers for state, peers in self._peers.items() if peers.hosts}
             for ranking in self._rankings:
                 ranking[:] = [entry for entry in ranking if entry[2].hosts]
         self._serial += 1
-        peers = self._peers[load] = _Peers([], [])
+        peers = _Peers([], [])
         for vm_type in members(load.spare):
-            entry = (self._score(load, vm_type), self._serial, peers)
+            entry = (self._score(load, vms, vm_type), self._serial, peers)
             peers.unlisted.append((self._rankings[vm_type], entry))
         return peers

@@ -29,6 +29,8 @@ class Scored(Policy):
     parameters: Mapping[str, Any] = field(default_factory=dict)
     on_arrays: bool = False
     """The function also works with an array of hosts in place of each number."""
+    counts_vms: bool = True
+    """The function may read `host.vms` although hosts have capacities."""
     needs_resources: bool = False
 
     def refusal(self, catalog: Catalog) -> str | None:
@@ -39,8 +41,9 @@ class Scored(Policy):
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         score = self.scorer(fleet)
         if worth_indexing(fleet):
-            return Ranking(fleet, score).best
-        table, scores_of = fleet.table, self._array_scorer(fleet)
+            return Ranking(fleet, score, self.counts_vms).best
+        table, loads, held = fleet.table, fleet.loads, fleet.held
+        scores_of = self._array_scorer(fleet)
 
         def choose(vm: Request) -> int | None:
             hosts = table.fitting(vm.type)
@@ -49,18 +52,18 @@ class Scored(Policy):
             if self.on_arrays:
                 scores = scores_of(hosts, vm.type)
             else:
-                scores = np.array([score(fleet.loads[host], vm.type) for host in hosts.tolist()])
+                scores = np.array([score(loads[h], held[h], vm.type) for h in hosts.tolist()])
             best = scores.max()
             return int(hosts[(scores >= best - tie_margin(best)).argmax()])
 
         return choose
 
-    def scorer(self, fleet: Fleet) -> Callable[[Load, int], float]:
+    def scorer(self, fleet: Fleet) -> Callable[[Load, int, int], float]:
         views = Views(fleet)
         host_view = lru_cache(maxsize=8192)(views.host)
 
-        def score(load: Load, vm_type: int) -> float:
-            return self.evaluate(host_view(load), views.vm(load.host_type, vm_type))
+        def score(load: Load, vms: int, vm_type: int) -> float:
+            return self.evaluate(host_view(load, vms), views.vm(load.host_type, vm_type))
 
         return score
 
@@ -92,7 +95,7 @@ class Scored(Policy):
 
 
 def score(function: Callable[..., float]) -> Policy:
-    """Make a policy of `function(host, vm)`. The highest score wins, and ties go to the lowest host.
+    """Make a policy of `function(host, vm)`. The highest score wins; ties go to the lowest host.
 
     The function must depend on its arguments alone, because its values are remembered.
     """

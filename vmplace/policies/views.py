@@ -56,11 +56,11 @@ class Views:
         self.sizes = [self._view(vm_type.size) for vm_type in catalog.vm_types]
         self._vms: dict[tuple[int, int], VMSize] = {}
 
-    def host(self, load: Load) -> HostLoad:
+    def host(self, load: Load, vms: int) -> HostLoad:
         capacity = self._packing.capacities[load.host_type]
         free = [whole - used for whole, used in zip(capacity, load.used, strict=True)]
         shares = self._view(self._packing.shares(load.host_type, free))
-        return HostLoad(shares, self._capacities[load.host_type], load.vms)
+        return HostLoad(shares, self._capacities[load.host_type], vms)
 
     def vm(self, host_type: int, vm_type: int) -> VMSize:
         if (host_type, vm_type) not in self._vms:
@@ -112,16 +112,16 @@ class HostView:
 
     @property
     def vms(self) -> int:
-        return self._load.vms
+        return self._fleet.held[self.number]
 
     @property
     def free(self) -> Amounts:
         """Fractions of its capacity."""
-        return self._views.host(self._load).free
+        return self._views.host(self._load, self.vms).free
 
     @property
     def capacity(self) -> Amounts:
-        return self._views.host(self._load).capacity
+        return self._views.host(self._load, self.vms).capacity
 
     @property
     def configuration(self) -> Configuration:

@@ -35,7 +35,7 @@ class PowerLaw:
 
     def ceiling(self, factor: Decimal, live: int) -> int:
         """Of the exact value: 0.07 × 100 gives 7 and 3125^0.2 gives 5, where floats give more."""
-        rough = float(factor) * float(live) ** self.power
+        rough: float = float(factor) * float(live) ** self.power
         if abs(rough - round(rough)) > 1e-12 * rough:
             return ceil(rough)
         base = _WORKING.power(live, Decimal(repr(self.power))) if self.power else 1

@@ -10,7 +10,7 @@ from vmplace.results.folder import PathLike, write_file
 
 
 def write_graphml(graph: "nx.DiGraph[Configuration]", path: PathLike, force: bool) -> None:
-    """GraphML takes only plain values, so nodes are numbered and carry their configuration as text."""
+    """GraphML takes only plain values, so nodes are numbered, and labelled with text."""
     numbers = {node: number for number, node in enumerate(graph)}
     plain: nx.DiGraph[int] = nx.DiGraph()
     for node, data in graph.nodes(data=True):

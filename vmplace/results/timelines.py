@@ -55,7 +55,7 @@ def sampled(curve: pl.DataFrame, every: float, end: float, clock: Clock) -> pl.D
     if every <= 0:
         raise InputError(f"the time between samples must be above 0, and is {every}.")
     SAMPLES.check(end / every)
-    times = clock.snap_all(np.arange(int(end / every) + 2) * every)
+    times = clock.snap_all(np.arange(int(end / every) + 2, dtype=np.float64) * every)
     return pl.DataFrame({"time": times[times <= end]}).join_asof(curve, on="time")
 
 

@@ -30,7 +30,7 @@ class Origin:
                 return f"{self.name}, {flag}" + (f" ({inside[-1]})" if inside else "")
         keys = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place)
         line = self._line(place)
-        return ", ".join(filter(None, [self.name, line and f"line {line}", keys.lstrip(".")]))
+        return ", ".join(filter(None, [self.name, f"line {line}" * bool(line), keys.lstrip(".")]))
 
     def _line(self, place: Place) -> int | None:
         """tomllib keeps no positions, so find the shortest start of the text that holds `place`."""

@@ -85,14 +85,16 @@ def window_of(scenario: Scenario, horizon: float) -> Window:
 
 def catalog_of(scenario: Scenario, traced: Sequence[VMType] = ()) -> Catalog:
     """The scenario's host types, with its own VM types or those found in its trace."""
-    vm_types = list(traced)
+    vm_types, host_types = list(traced), _host_types(scenario)
+    by_vectors = any(host_type.by_vectors for host_type in host_types)
     for name, vm in scenario.vms.items():
-        if not vm.size and all(h.maximal is h.fits is None for h in scenario.hosts.values()):
+        if not vm.size and by_vectors:
             cause = f"needs size, such as {{ {scenario.resources[0]} = 1 }}"
             raise scenario.origin.error(cause, "vms", name)
-        size = _in_order(scenario, vm.size or {}, scenario.resources, ("vms", name, "size"))
+        given = vm.size if vm.size and scenario.resources else {}
+        size = _in_order(scenario, given, scenario.resources, ("vms", name, "size"))
         vm_types.append(VMType(name, size))
-    return Catalog(scenario.resources, tuple(vm_types), _host_types(scenario))
+    return Catalog(scenario.resources, tuple(vm_types), host_types)
 
 
 def _host_types(scenario: Scenario) -> tuple[HostType, ...]:

@@ -50,7 +50,9 @@ class Trace(Table):
     @classmethod
     def _check_unit(cls, unit: str | None) -> str | None:
         if unit is not None and unit.lower() not in SECONDS_IN:
-            raise ValueError(f"unknown unit {unit!r}. {suggest(unit, ['ns', 'us', 'ms', 's', 'm', 'h', 'd'])}")
+            raise ValueError(
+                f"unknown unit {unit!r}. {suggest(unit, ['ns', 'us', 'ms', 's', 'm', 'h', 'd'])}"
+            )
         return unit and unit.lower()
 
     @field_validator("timezone")

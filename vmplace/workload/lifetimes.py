@@ -87,7 +87,7 @@ def _empirical(weighted_values: list[tuple[float, float]]) -> Distribution:
     values, weights = np.array(weighted_values).T
     met = weights * values / (weights @ values)
     return Distribution(
-        lambda rng, n: rng.choice(values, n, p=weights / weights.sum()),
-        lambda rng, n: rng.choice(values, n, p=met),
+        lambda rng, n: values[rng.choice(len(values), n, p=weights / weights.sum())],
+        lambda rng, n: values[rng.choice(len(values), n, p=met)],
         float(met @ values) / 2,
     )

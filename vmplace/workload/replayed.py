@@ -58,7 +58,7 @@ def replay(scenario: Scenario, trace: Trace) -> Replayed:
     ):
         tick = window.clock.seconds(1)
         warnings.append(
-            f"a run this long has a clock of {tick:g} s, which gives {counted(blurred, 'VM')} "
+            f"a run this long has a clock of {tick:g} s, which gives {counted(int(blurred), 'VM')} "
             "no lifetime. Set a shorter --horizon."
         )
     return Replayed(

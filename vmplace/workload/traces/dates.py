@@ -17,7 +17,20 @@ LOOKS_LIKE_DATE = (
     r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*\d"
 )
 
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _HOURS_AHEAD = {"": 0, "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2}
 _HOURS_AHEAD |= {"eet": 2, "eest": 3, "jst": 9, "est": -5, "edt": -4, "cdt": -5}
 _HOURS_AHEAD |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}

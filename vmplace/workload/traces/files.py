@@ -7,7 +7,7 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from glob import glob
 from io import BufferedIOBase, BytesIO
@@ -19,7 +19,11 @@ from vmplace.model.limits import FILE_BYTES
 
 SQLITE = b"SQLite format 3\0"
 
-_STREAMS = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Callable[[BytesIO], BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _ALWAYS_ALLOWED = 2**27
 _GREATEST_RATIO = 200
 _DEEPEST = 3

@@ -24,9 +24,6 @@ def read_lives(
     numeric = [*resources, *spans, *([] if dated else instants)]
     numbers.normalise(rows, numeric, trace.decimal, delimiter)
     scale = (times.date_scale if dated else times.number_scale)(rows, instants, trace)
-    if not dated and "lifetime" in rows and rows["lifetime"].str.contains(r"^[\d.]+$").any():
-        if rows.columns["lifetime"].unit is None:
-            times.number_scale(rows, ["arrival", "lifetime"], trace)
     times.read_instants(rows, instants, scale, trace)
     for role in spans:
         times.read_spans(rows, role, trace)

@@ -16,7 +16,9 @@ from vmplace.workload.traces.rows import Rows
 
 SECOND = 10**18
 _LARGEST = 10**19 * SECOND
-_COMPACT_DATE = r"^(199|20\d)\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d[0-5]\d[0-5]\d|2[0-3][0-5]\d[0-5]\d)?$"
+_COMPACT_DATE = (
+    r"^(199|20\d)\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d[0-5]\d)?$"
+)
 
 
 def exactly(number: int) -> pl.Expr:
@@ -55,7 +57,8 @@ def _spelled_span(text: str) -> str | None:
     part = rf"({NUMBER})\s*([a-zµ]+)[\s,]*"
     with suppress(KeyError):
         if len(text) < 100 and re.fullmatch(rf"\s*(?:{part})+", text):
-            total = sum(Fraction(n) * SECONDS_IN[unit] for n, unit in re.findall(part, text))
+            terms = (Fraction(n) * SECONDS_IN[unit] for n, unit in re.findall(part, text))
+            total = sum(terms, Fraction())
             return str(round(total * SECOND)) if abs(total * SECOND) <= _LARGEST else None
     return None
 
@@ -129,6 +132,8 @@ def date_scale(rows: Rows, roles: list[str], trace: Trace) -> Timescale:
 
 
 def number_scale(rows: Rows, roles: list[str], trace: Trace) -> Timescale:
+    if "lifetime" in rows and rows.columns["lifetime"].unit is None:
+        roles = [*roles, "lifetime"]
     units = [rows.columns[role].unit or trace.time_unit for role in roles]
     if None in units and any(unit and SECONDS_IN[unit] != 1 for unit in units):
         names = " and ".join(str(rows.columns[role]) for role in roles)

@@ -1,0 +1,81 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from scipy import stats
+
+import vmplace
+from tests.examples import tiny
+
+
+def test_every_policy_meets_the_same_vms():
+    result = vmplace.compare(tiny(scale=9), ["grand:a=0.3", "best-fit"], history=True)
+    first, second = (result.run(p).stays.drop("host") for p in ("grand:a=0.3", "best-fit"))
+    assert first.equals(second)
+    assert result.run("best-fit", 1).metrics != result.run("best-fit").metrics
+
+
+def test_intervals_are_students_and_differences_are_paired():
+    result = vmplace.compare(tiny(scale=9), ["grand:a=0.3", "best-fit"], replications=4)
+    best, other = result.standings
+    ours, theirs = (
+        [result.run(standing.policy, n).metrics.mean_hosts for n in range(4)]
+        for standing in (other, best)
+    )
+    assert (best.policy, best.rank, other.rank, other.within_noise) == ("best-fit", 1, 2, False)
+    assert other.mean_hosts_ci == pytest.approx(stats.ttest_1samp(ours, 0).confidence_interval())
+    assert other.difference_ci == pytest.approx(stats.ttest_rel(ours, theirs).confidence_interval())
+
+
+def test_the_same_rule_drawn_another_way_differs_within_noise():
+    result = vmplace.compare(tiny(scale=9), ["grand:a=0.3", "grand:a=0.3,blind=true"])
+    assert result.standings[1].within_noise
+    assert "within noise" in result.verdict
+
+
+def test_a_trace_with_a_deterministic_policy_runs_once(replay):
+    replay("0-2:2 1-3:2 1-4:3")
+    result = vmplace.compare("vms.csv", ["first-fit", "grand:c=9"], host="cores=4", replications=3)
+    assert [(s.replications, s.mean_hosts_ci is None) for s in result.standings] == [
+        (1, True),
+        (3, False),
+    ]
+
+
+def test_a_winner_that_served_fewer_vms_is_called_that(replay):
+    replay("0-1:2 0-1:2 0.5-9:4")
+    result = vmplace.compare("vms.csv", ["first-fit", "grand:c=99"], host="cores=4,count=2", seed=3)
+    assert result.standings[0].policy == "grand:c=99"
+    assert "grand:c=99 served fewer VMs" in result.verdict
+
+
+def test_cost_can_rank(replay):
+    replay("0-3600:2 0-3600:2")
+    result = vmplace.compare("vms.csv", ["first-fit"], host="cores=2,cost=1.5", rank_by="cost")
+    assert result.standings[0].metrics.cost == 3
+    with pytest.raises(vmplace.InputError, match="needs a cost"):
+        vmplace.compare(tiny(), rank_by="cost")
+
+
+def test_drift_is_warned_of_and_a_settled_system_is_not():
+    assert "drifting" in vmplace.run("paper-vector", "grand", warmup=0, horizon=3).warnings[0]
+    assert "drifting" in vmplace.compare(tiny(scale=200, horizon=2), ["first-fit"]).warnings[0]
+    settled = [vmplace.run(tiny(scale=20, warmup=10), seed=seed).warnings for seed in range(20)]
+    assert not any(settled)
+
+
+def test_output_is_the_same_whatever_the_hash_seed_or_the_workers():
+    command = [sys.executable, "-m", "vmplace", "compare", "paper-corner", "--scale=30", "--json"]
+    outputs = {
+        subprocess.check_output([*command, f"--jobs={n}"], env={**os.environ, "PYTHONHASHSEED": n})
+        for n in "12"
+    }
+    assert len(outputs) == 1
+
+
+def test_progress_rises_to_one():
+    shares = []
+    vmplace.compare(tiny(), progress=shares.append)
+    assert shares == sorted(shares)
+    assert shares[0] < shares[-1] == 1

@@ -1,0 +1,79 @@
+"""Keeps X_k, the number of hosts in each configuration, for the Greedy algorithms.
+
+A configuration's key is a sum of random 62-bit numbers: one for its host type, and one for each of
+its VMs. So the key of k + e_i is one addition away, however many types there are.
+"""
+
+from bisect import bisect_left, insort
+from functools import lru_cache
+
+import numpy as np
+
+from vmplace.model.arrays import Ints
+from vmplace.model.catalog import Catalog
+from vmplace.model.fleet import Fleet
+from vmplace.model.loads import Load
+from vmplace.model.packing import members
+from vmplace.policies.fitting import worth_indexing
+
+Peers = tuple[int, list[int], int]
+"""Of one configuration: minus its number of VMs, its hosts in order, and its room."""
+
+
+def census_keys(catalog: Catalog) -> tuple[Ints, Ints]:
+    """For the host types, and for the VM types."""
+    draw = np.random.default_rng(0).integers
+    return draw(2**62, size=len(catalog.host_types)), draw(2**62, size=len(catalog.vm_types))
+
+
+class Census:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._host_keys, self._vm_keys = (keys.tolist() for keys in census_keys(fleet.catalog))
+        self.counts: dict[int, int] = {}
+        self._key_of: dict[int, int] = {}
+        self._with_room: dict[int, Peers] = {}
+        self._indexed = worth_indexing(fleet)
+        self._by_target: list[dict[int, Peers]] = [{} for _ in self._vm_keys]
+        self._indexes_of = lru_cache(maxsize=4096)(self._indexes)
+        fleet.watch(self._moved)
+
+    def candidates(self, vm_type: int) -> dict[int, Peers]:
+        """The occupied configurations k with room for such a VM, by the key of k + e_i."""
+        if self._indexed:
+            return self._by_target[vm_type]
+        step, bit = self._vm_keys[vm_type], 1 << vm_type
+        return {key + step: peers for key, peers in self._with_room.items() if peers[2] & bit}
+
+    def alone(self, host_type: int, vm_type: int) -> int:
+        """The key of e_i."""
+        return int(self._host_keys[host_type] + self._vm_keys[vm_type])
+
+    def _indexes(self, room: int) -> list[tuple[dict[int, Peers], int]]:
+        return [(self._by_target[i], self._vm_keys[i]) for i in members(room * self._indexed)]
+
+    def _moved(self, host: int, old: Load, new: Load) -> None:
+        counts, with_room = self.counts, self._with_room
+        if old.occupied:
+            key = self._key_of[host]
+            if left := counts.pop(key) - 1:
+                counts[key] = left
+                if old.room:
+                    hosts = with_room[key][1]
+                    del hosts[bisect_left(hosts, host)]
+            elif old.room:
+                del with_room[key]
+                for index, step in self._indexes_of(old.room):
+                    del index[key + step]
+        if new.occupied:
+            key = self._host_keys[new.host_type]
+            for vm_type, count in self._fleet.contents[host].items():
+                key += self._vm_keys[vm_type] * count
+            self._key_of[host] = key
+            counts[key] = counts.get(key, 0) + 1
+            if key in with_room:
+                insort(with_room[key][1], host)
+            elif new.room:
+                peers = with_room[key] = (-self._fleet.held[host], [host], new.room)
+                for index, step in self._indexes_of(new.room):
+                    index[key + step] = peers
