@@ -246,9 +246,8 @@ def test_a_bad_row_is_an_error_or_is_counted_and_listed(first, row, cause):
         ('{"arrival": 1}\n{"arrival": \n', "line 2: not valid JSON"),
         ("arrival,departure,cores,cores,memory\n0,1,1,2,1", "2 columns are named 'cores'"),
         (SMALL + "0,,1,1", "--horizon"),
-        (gzip.compress(b"0" * 2**28, 1), "200 times its size"),
     ],
-    ids=lambda value: str(value[:20]),
+    ids=lambda value: "bytes" if isinstance(value, bytes) else None,
 )
 def test_a_broken_file_gets_a_message(content, message):
     with pytest.raises(vmplace.InputError, match=message):
@@ -268,3 +267,8 @@ def test_a_log_may_reuse_a_name_and_reports_ends_without_a_start():
 
 def test_milliseconds_since_1970_are_noticed():
     assert "--time-unit ms" in read(SMALL + "1700000000000,1700000009000,1,1").warnings[0]
+
+
+def test_an_archive_that_unpacks_to_far_too_much_is_refused():
+    with pytest.raises(vmplace.InputError, match="limit of 200 times its size"):
+        read(gzip.compress(b"0" * 2**24) * 100)
