@@ -1,6 +1,6 @@
 """vmplace: how many hosts a workload needs under each placement policy.
 
-The names in `__all__` are the public interface; the subpackages are not.
+The names in `__all__` are the public interface, with `vmplace.theory`. Other subpackages are not.
 """
 
 from importlib import import_module
@@ -18,12 +18,15 @@ if TYPE_CHECKING:
         PolicyError,
         Run,
         Scenario,
+        Study,
+        analyse,
         chooser,
         compare,
         emulate,
         grand,
         load,
         load_scenario,
+        reproduce_paper,
         run,
         save,
         score,
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 else:
     # Loading on first use keeps `vmplace --help` quick.
     def __getattr__(name: str) -> object:
+        if name == "theory":
+            return import_module("vmplace.theory")
         if name not in __all__:
             raise AttributeError(f"module 'vmplace' has no attribute {name!r}")
         return getattr(import_module("vmplace.api"), name)
@@ -50,12 +55,15 @@ __all__ = [
     "PolicyError",
     "Run",
     "Scenario",
+    "Study",
+    "analyse",
     "chooser",
     "compare",
     "emulate",
     "grand",
     "load",
     "load_scenario",
+    "reproduce_paper",
     "run",
     "save",
     "score",

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 from vmplace.emulator.emulation import Emulation
-from vmplace.experiments.cells import Cell, Progress
+from vmplace.experiments.analysis import system_of
+from vmplace.experiments.bound import bound_cells
+from vmplace.experiments.cells import Cell, Progress, Work
 from vmplace.experiments.compare import cells_of, check_measure, comparison_of, reviewed
 from vmplace.experiments.lineup import check_policies, lineup
+from vmplace.experiments.paper.study import study
 from vmplace.experiments.parallel import run_cells
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError, PolicyError
@@ -16,10 +19,13 @@ from vmplace.policies.grand import grand
 from vmplace.policies.policy import Policy
 from vmplace.policies.scored import score
 from vmplace.results.comparison import Comparison
+from vmplace.results.folder import PathLike, write_folder
 from vmplace.results.run import Run
-from vmplace.results.saving import load, save
+from vmplace.results.saving import contents, load
+from vmplace.results.study import Study
 from vmplace.scenario.load import Settings, Source, load_scenario
 from vmplace.scenario.schema import Scenario
+from vmplace.theory import System
 from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
 
@@ -32,12 +38,15 @@ __all__ = [
     "PolicyError",
     "Run",
     "Scenario",
+    "Study",
+    "analyse",
     "chooser",
     "compare",
     "emulate",
     "grand",
     "load",
     "load_scenario",
+    "reproduce_paper",
     "run",
     "save",
     "score",
@@ -57,8 +66,10 @@ def run(
     `source` and `settings` are those of `load_scenario`.
     """
     workload, chosen = _one(source, policy, settings)
-    (result,) = run_cells([Cell(workload, chosen, history=history)], 1, progress)
-    return replace(result, setting=reviewed(workload, [[result]]))
+    cells: list[Work[Any]] = [Cell(workload, chosen, history=history), *bound_cells(workload, 1)]
+    outcomes: list[Any] = run_cells(cells, 1, progress)
+    result: Run = outcomes[0]
+    return replace(result, setting=reviewed(workload, [[result]]), bound=outcomes[1])
 
 
 def emulate(
@@ -93,6 +104,28 @@ def compare(
     check_measure(workload, rank_by)
     runs = run_cells(cells_of(workload, chosen, history), jobs, progress)
     return comparison_of(workload, chosen, runs, rank_by)
+
+
+def analyse(source: Source, **settings: Unpack[Settings]) -> System:
+    """The scenario's load, to ask for its LP optimum, GRAND's equilibrium and fluid paths."""
+    return system_of(prepare(load_scenario(source, **settings)))
+
+
+def reproduce_paper(
+    *, quick: bool = False, seed: int = 1, jobs: int | None = None, progress: Progress | None = None
+) -> Study:
+    """Repeat the paper's simulations, and check its claims. `quick` takes smaller scales."""
+    return study(quick, seed, jobs, progress)
+
+
+def save(result: Run | Comparison | Study, folder: PathLike, *, force: bool = False) -> None:
+    """Save a result. With `force` it replaces an earlier one; other files are never touched."""
+    manifest, files = contents(result)
+    if isinstance(result, Study):
+        from vmplace.report.paper import study_files  # matplotlib is slow to load.
+
+        files |= study_files(result)
+    write_folder(folder, manifest, files, force)
 
 
 def _one(

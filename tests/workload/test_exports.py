@@ -272,3 +272,14 @@ def test_milliseconds_since_1970_are_noticed():
 def test_an_archive_that_unpacks_to_far_too_much_is_refused():
     with pytest.raises(vmplace.InputError, match="limit of 200 times its size"):
         read(gzip.compress(b"0" * 2**24) * 100)
+
+
+def test_what_may_be_a_misreading_is_warned_of():
+    assert "--time-unit d" in read(SMALL + "45720.375,45721.5,1,1").warnings[0]
+    assert "--encoding" in read(text().replace("é", "ж").encode("cp1251")).warnings[0]
+    assert read(text().replace("é", "ж").encode("cp1251"), encoding="cp1251").stays["vm"][0] == "ж1"
+
+
+def test_a_row_of_totals_is_no_vm():
+    with pytest.raises(vmplace.InputError, match="line 6: this is a row of totals"):
+        read(text() + "Total,1,2,3,4")

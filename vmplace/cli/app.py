@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from vmplace.cli import experiments, histories, listings
+from vmplace.cli import experiments, histories, listings, theory
 from vmplace.model.version import VERSION
 
 app = typer.Typer(
@@ -39,6 +39,8 @@ for command in (
     histories.host,
     histories.vm,
     histories.edges,
+    theory.theory,
+    experiments.paper,
     listings.scenarios,
     listings.policies,
 ):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from vmplace.experiments.cells import Progress
     from vmplace.results.comparison import Comparison
     from vmplace.results.run import Run
+    from vmplace.results.study import Study
 
 
 @with_settings(SCENARIO, TRACE)
@@ -80,8 +81,30 @@ def run(
     )
 
 
+def paper(
+    out: options.Out = None,
+    quick: Annotated[bool, Option("--quick", help="Use smaller scales.")] = False,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Reproduce the paper's figures, and check its claims."""
+    _deliver(
+        lambda progress: vmplace.reproduce_paper(
+            quick=quick, seed=1 if seed is None else seed, jobs=jobs, progress=progress
+        ),
+        out,
+        force,
+        json,
+    )
+
+
 def _deliver(
-    work: "Callable[[Progress], Run | Comparison]", out: Path | None, force: bool, json: bool
+    work: "Callable[[Progress], Run | Comparison | Study]",
+    out: Path | None,
+    force: bool,
+    json: bool,
 ) -> None:
     from vmplace.cli import summaries, terminal
     from vmplace.results.folder import check_target

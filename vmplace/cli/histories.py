@@ -1,7 +1,5 @@
 """The commands that look into a saved run."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,11 +22,11 @@ def host(
     json: options.Json = False,
 ) -> None:
     """Show each VM that came to a host or left it."""
-    from vmplace.cli.terminal import say
+    from vmplace.cli.terminal import naming, say
     from vmplace.results.wording import figure, share
 
     run = _saved_run(folder, policy)
-    with _naming(folder):
+    with naming(folder):
         events = run.host(number)
     summary = run.hosts().row(number, named=True)
     used = {name: summary.pop(f"utilisation.{name}") for name in run.setting.catalog.resources}
@@ -51,10 +49,10 @@ def vm(
     json: options.Json = False,
 ) -> None:
     """Show where a VM lived."""
-    from vmplace.cli.terminal import say
+    from vmplace.cli.terminal import naming, say
 
     run = _saved_run(folder, policy)
-    with _naming(folder):
+    with naming(folder):
         stays = run.vm(name)
     if json:
         _print_json(run, vm=stays["vm"][0], stays=stays.to_dicts())
@@ -75,11 +73,11 @@ def edges(
     json: options.Json = False,
 ) -> None:
     """List the busiest edges of the configuration graph."""
-    from vmplace.cli.terminal import remark, say
+    from vmplace.cli.terminal import naming, remark, say
     from vmplace.results.graphml import write_graphml
 
     run = _saved_run(folder, policy)
-    with _naming(folder):
+    with naming(folder):
         crossed = run.edges(start, end)
         graph = None if graphml is None else run.graph(start, end, full=full)
     busiest = crossed.head(top or crossed.height)
@@ -96,6 +94,10 @@ def edges(
 
 def _saved_run(folder: Path, policy: str | None) -> "Run":
     result = vmplace.load(folder)
+    if not isinstance(result, vmplace.Run | vmplace.Comparison):
+        raise InputError(
+            f"{folder}: holds no run with a history. Save one with `vmplace run --out`."
+        )
     runs = result.runs if isinstance(result, vmplace.Comparison) else (result,)
     first = {run.policy: run for run in runs if run.replication == 0}
     if policy is None and len(first) == 1:
@@ -103,14 +105,6 @@ def _saved_run(folder: Path, policy: str | None) -> "Run":
     if policy not in first:
         raise InputError(f"{folder}: holds {listed(first, 20)}. Choose one with --policy.")
     return first[policy]
-
-
-@contextmanager
-def _naming(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{folder}: {error}") from None
 
 
 def _policy(run: "Run") -> str:

@@ -25,6 +25,7 @@ SavedPolicy = Annotated[
 Replications = Annotated[
     int | None, Option(metavar="N", help="How often to repeat whatever is random.")
 ]
+Seed = Annotated[int | None, Option(metavar="N", help="The seed of everything random.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. Default: all cores.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the results in this folder.")]
 Force = Annotated[bool, Option("--force", help="Replace what vmplace saved there before.")]
@@ -48,7 +49,7 @@ SCENARIO = {
     "host": _texts(
         "--host", "SPEC", "A host type: cores=32,memory=128[,count=N]. May be repeated."
     ),
-    "seed": Annotated[int | None, Option(metavar="N", help="The seed of everything random.")],
+    "seed": Seed,
     "scale": _text("R", "Multiplies rates, populations, counts and initial hosts."),
     "horizon": _text("TIME", "When the run ends: seconds, or 90s, 15m, 2h, 7d."),
     "warmup": _text("TIME", "How much of the start the metrics leave out."),

@@ -4,18 +4,27 @@ from collections.abc import Callable, Mapping
 
 from vmplace.cli.terminal import print_table, say
 from vmplace.model.errors import counted, listed
+from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
+from vmplace.results.study import Study
 from vmplace.results.wording import figure, share, span, with_interval
 
+_UNSERVED = "it does not apply where VMs were rejected, lost or kept waiting"
 
-def show(result: Run | Comparison) -> None:
+
+def show(result: Run | Comparison | Study) -> None:
     if isinstance(result, Run):
         _show_run(result)
-    else:
+    elif isinstance(result, Comparison):
         _show_comparison(result)
+    else:
+        for claim in result.claims:
+            say(f"[{claim.verdict}] {claim.name}: {claim.statement}")
+            say(f"Measured: {claim.measured}.", indent=4)
+            say()
 
 
 def _heading(setting: Setting) -> str:
@@ -32,6 +41,7 @@ def _show_run(run: Run) -> None:
     rows = {
         "mean hosts": figure(metrics.mean_hosts) + _by_name(metrics.mean_hosts_by_type, 2),
         "peak hosts": figure(metrics.peak_hosts),
+        "lower bound": run.bound and _bound(run.bound) + _applies(metrics, run.bound),
         "host time": f"{figure(metrics.host_time)} host-seconds",
         "mean live VMs": figure(metrics.mean_vms),
         "utilisation": ", ".join(f"{key} {share(v)}" for key, v in metrics.utilisation.items()),
@@ -45,6 +55,15 @@ def _show_run(run: Run) -> None:
         "draws per placement": metrics.draws_per_placement and figure(metrics.draws_per_placement),
     }
     print_table(["", ""], [row for row in rows.items() if row[1]], "<<")
+
+
+def _bound(bound: Bound) -> str:
+    return f"{figure(bound.mean)} on average and {figure(bound.peak)} at the peak"
+
+
+def _applies(metrics: Metrics, bound: Bound) -> str:
+    excess = excess_keys(metrics, bound)["excess"]
+    return f"; {_UNSERVED}" if excess is None else f"; the mean is {share(excess)} above it"
 
 
 def _by_name(figures: Mapping[str, float], least: int = 1) -> str:
@@ -63,6 +82,8 @@ def _show_comparison(comparison: Comparison) -> None:
     print_table(list(columns), rows, "><" + ">" * (len(columns) - 2))
     say()
     say(comparison.verdict)
+    exempt = f"; {_UNSERVED} (n/a)" * any(standing.excess is None for standing in standings)
+    say(f"Lower bound: {_bound(comparison.bound)}{exempt}.")
     if most > 1:
         say("± is a 95% interval; differences are paired by replication.")
     for standing in standings:
@@ -85,6 +106,7 @@ def _columns(comparison: Comparison) -> dict[str, Callable[[Standing], str]]:
         "#": lambda s: str(s.rank),
         "policy": lambda s: s.policy + " (foresight)" * s.foresight,
         "mean hosts": lambda s: with_interval(s.metrics.mean_hosts, s.mean_hosts_ci),
+        "over bound": lambda s: _excess(s.excess),
         "peak hosts": lambda s: with_interval(s.metrics.peak_hosts, s.peak_hosts_ci),
         f"{comparison.rank_by} vs best": lambda s: _difference(s, comparison.standings[0]),
     }
@@ -97,6 +119,10 @@ def _columns(comparison: Comparison) -> dict[str, Callable[[Standing], str]]:
     if any(metrics.draws_per_placement for metrics in every):
         columns["draws/VM"] = lambda s: figure(s.metrics.draws_per_placement)
     return columns
+
+
+def _excess(excess: float | None) -> str:
+    return "n/a" if excess is None else f"+{share(excess)}"
 
 
 def _utilisation(resource: str) -> Callable[[Standing], str]:

@@ -12,6 +12,8 @@ from time import monotonic
 
 from rich.cells import cell_len
 
+from vmplace.model.errors import InputError
+
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _QUIET_SECONDS = 2
 _SECONDS_BETWEEN_LINES = 10
@@ -22,10 +24,13 @@ def harmless(text: object) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], str(text))
 
 
-def say(text: str = "") -> None:
+def say(text: str = "", indent: int = 0) -> None:
     """A paragraph of the result."""
     width = min(shutil.get_terminal_size((100, 24)).columns, 100)
-    print(textwrap.fill(harmless(text), width, break_long_words=False, break_on_hyphens=False))
+    lines = textwrap.fill(
+        harmless(text), width - indent, break_long_words=False, break_on_hyphens=False
+    )
+    print(textwrap.indent(lines, " " * indent))
 
 
 def remark(text: str) -> None:
@@ -34,6 +39,15 @@ def remark(text: str) -> None:
 
 def complain(kind: str, text: str) -> None:
     remark(f"{kind}: {text}")
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Puts the file or the flag in front of a message from code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def print_json(value: object) -> None:

@@ -6,9 +6,8 @@ from concurrent.futures import FIRST_EXCEPTION, wait
 from functools import partial
 from typing import Any
 
-from vmplace.experiments.cells import Cell, Progress
+from vmplace.experiments.cells import Outcome, Progress, Work
 from vmplace.model.errors import InputError
-from vmplace.results.run import Run
 
 _WORTH_WORKERS = 400_000
 """VMs in all cells together. Fewer are placed in about the time that workers take to start."""
@@ -17,18 +16,20 @@ _shares: Any = None
 """In a worker: the queue on which it reports its progress."""
 
 
-def run_cells(cells: Sequence[Cell], jobs: int | None, progress: Progress | None) -> list[Run]:
-    """The runs, in the order of the cells."""
+def run_cells(
+    cells: Sequence[Work[Outcome]], jobs: int | None, progress: Progress | None
+) -> list[Outcome]:
+    """The outcomes, in the order of the cells."""
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, and is {jobs}.")
-    done = [0.0] * len(cells)
+    done, efforts = [0.0] * len(cells), [cell.effort + 1 for cell in cells]
 
     def report(index: int, share: float) -> None:
-        done[index] = max(done[index], share)
+        done[index] = max(done[index], share * efforts[index])
         if progress is not None:
-            progress(sum(done) / len(done))
+            progress(sum(done) / sum(efforts))
 
-    if jobs is None and sum(cell.workload.expected_vms for cell in cells) > _WORTH_WORKERS:
+    if jobs is None and sum(efforts) > _WORTH_WORKERS:
         from loky import cpu_count
 
         jobs = cpu_count()
@@ -41,7 +42,7 @@ def run_cells(cells: Sequence[Cell], jobs: int | None, progress: Progress | None
     return runs
 
 
-def _in_workers(cells: Sequence[Cell], jobs: int, report: Any) -> list[Run]:
+def _in_workers(cells: Sequence[Work[Outcome]], jobs: int, report: Any) -> list[Outcome]:
     # Unlike the standard pool, loky needs no __main__ guard, and can send lambdas.
     from loky import ProcessPoolExecutor
     from loky.backend import get_context
@@ -69,5 +70,5 @@ def _start_worker(shares: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which stops us.
 
 
-def _work(index: int, cell: Cell) -> Run:
+def _work(index: int, cell: Work[Outcome]) -> Outcome:
     return cell.run(lambda share: _shares.put((index, share)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from vmplace.experiments.statistics import interval, mean, mean_metrics, paired
 from vmplace.model.errors import counted, listed
+from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Standing
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
@@ -25,7 +26,7 @@ MEASURES = {
 
 
 def rank(
-    by_policy: Sequence[Sequence[Run]], random: set[str], rank_by: str
+    by_policy: Sequence[Sequence[Run]], random: set[str], rank_by: str, bound: Bound
 ) -> tuple[Standing, ...]:
     """`random` names the policies whose runs would differ if they were repeated."""
     figures = {
@@ -43,6 +44,7 @@ def rank(
         within_noise = None if policy != best and random & {policy, best} else False
         if spread is not None:
             within_noise = spread[0] <= 0 <= spread[1]
+        metrics = mean_metrics([run.metrics for run in runs])
         standings.append(
             Standing(
                 policy=policy,
@@ -50,12 +52,13 @@ def rank(
                 foresight=runs[0].foresight,
                 rank=1 + sum(other < means[policy] for other in means.values()),
                 replications=len(runs),
-                metrics=mean_metrics([run.metrics for run in runs]),
+                metrics=metrics,
                 mean_hosts_ci=interval([run.metrics.mean_hosts for run in runs]),
                 peak_hosts_ci=interval([run.metrics.peak_hosts for run in runs]),
                 difference=mean(differences),
                 difference_ci=spread,
                 within_noise=within_noise,
+                **excess_keys(metrics, bound),
             )
         )
     return tuple(standings)

@@ -1,7 +1,7 @@
 """The types of VM and of host that a run knows. Elsewhere a type is its index here."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 Predicate = Callable[[Mapping[str, int]], bool]
 
@@ -52,6 +52,19 @@ class Catalog:
     @property
     def has_capacities(self) -> bool:
         return all(host_type.capacity is not None for host_type in self.host_types)
+
+    def with_vm_types(self, kept: Sequence[int]) -> "Catalog":
+        """The same hosts, in a world with only these VM types."""
+        absent = dict.fromkeys((vm_type.name for vm_type in self.vm_types), 0)
+
+        def narrowed(kind: HostType) -> HostType:
+            maximal = kind.maximal and tuple(tuple(k[i] for i in kept) for k in kind.maximal)
+            whole = kind.fits
+            fits = None if whole is None else lambda vms: whole({**absent, **vms})
+            return replace(kind, maximal=maximal, fits=fits)
+
+        vm_types = tuple(self.vm_types[i] for i in kept)
+        return Catalog(self.resources, vm_types, tuple(map(narrowed, self.host_types)))
 
     def describe(self, amounts: tuple[float, ...]) -> str:
         """`cores=2, memory=3.5`."""

@@ -1,7 +1,8 @@
 """Configurations and the graph of the edges between them."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from vmplace.model.catalog import Catalog
 from vmplace.model.errors import InputError
@@ -10,6 +11,11 @@ from vmplace.model.packing import Packing, members
 
 if TYPE_CHECKING:
     import networkx as nx
+
+
+T = TypeVar("T")
+
+TOO_MANY = f"there are more than {CONFIGURATIONS:,} configurations, the limit for a full list."
 
 
 class TooManyConfigurationsError(InputError):
@@ -34,17 +40,19 @@ def named(catalog: Catalog, host_type: int, counts: Sequence[int]) -> Configurat
 
 def all_configurations(packing: Packing) -> list[tuple[int, tuple[int, ...]]]:
     """Every (host type, counts) that is feasible, the empty ones included."""
-    found: list[tuple[int, tuple[int, ...]]] = []
-    for host_type in range(len(packing.catalog.host_types)):
-        if packing.catalog.host_types[host_type].count == 0:
-            continue
-        for vms in _feasible(packing, host_type):
-            found.append((host_type, vms))
-            if len(found) > CONFIGURATIONS.most:
-                raise TooManyConfigurationsError(
-                    f"there are more than {CONFIGURATIONS.most:,} configurations, "
-                    "which is the limit for listing them all."
-                )
+    kinds = enumerate(packing.catalog.host_types)
+    present = [index for index, host_type in kinds if host_type.count != 0]
+    return _listed((index, counts) for index in present for counts in _feasible(packing, index))
+
+
+def feasible_counts(packing: Packing, host_type: int) -> list[tuple[int, ...]]:
+    return _listed(_feasible(packing, host_type))
+
+
+def _listed(configurations: Iterator[T]) -> list[T]:
+    found = list(islice(configurations, CONFIGURATIONS + 1))
+    if len(found) > CONFIGURATIONS:
+        raise TooManyConfigurationsError(TOO_MANY)
     return found
 
 

@@ -26,5 +26,7 @@ LIVE_VMS = Limit(20_000_000, "live VMs", "Lower the scale.")
 ARRIVALS = Limit(10_000_000_000, "arrivals in one run", "Lower the scale or the horizon.")
 ROWS = Limit(50_000_000, "rows", "Cut the trace into shorter ones.")
 FILE_BYTES = Limit(2**32, "bytes in one file", "Split it: a folder of parts is read as one trace.")
-CONFIGURATIONS = Limit(20_000, "configurations", "")
 SAMPLES = Limit(10_000_000, "samples", "Take a longer interval.")
+
+CONFIGURATIONS = 20_000
+"""The most that are ever listed in full."""

@@ -4,7 +4,7 @@ Amounts become whole numbers of a tiny decimal unit, so that they add up without
 VM types is a bit mask, so that one number says all that a host has room for.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from operator import le, sub
@@ -72,6 +72,20 @@ class Packing:
         unbounded = self.catalog.host_types[host_type].capacity is None
         within = unbounded or all(map(le, self.used(counts), self.limits[host_type]))
         return within and self._obeys_rules(host_type, counts)
+
+    def most(self, host_type: int, vm_type: int) -> int:
+        """How many VMs of one type a host can hold, if that is a finite number."""
+        size = self.sizes[vm_type]
+        if self.catalog.host_types[host_type].by_vectors:
+            pairs = zip(self.limits[host_type], size, strict=True)
+            return min(limit // units for limit, units in pairs if units)
+
+        def refused(vms: int) -> bool:
+            return not self.allows(
+                host_type, [vms * (i == vm_type) for i in range(len(self.sizes))]
+            )
+
+        return bisect_left(range(1, 10**9), True, key=refused)
 
     def holders(self, vm_type: int) -> list[int]:
         """The host types of the fleet that can hold such a VM when they are empty."""

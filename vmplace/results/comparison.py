@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from vmplace.model.errors import InputError, suggest
+from vmplace.results.bound import Bound, bound_keys
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
@@ -31,6 +32,9 @@ class Standing:
     difference_ci: Interval | None
     within_noise: bool | None
     """Whether that interval holds 0. None where something random ran only once."""
+    excess: float | None
+    """Mean hosts above the lower bound, as a share of it. None where that does not apply."""
+    peak_excess: float | None
 
     def to_dict(self) -> dict[str, Any]:
         row = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
@@ -44,6 +48,8 @@ class Comparison:
     """The best first."""
     rank_by: str
     verdict: str
+    bound: Bound
+    """The mean over the replications."""
     setting: Setting = field(repr=False)
     runs: tuple[Run, ...] = field(repr=False)
     """Every replication of every policy. At most the first of each has history."""
@@ -69,6 +75,7 @@ class Comparison:
         """What `vmplace compare --json` prints."""
         return {
             **self.setting.to_dict(),
+            **bound_keys(self.bound),
             "rank_by": self.rank_by,
             "verdict": self.verdict,
             "results": [standing.to_dict() for standing in self.standings],

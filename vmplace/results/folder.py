@@ -15,6 +15,8 @@ MANIFEST = "result.json"
 """Written last, and lists the other files. A folder without it holds no result."""
 
 PathLike = str | os.PathLike[str]
+Files = dict[str, Callable[[], bytes]]
+"""By name. Each is made only when it is written, so they are never all in memory."""
 
 
 def check_target(folder: PathLike, force: bool) -> None:
@@ -50,7 +52,7 @@ def own_files(folder: Path) -> list[str]:
 def write_folder(
     folder: PathLike,
     manifest: Mapping[str, Any],
-    files: Mapping[str, Callable[[], bytes]],
+    files: Files,
     force: bool,
 ) -> None:
     folder = Path(folder)

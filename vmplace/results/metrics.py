@@ -25,3 +25,8 @@ class Metrics:
     mean_wait: float = 0
     energy_kwh: float | None = None
     draws_per_placement: float | None = None
+
+    @property
+    def served_all(self) -> bool:
+        """Whether every VM ran from its arrival to its departure."""
+        return not self.rejected

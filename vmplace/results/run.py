@@ -9,6 +9,7 @@ import polars as pl
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
 from vmplace.results import timelines
+from vmplace.results.bound import Bound, bound_keys, excess_keys
 from vmplace.results.edges import Flows, flows
 from vmplace.results.history import History
 from vmplace.results.metrics import Metrics
@@ -32,6 +33,8 @@ class Run:
     end: float
     """The horizon, or how far a stepped run has come."""
     metrics: Metrics
+    bound: Bound | None = None
+    """None for a run that was stepped by hand."""
     setting: Setting = field(repr=False)
     samples: dict[str, list[float]] = field(repr=False)
     history: History | None = field(repr=False)
@@ -90,7 +93,8 @@ class Run:
         """What `vmplace run --json` prints."""
         names = {"policy": self.policy, "label": self.label, "foresight": self.foresight}
         intervals = {"replications": 1, "mean_hosts_ci": None, "peak_hosts_ci": None}
-        return {**self.setting.to_dict(), "results": [names | asdict(self.metrics) | intervals]}
+        row = names | asdict(self.metrics) | intervals | excess_keys(self.metrics, self.bound)
+        return {**self.setting.to_dict(), **bound_keys(self.bound), "results": [row]}
 
     @property
     def _history(self) -> History:

@@ -13,20 +13,30 @@ import polars as pl
 from vmplace.model.catalog import Catalog, HostType, VMType
 from vmplace.model.clock import Window
 from vmplace.model.errors import InputError
+from vmplace.results.bound import Bound, bound_keys
 from vmplace.results.comparison import Comparison, Standing
-from vmplace.results.folder import MANIFEST, PathLike, write_folder
+from vmplace.results.folder import MANIFEST, Files, PathLike
 from vmplace.results.history import History
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
+from vmplace.results.study import Claim, Study
 
 FORMAT = 1
 _HISTORY_TABLES = [table.name for table in fields(History)]
 _RUN_KEYS = ("policy", "label", "foresight", "replication", "end")
 
 
-def save(result: Run | Comparison, folder: PathLike, *, force: bool = False) -> None:
-    """Save a result. With `force` it replaces an earlier one; other files are never touched."""
+def contents(result: Run | Comparison | Study) -> tuple[dict[str, Any], Files]:
+    """The manifest, and the other files."""
+    if isinstance(result, Study):
+        tables = {f"{name}.csv": table.write_csv().encode for name, table in result.tables.items()}
+        head = {"format": FORMAT, "vmplace": result.version, "kind": "paper"}
+        return {**head, **result.to_dict(), "tables": list(result.tables)}, dict(tables)
+    return _contents_of_runs(result)
+
+
+def _contents_of_runs(result: Run | Comparison) -> tuple[dict[str, Any], Files]:
     runs = result.runs if isinstance(result, Comparison) else (result,)
     manifest = {
         "format": FORMAT,
@@ -37,19 +47,19 @@ def save(result: Run | Comparison, folder: PathLike, *, force: bool = False) -> 
         "catalog": _write_catalog(result.setting.catalog),
         "runs": [
             {key: getattr(run, key) for key in _RUN_KEYS}
+            | bound_keys(run.bound)
             | {"history": run.history is not None, "metrics": asdict(run.metrics)}
             for run in runs
         ],
     }
-    tables = {"occupancy": [(run, pl.DataFrame(run.samples)) for run in runs]}
+    tables = {"occupancy": [(run, _samples(run)) for run in runs]}
     if with_history := [run for run in runs if run.history is not None]:
         for name in _HISTORY_TABLES:
             tables[name] = [(run, getattr(run.history, name)) for run in with_history]
-    files = {f"{name}.parquet": partial(_parquet, parts) for name, parts in tables.items()}
-    write_folder(folder, manifest, files, force)
+    return manifest, {f"{name}.parquet": partial(_parquet, parts) for name, parts in tables.items()}
 
 
-def load(folder: PathLike) -> Run | Comparison:
+def load(folder: PathLike) -> Run | Comparison | Study:
     """Open a saved result."""
     folder = Path(folder)
     if folder.name == MANIFEST and folder.is_file():
@@ -64,7 +74,7 @@ def load(folder: PathLike) -> Run | Comparison:
                 f"{folder}: saved in format {manifest['format']} by vmplace {manifest['vmplace']}. "
                 f"This version reads formats up to {FORMAT}: upgrade vmplace."
             )
-        return _read(folder, manifest)
+        return (_read_study if manifest["kind"] == "paper" else _read)(folder, manifest)
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError, pl.exceptions.PolarsError) as error:
@@ -72,6 +82,11 @@ def load(folder: PathLike) -> Run | Comparison:
             f"{folder}: the saved result is damaged ({type(error).__name__}: {error}). "
             "Restore it from a copy, or run it again."
         ) from None
+
+
+def _samples(run: Run) -> pl.DataFrame:
+    bound = None if run.bound is None else pl.Series(run.bound.samples)
+    return pl.DataFrame(run.samples).with_columns(lower_bound=pl.lit(bound, pl.Int64))
 
 
 def _parquet(parts: list[tuple[Run, pl.DataFrame]]) -> bytes:
@@ -86,6 +101,16 @@ def _parquet(parts: list[tuple[Run, pl.DataFrame]]) -> bytes:
     buffer = BytesIO()
     pl.concat(labelled).write_parquet(buffer)
     return buffer.getvalue()
+
+
+def _read_study(folder: Path, manifest: dict[str, Any]) -> Study:
+    return Study(
+        claims=tuple(Claim(**claim) for claim in manifest["claims"]),
+        tables={n: pl.read_csv((folder / f"{n}.csv").read_bytes()) for n in manifest["tables"]},
+        quick=manifest["quick"],
+        seed=manifest["seed"],
+        version=manifest["vmplace"],
+    )
 
 
 def _read(folder: Path, manifest: dict[str, Any]) -> Run | Comparison:
@@ -111,6 +136,7 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Run | Comparison:
         standings=tuple(map(_read_standing, manifest["results"])),
         rank_by=manifest["rank_by"],
         verdict=manifest["verdict"],
+        bound=Bound(manifest["lower_bound"], manifest["peak_lower_bound"]),
         setting=setting,
         runs=runs,
     )
@@ -124,7 +150,11 @@ def _read_run(saved: dict[str, Any], setting: Setting, tables: dict[str, pl.Data
         for name, table in tables.items()
     }
     samples = own.pop("occupancy").to_dict(as_series=False)
+    bound = Bound(
+        saved["lower_bound"], saved["peak_lower_bound"], tuple(samples.pop("lower_bound"))
+    )
     return Run(
+        bound=None if saved["lower_bound"] is None else bound,
         **{key: saved[key] for key in _RUN_KEYS},
         metrics=Metrics(**saved["metrics"]),
         setting=setting,

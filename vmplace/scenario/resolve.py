@@ -1,14 +1,13 @@
 """From a scenario's names to the model's types, with the checks that span several tables."""
 
 from collections.abc import Mapping, Sequence
-from math import inf
+from fractions import Fraction
 
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog, HostType, VMType
 from vmplace.model.clock import LONGEST_RUN, SHORTEST_RUN, Clock, Window
 from vmplace.model.errors import suggest
 from vmplace.model.packing import Packing
-from vmplace.model.requests import InitialHosts
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.units import exact
@@ -125,10 +124,17 @@ def _host_types(scenario: Scenario) -> tuple[HostType, ...]:
     return tuple(host_types)
 
 
-def initial_hosts(scenario: Scenario, packing: Packing) -> tuple[InitialHosts, ...]:
+def initial_hosts(
+    scenario: Scenario, packing: Packing, rounded: bool = True
+) -> list[tuple[int, tuple[int, ...], Fraction]]:
+    """A host type, a configuration and a number of hosts. Only engines need that rounded."""
+
+    def scaled(number: Fraction) -> Fraction:
+        return Fraction(scenario.scaled(number)) if rounded else number * scenario.scale
+
     error = scenario.origin.error
     names = list(scenario.hosts)
-    left = [inf if kind.count is None else kind.count for kind in packing.catalog.host_types]
+    left = [None if host.count is None else scaled(host.count) for host in scenario.hosts.values()]
     groups = []
     for index, entry in enumerate(scenario.initial):
         counts = _counts(scenario, entry.vms, ("initial", index, "vms"))
@@ -145,21 +151,22 @@ def initial_hosts(scenario: Scenario, packing: Packing) -> tuple[InitialHosts, .
         if not able:
             cause = "this configuration is infeasible: these VMs do not fit on one host together"
             raise error(cause, "initial", index, "vms")
-        wanted = scenario.scaled(entry.hosts)
+        wanted = scaled(entry.hosts)
         for host_type in able:
-            if hosts := int(min(wanted, left[host_type])):
-                groups.append(InitialHosts(host_type, counts, hosts))
+            supply = left[host_type]
+            if hosts := wanted if supply is None else min(wanted, supply):
+                groups.append((host_type, counts, hosts))
                 wanted -= hosts
-                left[host_type] -= hosts
+                left[host_type] = None if supply is None else supply - hosts
         if wanted:
-            cause = f"needs {wanted:,} more hosts than the fleet has. Raise count"
+            cause = f"needs {float(wanted):,g} more hosts than the fleet has. Raise count"
             raise error(cause, "initial", index, "hosts")
     for vm_type, (name, vm) in enumerate(scenario.vms.items()):
-        present = sum(group.counts[vm_type] * group.hosts for group in groups)
-        if vm.population is not None and present > scenario.scaled(vm.population):
-            cause = f"is less than the {present:,} VMs of this type in [[initial]]"
+        present = sum(counts[vm_type] * hosts for _, counts, hosts in groups)
+        if vm.population is not None and present > scaled(vm.population):
+            cause = f"is less than the {float(present):,g} VMs of this type in [[initial]]"
             raise error(cause, "vms", name, "population")
-    return tuple(groups)
+    return groups
 
 
 def _counts(scenario: Scenario, vms: Mapping[str, int], place: Place) -> tuple[int, ...]:

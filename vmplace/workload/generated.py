@@ -6,9 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from vmplace.model.arrays import Ints
+from vmplace.model.arrays import Floats, Ints
 from vmplace.model.packing import Packing
-from vmplace.model.requests import NO_GROUP, Requests
+from vmplace.model.requests import NO_GROUP, InitialHosts, Requests
 from vmplace.model.streams import Purpose, stream
 from vmplace.scenario.resolve import catalog_of, initial_hosts, window_of
 from vmplace.scenario.schema import Scenario
@@ -49,6 +49,12 @@ class Generated(Workload):
             if (index + 1) * step >= horizon:
                 return
 
+    def typical_loads(self) -> list[Floats]:
+        return [np.array([self.scenario.load(vm) for vm in self.scenario.vms.values()])]
+
+    def mean_lifetimes(self) -> Floats:
+        return np.array([vm.lifetime.average for vm in self.scenario.vms.values()])
+
     def _mix(self, at_start: Ints, replication: int) -> None:
         """Shuffle the VMs that fill a closed system: sorted by type, they would pack too well."""
         index = len(self.scenario.vms)
@@ -85,5 +91,8 @@ def generate(scenario: Scenario) -> Generated:
         catalog=catalog,
         window=window,
         expected_vms=rate * window.horizon,
-        initial_hosts=initial_hosts(scenario, Packing(catalog)),
+        initial_hosts=tuple(
+            InitialHosts(host_type, counts, int(hosts))
+            for host_type, counts, hosts in initial_hosts(scenario, Packing(catalog))
+        ),
     )

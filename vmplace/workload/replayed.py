@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmplace.model.arrays import Ints
+from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.errors import counted, listed
 from vmplace.model.packing import Packing
@@ -26,6 +26,30 @@ class Replayed(Workload):
 
     def requests(self, replication: int) -> Iterator[Requests]:
         return (self.vms.part(first, first + CHUNK) for first in range(0, len(self.vms), CHUNK))
+
+    def typical_loads(self) -> list[Floats]:
+        """The mean; then the instant with the most live VMs, and a few others."""
+        vms, window = self.vms, self.window
+        live = np.arange(1, len(vms) + 1) - np.sort(vms.departure).searchsorted(
+            vms.arrival, "right"
+        )
+        busiest = vms.arrival[(live * (vms.arrival >= window.warmup)).argmax()]
+        instants = [busiest, *np.linspace(window.warmup, window.horizon, 6)[1:-1]]
+        alive = [(vms.arrival <= time) & (time < vms.departure) for time in instants]
+        return [self._by_type(weights) for weights in [self._measured() / window.length, *alive]]
+
+    def mean_lifetimes(self) -> Floats:
+        measured = self._measured()
+        return self._by_type(measured) / np.maximum(self._by_type(measured > 0), 1)
+
+    def _measured(self) -> Floats:
+        """How long each VM lives inside the window."""
+        ends = (self.vms.arrival, self.vms.departure)
+        start, end = (times.clip(self.window.warmup, self.window.horizon) for times in ends)
+        return np.asarray(end - start)
+
+    def _by_type(self, weights: Floats | Flags) -> Floats:
+        return np.bincount(self.vms.type, weights, len(self.catalog.vm_types)).astype(np.float64)
 
 
 def replay(scenario: Scenario, trace: Trace) -> Replayed:

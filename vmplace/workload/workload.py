@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from vmplace.model.arrays import Floats
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.requests import InitialHosts, Requests
@@ -43,3 +44,11 @@ class Workload(ABC):
     @abstractmethod
     def requests(self, replication: int) -> Iterator[Requests]:
         """Every arrival up to and including the horizon."""
+
+    @abstractmethod
+    def typical_loads(self) -> list[Floats]:
+        """Live VMs by type: their mean ρ, and then other mixes that matter, if there are any."""
+
+    @abstractmethod
+    def mean_lifetimes(self) -> Floats:
+        """By type, such that ρ is the arrival rate times this."""

@@ -10,7 +10,7 @@ from vmplace.workload.traces import numbers, times
 from vmplace.workload.traces.events import pair_events
 from vmplace.workload.traces.rows import Rows
 from vmplace.workload.traces.sizes import read_sizes
-from vmplace.workload.traces.times import SECOND, Timescale, as_seconds
+from vmplace.workload.traces.times import Timescale, as_seconds
 
 
 def read_lives(
@@ -19,6 +19,10 @@ def read_lives(
     """Leaves `arrival.at`, `departure.at` and each `RESOURCE.size` in the rows."""
     instants = [role for role in ("time", "arrival", "departure") if role in rows]
     spans = [role for role in ("lifetime", "predicted_lifetime") if role in rows]
+    if "vm" in rows:
+        is_last = pl.col("line") == pl.col("line").max().over("file")
+        if (is_total := rows["vm"].str.contains(r"(?i)^(grand )?(totals?|sum):?$")).any():
+            rows.refuse(is_last & is_total, lambda row: "this is a row of totals, and no VM")
     rows.refuse(pl.col(instants[0]).is_null(), lambda row: f"{instants[0]} is blank")
     dated = times.holds_dates(rows, instants, trace)
     numeric = [*resources, *spans, *([] if dated else instants)]
@@ -34,7 +38,7 @@ def read_lives(
     rows.frame = rows.frame.drop(*instants, *spans, "lifetime.at", strict=False)
     read_sizes(rows, resources)
     if scale.order is None and scale.unit is None:
-        _warn_of_epoch_units(rows)
+        _warn_of_other_units(rows)
     return scale
 
 
@@ -59,11 +63,17 @@ def _settle_departures(rows: Rows) -> None:
             )
 
 
-def _warn_of_epoch_units(rows: Rows) -> None:
-    first = rows["arrival.at"].min()
+def _warn_of_other_units(rows: Rows) -> None:
+    arrival = as_seconds(pl.col("arrival.at"))
+    earliest, latest = rows.frame.select(low=arrival.min(), high=arrival.max()).fill_null(0).row(0)
     for unit, per_second in (("ms", 10**3), ("us", 10**6), ("ns", 10**9)):
-        if isinstance(first, int) and 1.0e9 < first / SECOND / per_second < 2.5e9:
+        if 1.0e9 < earliest / per_second < 2.5e9:
             rows.warnings.append(
                 f"the times were read as seconds, but look like {unit} since 1970. "
                 f"If they are, add --time-unit {unit}."
             )
+    if 36_526 < earliest <= latest < 55_000:
+        rows.warnings.append(
+            "the times were read as seconds, but look like a spreadsheet's day numbers. "
+            "If they are, add --time-unit d."
+        )

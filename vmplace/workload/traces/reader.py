@@ -49,9 +49,15 @@ def read_trace(trace: Trace, resources: Sequence[str]) -> VMTable:
     tables = _tables(trace, resources)
     first = next(tables)
     kind, delimiter = first.sheet.kind, first.sheet.delimiter
+    guessed = kind.endswith(("cp1252", "latin-1")) and trace.encoding is None
     tables = chain([first], tables)
     del first  # It holds the whole file.
     rows = gather(tables, lambda header: header.roles(resources, ()), trace.skip_bad_rows)
+    if guessed and "vm" in rows and rows["vm"].str.contains("[^ -~]").any():
+        rows.warnings.append(
+            "the file is not UTF-8, and was read as Western European. If the names of its VMs "
+            "come out wrong, give its code page with --encoding."
+        )
     scale = read_lives(rows, resources, trace, delimiter, False)
     return _table_of(rows, resources, scale, trace, kind)
 
@@ -91,7 +97,9 @@ def _table_of(
         arrival=arrival,
         departure=departure,
         group=groups,
-        names=_identities(rows["vm"]).gather(order) if "vm" in rows else None,
+        names=_identities(rows["vm"]).gather(order)
+        if "vm" in rows and rows["vm"].count()
+        else None,
         start=scale.spell(start),
         note=_note(rows, scale, kind, distinct.height),
         warnings=(*rows.skipped(), *rows.warnings),

@@ -1,0 +1,16 @@
+from pathlib import Path
+
+import vmplace
+
+
+def test_the_quick_study_checks_every_claim_and_saves_every_figure(cli):
+    outcome = cli("paper", "--quick", "--out=paper")
+    study = vmplace.load("paper")
+    failed = [claim.name for claim in study.claims if claim.verdict == "does not hold"]
+    assert failed == ["Prose figure 4,000", "Prose figure 2,500"]
+    assert outcome.out.count("[evidence only]") == 2
+    assert "4,766" in outcome.out
+    assert len(study.tables) == 10
+    for name in study.tables:
+        assert Path(f"paper/{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert Path(f"paper/{name}.pdf").read_bytes().startswith(b"%PDF")
