@@ -29,6 +29,17 @@ POLICIES = [
 ]
 
 
+SCANNING = [
+    "nova",
+    "nova:ram=-1,cpu=-2,subset=2",
+    "k8s",
+    "k8s:strategy=most",
+    "lifetime",
+    "lifetime:noise=1",
+]
+EVERY_POLICY = [*POLICIES, *SCANNING]
+
+
 def tiny(**changes):
     return {
         "horizon": 20,
@@ -54,6 +65,9 @@ def scenarios(draw, finite=False, vectors=False):
         }
         for name in names
     }
+    if "rate" in vms["a"]:
+        vms["a"]["batch"] = draw(st.sampled_from([None, 3]))
+        vms["a"]["profile"] = draw(st.sampled_from([None, {"factors": [2, 0], "period": 2.5}]))
     hosts = {}
     for name in "xy"[: draw(st.integers(1, 2))]:
         host = {"capacity": {r: draw(st.sampled_from([3, 4, 6.3])) for r in resources}}
@@ -75,4 +89,4 @@ def scenarios(draw, finite=False, vectors=False):
 
 
 def scenarios_for(policy):
-    return scenarios(finite=policy == "grand-f", vectors=policy == "dot-product")
+    return scenarios(finite=policy in ("grand-f", "nova", "k8s"), vectors=policy == "dot-product")

@@ -9,7 +9,8 @@ from vmplace.experiments.analysis import system_of
 from vmplace.experiments.bound import bound_cells
 from vmplace.experiments.cells import Cell, Progress, Work
 from vmplace.experiments.compare import cells_of, check_measure, comparison_of, reviewed
-from vmplace.experiments.lineup import check_policies, lineup
+from vmplace.experiments.inspection import Inspection, inspection_of
+from vmplace.experiments.lineup import lineup
 from vmplace.experiments.paper.study import study
 from vmplace.experiments.parallel import run_cells
 from vmplace.model.configurations import Configuration
@@ -23,7 +24,7 @@ from vmplace.results.folder import PathLike, write_folder
 from vmplace.results.run import Run
 from vmplace.results.saving import contents, load
 from vmplace.results.study import Study
-from vmplace.scenario.load import Settings, Source, load_scenario
+from vmplace.scenario.load import NoHostsError, Settings, Source, load_scenario
 from vmplace.scenario.schema import Scenario
 from vmplace.theory import System
 from vmplace.workload.prepare import prepare
@@ -34,6 +35,7 @@ __all__ = [
     "Configuration",
     "Emulation",
     "InputError",
+    "Inspection",
     "Policy",
     "PolicyError",
     "Run",
@@ -44,6 +46,7 @@ __all__ = [
     "compare",
     "emulate",
     "grand",
+    "inspect",
     "load",
     "load_scenario",
     "reproduce_paper",
@@ -87,6 +90,7 @@ def compare(
     source: Source,
     policies: Sequence[str | Policy] = (),
     *,
+    baseline: str | Policy | None = None,
     rank_by: str = "mean",
     history: bool = False,
     jobs: int | None = None,
@@ -95,15 +99,24 @@ def compare(
 ) -> Comparison:
     """Run each policy on the same VMs, and rank them.
 
+    The others' savings are stated against `baseline`, which joins them if it is not among them.
     With `history`, the first replication of each policy keeps its own.
     """
-    scenario = load_scenario(source, **settings)
-    chosen = lineup(scenario, [policies] if isinstance(policies, str | Policy) else policies)
-    workload = prepare(scenario)
-    check_policies(scenario, workload.catalog, chosen)
+    given = [policies] if isinstance(policies, str | Policy) else policies
+    workload, chosen = lineup(load_scenario(source, **settings), given, baseline)
     check_measure(workload, rank_by)
-    runs = run_cells(cells_of(workload, chosen, history), jobs, progress)
-    return comparison_of(workload, chosen, runs, rank_by)
+    outcomes = run_cells(cells_of(workload, chosen, history), jobs, progress)
+    against = baseline.name if isinstance(baseline, Policy) else baseline
+    return comparison_of(workload, chosen, outcomes, rank_by, against)
+
+
+def inspect(source: Source, **settings: Unpack[Settings]) -> Inspection:
+    """What a trace holds, and how it was read. It needs no hosts."""
+    try:
+        return inspection_of(load_scenario(source, **settings), guess_hosts=False)
+    except NoHostsError:
+        settings["host"] = "cores=1"
+        return inspection_of(load_scenario(source, **settings), guess_hosts=True)
 
 
 def analyse(source: Source, **settings: Unpack[Settings]) -> System:
@@ -131,8 +144,5 @@ def save(result: Run | Comparison | Study, folder: PathLike, *, force: bool = Fa
 def _one(
     source: Source, policy: str | Policy | None, settings: Settings
 ) -> tuple[Workload, Policy]:
-    scenario = load_scenario(source, **settings)
-    chosen = lineup(scenario, [] if policy is None else [policy])[0]
-    workload = prepare(scenario)
-    check_policies(scenario, workload.catalog, [chosen])
-    return workload, chosen
+    workload, chosen = lineup(load_scenario(source, **settings), [] if policy is None else [policy])
+    return workload, chosen[0]

@@ -5,12 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vmplace
-from tests.examples import POLICIES, scenarios_for
+from tests.examples import EVERY_POLICY, scenarios_for
 from tests.invariants import check_capacity, check_edges, check_metrics
 from vmplace.workload.prepare import prepare
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", EVERY_POLICY)
 @given(data=st.data())
 @settings(max_examples=15)
 def test_any_run_keeps_the_rules_of_the_model(policy, data):

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vmplace
-from tests.examples import POLICIES, scenarios_for, tiny
+from tests.examples import EVERY_POLICY, scenarios_for, tiny
 from vmplace.experiments.bound import bound_cells
 from vmplace.theory import prices
 from vmplace.workload.prepare import prepare
@@ -13,7 +13,7 @@ from vmplace.workload.prepare import prepare
 @given(data=st.data())
 @settings(max_examples=120)
 def test_the_bound_never_exceeds_the_occupancy_of_a_policy_that_serves_all(data):
-    policy = data.draw(st.sampled_from(POLICIES))
+    policy = data.draw(st.sampled_from(EVERY_POLICY))
     scenario = data.draw(scenarios_for(policy))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(prices, "_BUDGET", data.draw(st.sampled_from([1, 500])))

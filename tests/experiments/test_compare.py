@@ -79,3 +79,23 @@ def test_progress_rises_to_one():
     vmplace.compare(tiny(), progress=shares.append)
     assert shares == sorted(shares)
     assert shares[0] < shares[-1] == 1
+
+
+def test_savings_are_stated_against_a_baseline(replay):
+    replay("0-4:1 0-4:1 0-4:1 0-2:1")
+    result = vmplace.compare("vms.csv", ["best-fit"], baseline="nova", host="cores=4,count=9")
+    assert [(s.policy, s.saving, s.peak_saving) for s in result.standings] == [
+        ("best-fit", pytest.approx(1 - 1 / 3.5), 0.75),
+        ("nova", 0, 0),
+    ]
+    assert "Against nova, best-fit saves 71.4%" in result.verdict
+
+
+def test_the_default_policies_suit_the_input(tmp_path):
+    (tmp_path / "t.csv").write_text("arrival,lifetime,cpu,ram\n0,1,1,1")
+
+    def names(host):
+        return {s.policy for s in vmplace.compare("t.csv", host=host, replications=1).standings}
+
+    assert names("cores=4") == {"grand", "greedy", "first-fit", "best-fit"}
+    assert names("cpu=4,ram=4,count=2") - names("cpu=4,ram=4") == {"nova", "k8s"}

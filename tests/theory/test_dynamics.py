@@ -70,3 +70,9 @@ def test_a_system_of_many_types_reaches_its_equilibrium():
 def test_a_must_lie_between_0_and_1(a):
     with pytest.raises(vmplace.InputError, match="between 0 and 1"):
         vmplace.analyse(tiny()).equilibrium(a)
+
+
+def test_a_path_does_not_depend_on_which_other_times_are_asked_for():
+    system = vmplace.analyse(MIXED)
+    alone, among_others = (system.fluid(times, 0.1).hosts[-1] for times in ([2], [0, 1e-6, 1, 2]))
+    assert alone == pytest.approx(among_others, rel=1e-6)

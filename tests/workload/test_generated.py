@@ -1,3 +1,5 @@
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
@@ -47,3 +49,29 @@ def test_scale_rounds_whole_numbers_down():
     assert vmplace.emulate("paper-corner").fleet.occupied_hosts == 166
     hosts = {"h": {"capacity": {"cores": 4}, "count": 0.29}}
     assert len(vmplace.emulate(tiny(hosts=hosts, scale=100)).fleet.hosts) == 29
+
+
+@pytest.mark.parametrize(
+    ("profile", "expected"),
+    [
+        ({"factors": [1, 0, 3], "period": 3}, [1, 0, 3, 1, 0, 3]),
+        ({"factors": [0, 2, 1], "at": [0, 1, 3]}, [0, 2, 2, 1, 1, 1]),
+    ],
+)
+def test_rates_follow_a_profile(monkeypatch, profile, expected):
+    monkeypatch.setattr("vmplace.workload.generated.CHUNK", 1000)
+    scenario = tiny(profile=profile, horizon=6, scale=500)
+    arrivals = np.bincount(vmplace.run(scenario).stays["start"].to_numpy().astype(int))
+    assert (abs(arrivals - 1000 * np.array(expected)) <= 4 * np.sqrt(arrivals)).all()
+    assert vmplace.analyse(scenario).load[0] == pytest.approx(500 * np.mean(expected))
+
+
+@pytest.mark.parametrize("batch", [4, {"distribution": "geometric", "mean": 4}])
+def test_batches_arrive_together_as_a_group_and_keep_the_rate(batch):
+    vms = {name: {**vm, "batch": batch} for name, vm in tiny()["vms"].items()}
+    arrivals = defaultdict(list)
+    note = vmplace.chooser(lambda vm, fleet: arrivals[vm.group].append(vm.arrival))
+    vmplace.run(tiny(vms=vms, horizon=2000), note)
+    assert all(len(set(times)) == 1 for times in arrivals.values())
+    assert near(np.array([len(times) for times in arrivals.values()]), 4)
+    assert len(arrivals) == pytest.approx(1000, abs=4 * 1000**0.5)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from vmplace.cli import experiments, histories, listings, theory
+from vmplace.cli import experiments, histories, inspection, listings, theory
 from vmplace.model.version import VERSION
 
 app = typer.Typer(
@@ -39,6 +39,7 @@ for command in (
     histories.host,
     histories.vm,
     histories.edges,
+    inspection.inspect,
     theory.theory,
     experiments.paper,
     listings.scenarios,

@@ -23,6 +23,9 @@ def compare(
     source: options.Input,
     policies: options.Policies = None,
     replications: options.Replications = None,
+    baseline: Annotated[
+        str | None, Option(metavar="P", help="State savings against this policy.")
+    ] = None,
     rank_by: Annotated[str, Option(metavar="FIGURE", help="mean, peak or cost.")] = "mean",
     jobs: options.Jobs = None,
     out: options.Out = None,
@@ -38,6 +41,7 @@ def compare(
             source,
             policies or (),
             replications=replications,
+            baseline=baseline,
             rank_by=rank_by,
             history=out is not None and not no_history,
             jobs=jobs,

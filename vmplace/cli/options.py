@@ -55,6 +55,9 @@ SCENARIO = {
     "warmup": _text("TIME", "How much of the start the metrics leave out."),
 }
 TRACE = {
+    "format": _text("NAME", "Trace: table, azure-vmtable, azure-packing, huawei, google, alibaba."),
+    "fleet": _text("FILE", "Trace: a list of machines, in place of --host."),
+    "machine": _text("ID", "Trace: which machine of Azure's packing trace."),
     "start": _text("WHEN", "Trace: when the run starts, in the trace's own terms."),
     "columns": _texts("--column", "ROLE=NAME", "Trace: a column's name. May be repeated."),
     "time_unit": _text("UNIT", "Trace: the unit of plain times: ns, us, ms, s, m, h or d."),

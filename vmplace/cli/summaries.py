@@ -110,6 +110,9 @@ def _columns(comparison: Comparison) -> dict[str, Callable[[Standing], str]]:
         "peak hosts": lambda s: with_interval(s.metrics.peak_hosts, s.peak_hosts_ci),
         f"{comparison.rank_by} vs best": lambda s: _difference(s, comparison.standings[0]),
     }
+    if comparison.baseline is not None:
+        columns["saves"] = lambda s: "baseline" if s.policy == comparison.baseline else _saving(s)
+        columns["at the peak"] = lambda s: share(s.peak_saving)
     for resource in every[0].utilisation:
         columns[f"{resource} used"] = _utilisation(resource)
     if every[0].cost is not None:
@@ -119,6 +122,11 @@ def _columns(comparison: Comparison) -> dict[str, Callable[[Standing], str]]:
     if any(metrics.draws_per_placement for metrics in every):
         columns["draws/VM"] = lambda s: figure(s.metrics.draws_per_placement)
     return columns
+
+
+def _saving(standing: Standing) -> str:
+    low, high = standing.saving_ci or (0, 0)
+    return f"{standing.saving:.1%}" + f" ± {(high - low) / 2:.1%}" * (high > low)
 
 
 def _excess(excess: float | None) -> str:

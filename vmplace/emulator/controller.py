@@ -14,7 +14,7 @@ from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import InitialHosts, Requests
 from vmplace.model.shortage import short_resources
-from vmplace.policies.policy import Choose
+from vmplace.policies.policy import Choose, Policy
 from vmplace.policies.views import FleetView
 from vmplace.results.records import Began, Ended, Fate
 
@@ -24,7 +24,7 @@ _ARRIVAL, _DEPARTURE = Began.ARRIVAL, Ended.DEPARTURE
 
 class Controller:
     def __init__(
-        self, env: Environment, fleet: Fleet, ledger: Ledger, choose: Choose, policy: str
+        self, env: Environment, fleet: Fleet, ledger: Ledger, choose: Choose, policy: Policy
     ) -> None:
         self._env, self._fleet, self._ledger = env, fleet, ledger
         self._choose, self._policy = choose, policy
@@ -66,9 +66,9 @@ class Controller:
             return None if host_type is None else fleet.next_empty(host_type)
         if not fleet.loads[answer].room >> vm.type & 1:
             raise PolicyError(
-                f"policy {self._policy} chose host {answer} at time {self._env.now:.15g} for a VM "
-                f"of type {fleet.catalog.vm_types[vm.type].name}, which does not fit there: the "
-                f"host holds {FleetView(fleet).hosts[answer].configuration}. "
+                f"policy {self._policy.name} chose host {answer} at time {self._env.now:.15g} for "
+                f"a VM of type {fleet.catalog.vm_types[vm.type].name}, which does not fit there: "
+                f"the host holds {FleetView(fleet).hosts[answer].configuration}. "
                 "Choose from fleet.fitting(vm), or return None to open a host."
             )
         return answer
@@ -79,6 +79,8 @@ class Controller:
             host = self.hosts[number] = Host(self._env, self._ledger, load.host_type)
         vm.stay, vm.host, vm.start, vm.began = next(self._stays), number, now, began
         host.admit(vm)
+        if self._policy.foresight:
+            self._fleet.table.expect(number, vm.predicted)
         vm.process = Process(self._env, vm.live(self._env, self._release))
 
     def _release(self, vm: VM) -> None:
@@ -90,5 +92,5 @@ class Controller:
 
 
 def _vms(batch: Requests) -> Iterator[VM]:
-    columns = (batch.type, batch.arrival, batch.departure, batch.group)
+    columns = (batch.type, batch.arrival, batch.departure, batch.group, batch.predicted)
     return map(VM, count(batch.first), *(column.tolist() for column in columns))

@@ -11,9 +11,9 @@ from vmplace.emulator.environment import LAST, Environment
 from vmplace.emulator.ledger import Ledger
 from vmplace.model.errors import InputError
 from vmplace.model.fleet import Fleet
-from vmplace.model.streams import Purpose, stream
 from vmplace.policies.policy import Policy
 from vmplace.policies.views import FleetView
+from vmplace.results.briefing import briefed
 from vmplace.results.recorder import Recorder
 from vmplace.results.run import Run, Time, seconds
 from vmplace.workload.workload import Workload
@@ -32,14 +32,12 @@ class Emulation:
         self._fleet = Fleet(workload.catalog)
         self._recorder = Recorder(workload, policy, replication, history)
         self._ledger = Ledger(self._recorder)
-        rng = stream(workload.scenario.seed, replication, Purpose.POLICY)
+        policy, rng, batches = briefed(policy, workload, replication)
         self._choose = policy.start(self._fleet, rng)
-        self._controller = Controller(
-            self._env, self._fleet, self._ledger, self._choose, policy.name
-        )
+        self._controller = Controller(self._env, self._fleet, self._ledger, self._choose, policy)
         with _rare_collections():
-            self._controller.populate(workload.initial_hosts, workload.initial_vms(replication))
-        self._env.process(self._controller.serve(workload.requests(replication), progress))
+            self._controller.populate(workload.initial_hosts, next(batches))
+        self._env.process(self._controller.serve(batches, progress))
         self.fleet = FleetView(self._fleet)
         """The hosts, as they are now."""
 

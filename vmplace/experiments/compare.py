@@ -41,7 +41,11 @@ def check_measure(workload: Workload, rank_by: str) -> None:
 
 
 def comparison_of(
-    workload: Workload, policies: Sequence[Policy], outcomes: Sequence[Run | Bound], rank_by: str
+    workload: Workload,
+    policies: Sequence[Policy],
+    outcomes: Sequence[Run | Bound],
+    rank_by: str,
+    baseline: str | None = None,
 ) -> Comparison:
     """From the outcomes of `cells_of`, in their order."""
     runs = [outcome for outcome in outcomes if isinstance(outcome, Run)]
@@ -49,12 +53,13 @@ def comparison_of(
     bound = Bound(mean([each.mean for each in bounds]), mean([each.peak for each in bounds]))
     by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
     random = {policy.name for policy in policies if policy.random or workload.random}
-    standings = rank(by_policy, random, rank_by, bound)
+    standings = rank(by_policy, random, rank_by, bound, baseline)
     setting = reviewed(workload, by_policy)
     return Comparison(
         standings=standings,
         rank_by=rank_by,
-        verdict=verdict(standings, rank_by),
+        verdict=verdict(standings, rank_by, baseline),
+        baseline=baseline,
         bound=bound,
         setting=setting,
         runs=tuple(

@@ -17,8 +17,9 @@ _STANDARD_ERRORS = 3
 
 
 def drift_warning(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> str | None:
-    """Compares the mean occupancy of the two halves of the measured window."""
-    if not workload.random:
+    """Compares the mean occupancy of the two halves of the window, where rates are steady."""
+    scenario = workload.scenario
+    if not workload.random or any(map(scenario.profile_of, scenario.vms.values())):
         return None
     chance = _chance_change(workload)
     drifting = []
@@ -58,5 +59,6 @@ def _chance_change(workload: Workload) -> float:
             live = min(live, scenario.arrival_rate(vm) * workload.window.horizon)
         memory = distribution_of(vm.lifetime).mean_remaining
         demand += weight * live
-        variance += weight**2 * live * min(1.0, 4 * memory / workload.window.length)
+        together = 2 * vm.batch.mean - 1 if vm.batch else 1
+        variance += together * weight**2 * live * min(1.0, 4 * memory / workload.window.length)
     return sqrt(2 * variance) / demand if demand else 0.0

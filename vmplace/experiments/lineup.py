@@ -2,35 +2,51 @@
 
 from collections.abc import Sequence
 
-from vmplace.model.catalog import Catalog
 from vmplace.model.errors import InputError
+from vmplace.policies.fitting import FEW_TYPES
 from vmplace.policies.naming import policy_named
 from vmplace.policies.policy import Policy
 from vmplace.scenario.schema import Scenario
+from vmplace.scenario.units import kind_of
+from vmplace.workload.prepare import prepare
+from vmplace.workload.workload import Workload
 
-DEFAULT = ("grand", "greedy", "first-fit", "best-fit")
 
+def lineup(
+    scenario: Scenario, given: Sequence[str | Policy], baseline: str | Policy | None = None
+) -> tuple[Workload, list[Policy]]:
+    """The policies that are given; or else the scenario's own; or else a set that suits it.
 
-def lineup(scenario: Scenario, given: Sequence[str | Policy]) -> list[Policy]:
-    """Those that are given; or else the scenario's own; or else a default set."""
+    Names are checked before a trace is read, since that may take a while.
+    """
     own = []
     for index, name in enumerate(scenario.policies):
         try:
             own.append(policy_named(name, files=False))
         except InputError as error:
             raise scenario.origin.error(str(error), "policies", index) from None
-    policies = [_resolved(policy) for policy in given] or own or list(map(policy_named, DEFAULT))
+    policies = [_resolved(policy) for policy in given] or own
     names = [policy.name for policy in policies]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"policy {name!r} is named twice. Keep one, or rename the other.")
-    return policies
-
-
-def check_policies(scenario: Scenario, catalog: Catalog, policies: Sequence[Policy]) -> None:
+    extra = [] if baseline is None else [_resolved(baseline)]
+    workload = prepare(scenario)
+    policies = policies or list(map(policy_named, _suitable(workload)))
+    policies += [each for each in extra if each.name not in (policy.name for policy in policies)]
     for policy in policies:
-        if refusal := policy.refusal(catalog):
+        if refusal := policy.refusal(workload.catalog):
             raise scenario.origin.error(f"policy {policy.name!r} cannot run here: {refusal}")
+    return workload, policies
+
+
+def _suitable(workload: Workload) -> list[str]:
+    catalog = workload.catalog
+    # Among very many types no two hosts share a configuration, so Greedy has nothing to count.
+    names = ["grand", *["greedy"] * (len(catalog.vm_types) <= FEW_TYPES), "first-fit", "best-fit"]
+    if catalog.has_capacities and {"cores", "memory"} <= set(map(kind_of, catalog.resources)):
+        names += ["nova:ram=-1,cpu=-1", "k8s:strategy=most", *["nova", "k8s"] * catalog.finite]
+    return names + ["lifetime"] * (workload.outlook.prediction_error is not None)
 
 
 def _resolved(policy: str | Policy) -> Policy:

@@ -1,7 +1,7 @@
 """Puts policies in order, and says in words who won."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vmplace.experiments.statistics import interval, mean, mean_metrics, paired
 from vmplace.model.errors import counted, listed
@@ -26,7 +26,11 @@ MEASURES = {
 
 
 def rank(
-    by_policy: Sequence[Sequence[Run]], random: set[str], rank_by: str, bound: Bound
+    by_policy: Sequence[Sequence[Run]],
+    random: set[str],
+    rank_by: str,
+    bound: Bound,
+    baseline: str | None,
 ) -> tuple[Standing, ...]:
     """`random` names the policies whose runs would differ if they were repeated."""
     figures = {
@@ -61,10 +65,25 @@ def rank(
                 **excess_keys(metrics, bound),
             )
         )
-    return tuple(standings)
+    if baseline is None:
+        return tuple(standings)
+    (base,) = (standing for standing in standings if standing.policy == baseline)
+    return tuple(_against(standing, base, figures) for standing in standings)
 
 
-def verdict(standings: Sequence[Standing], rank_by: str) -> str:
+def _against(standing: Standing, base: Standing, figures: dict[str, list[float]]) -> Standing:
+    whole, peak = mean(figures[base.policy]), base.metrics.peak_hosts
+    saved = paired(figures[base.policy], figures[standing.policy])
+    shares = [amount / whole if whole else 0.0 for amount in saved]
+    return replace(
+        standing,
+        saving=mean(shares),
+        saving_ci=None if standing is base else interval(shares),
+        peak_saving=1 - standing.metrics.peak_hosts / peak if peak else 0.0,
+    )
+
+
+def verdict(standings: Sequence[Standing], rank_by: str, baseline: str | None) -> str:
     first, *others = standings
     if not others:
         mean_hosts, peak = first.metrics.mean_hosts, first.metrics.peak_hosts
@@ -78,6 +97,12 @@ def verdict(standings: Sequence[Standing], rank_by: str) -> str:
     if any(other.within_noise is None for other in others):
         sentences.append("One replication cannot tell a lead from noise.")
     sentences += [_lead(standings, key) for key in ("mean", "peak") if key != rank_by]
+    if baseline not in (None, first.policy):
+        sentences.append(
+            f"Against {baseline}, {_name(first)} saves {first.saving:.1%} by {rank_by}"
+            + f", and {first.peak_saving:.1%} at the peak" * (rank_by != "peak")
+            + "."
+        )
     return " ".join(sentences)
 
 

@@ -1,6 +1,7 @@
 """What a workload asks of an engine."""
 
 from dataclasses import dataclass, fields
+from math import inf
 
 from vmplace.model.arrays import Floats, Ints
 
@@ -16,6 +17,8 @@ class Request:
     arrival: float
     departure: float
     group: int
+    predicted: float
+    """When it is predicted to leave, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Requests:
     arrival: Floats
     departure: Floats
     group: Ints
+    predicted: Floats
 
     def __len__(self) -> int:
         return len(self.type)
@@ -48,3 +52,13 @@ class InitialHosts:
     def vm_types(self) -> list[int]:
         """The type of each VM on one of the hosts."""
         return [vm_type for vm_type, count in enumerate(self.counts) for _ in range(count)]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What a policy with foresight may know of the whole workload."""
+
+    end: float = inf
+    """The last event of a trace."""
+    prediction_error: float | None = None
+    """Where a trace has predictions: the root mean square of log(predicted / true lifetime)."""

@@ -9,6 +9,7 @@ class Purpose(IntEnum):
     ARRIVALS = 0
     INITIAL = 1
     POLICY = 2
+    PREDICTIONS = 3
 
 
 def stream(seed: int, replication: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

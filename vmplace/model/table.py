@@ -14,6 +14,8 @@ class HostTable:
         self._limits = np.array(packing.limits, dtype=np.int64).T
         self.host_type = np.array([load.host_type for load in loads], dtype=np.int64)
         self.vms = np.zeros(len(loads), dtype=np.int64)
+        self.expected_end = np.zeros(len(loads))
+        """The latest predicted departure since a host was opened, for policies with foresight."""
         self.headroom = np.ascontiguousarray(self._limits[:, self.host_type])
         """Units left before the limit, by resource and host. Below 0 in columns not yet in use."""
 
@@ -22,11 +24,17 @@ class HostTable:
             extra = host // 4 + 16 + host - len(self.vms)
             self.host_type = np.pad(self.host_type, (0, extra))
             self.vms = np.pad(self.vms, (0, extra))
+            self.expected_end = np.pad(self.expected_end, (0, extra))
             self.headroom = np.pad(self.headroom, ((0, 0), (0, extra)), constant_values=-1)
         self.host_type[host] = new.host_type
         self.vms[host] = self._held[host]
         for resource, limit in enumerate(self._packing.limits[new.host_type]):
             self.headroom[resource, host] = limit - new.used[resource]
+
+    def expect(self, host: int, departure: float) -> None:
+        """Of the VM that was just added."""
+        if self._held[host] == 1 or departure > self.expected_end[host]:
+            self.expected_end[host] = departure
 
     def fits(self, vm_type: int) -> Flags:
         """Which hosts, empty or not, have room for such a VM."""

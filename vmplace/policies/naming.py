@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from vmplace.model.errors import InputError, suggest
-from vmplace.policies import classical, grand, greedy
+from vmplace.policies import classical, foresight, grand, greedy, production
 from vmplace.policies.choosers import Chooser
 from vmplace.policies.functions import failure
 from vmplace.policies.parameters import check_names, literal, parameters_of
@@ -27,6 +27,9 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "best-fit": classical.best_fit,
     "worst-fit": classical.worst_fit,
     "dot-product": classical.dot_product,
+    "nova": production.nova,
+    "k8s": production.k8s,
+    "lifetime": foresight.lifetime,
 }
 
 _IN_FILE = re.compile(r"(?P<path>.+?\.py)(:(?P<name>[^:]*)(:(?P<parameters>.*))?)?", re.IGNORECASE)

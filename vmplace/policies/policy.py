@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
-from vmplace.model.requests import Request
+from vmplace.model.requests import Outlook, Request, Requests
 
 Choose = Callable[[Request], int | None]
 """Answers with a host's number, with `opening(host_type)`, or with None for the usual opening."""
@@ -31,6 +31,14 @@ class Policy(ABC):
     @abstractmethod
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         """Begin a run."""
+
+    def informed(self, outlook: Outlook) -> "Policy":
+        """Set up for one workload. Only a policy with foresight may take notice."""
+        return self
+
+    def foreseen(self, vms: Requests, rng: Generator) -> Requests:
+        """With the departures that this policy predicts."""
+        return vms
 
     def refusal(self, catalog: Catalog) -> str | None:
         """Why the policy cannot work on these hosts, if it cannot."""

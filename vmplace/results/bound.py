@@ -1,6 +1,7 @@
 """How few hosts any policy could have used for the same VMs."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from vmplace.results.metrics import Metrics
 
@@ -20,7 +21,7 @@ def bound_keys(bound: Bound | None) -> dict[str, float | None]:
     return {"lower_bound": mean, "peak_lower_bound": peak}
 
 
-def excess_keys(metrics: Metrics, bound: Bound | None) -> dict[str, float | None]:
+def excess_keys(metrics: Metrics, bound: Bound | None) -> dict[str, Any]:
     """Hosts above the bound, as a share of it; None where the bound does not apply."""
     if bound is None or not metrics.served_all:
         return {"excess": None, "peak_excess": None}

@@ -35,6 +35,10 @@ class Standing:
     excess: float | None
     """Mean hosts above the lower bound, as a share of it. None where that does not apply."""
     peak_excess: float | None
+    saving: float | None = None
+    """Against the baseline, as a share of its value of the figure that ranks them."""
+    saving_ci: Interval | None = None
+    peak_saving: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         row = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
@@ -47,6 +51,7 @@ class Comparison:
     standings: tuple[Standing, ...]
     """The best first."""
     rank_by: str
+    baseline: str | None
     verdict: str
     bound: Bound
     """The mean over the replications."""
@@ -77,6 +82,7 @@ class Comparison:
             **self.setting.to_dict(),
             **bound_keys(self.bound),
             "rank_by": self.rank_by,
+            "baseline": self.baseline,
             "verdict": self.verdict,
             "results": [standing.to_dict() for standing in self.standings],
         }

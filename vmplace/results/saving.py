@@ -135,6 +135,7 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Run | Comparison:
     return Comparison(
         standings=tuple(map(_read_standing, manifest["results"])),
         rank_by=manifest["rank_by"],
+        baseline=manifest["baseline"],
         verdict=manifest["verdict"],
         bound=Bound(manifest["lower_bound"], manifest["peak_lower_bound"]),
         setting=setting,

@@ -25,6 +25,10 @@ HostSpec = str | Mapping[str, float | str]
 _LARGEST_FILE = 20_000_000
 
 
+class NoHostsError(InputError):
+    """A trace was given with nothing to run it on."""
+
+
 class Settings(TypedDict, total=False):
     """Values that replace a scenario's own. `None` leaves a value as it is."""
 
@@ -34,6 +38,9 @@ class Settings(TypedDict, total=False):
     warmup: float | str | None
     replications: int | None
     host: HostSpec | Sequence[HostSpec] | None
+    format: str | None
+    fleet: str | os.PathLike[str] | None
+    machine: int | None
     start: float | str | None
     time_unit: str | None
     columns: Mapping[str, str] | None
@@ -57,7 +64,7 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     given: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
     if isinstance(source, Scenario) and not given:
         return source
-    document, origin = _document(source, has_hosts="host" in given)
+    document, origin = _document(source, has_hosts=bool({"host", "fleet"} & set(given)))
     flags = dict(origin.flags)
     for key, value in given.items():
         flag = "--column" if key == "columns" else f"--{key.replace('_', '-')}"
@@ -121,8 +128,8 @@ def _document(source: Source, has_hosts: bool) -> tuple[dict[str, Any], Origin]:
     if path.suffix.lower() == ".toml" or _starts_like_toml(path):
         return _read_toml(path, name)
     if not has_hosts:
-        raise InputError(
-            f"{name}: a trace needs hosts to run on, such as --host cores=32,memory=128. "
+        raise NoHostsError(
+            f"{name}: a trace needs hosts to run on: --host cores=32,memory=128, or --fleet FILE. "
             "(If this is a scenario, give it a name that ends in .toml.)"
         )
     return {"trace": {"path": str(path)}}, Origin(name)
@@ -159,8 +166,9 @@ def _read_toml(path: Path, name: str) -> tuple[dict[str, Any], Origin]:
             "decimals take a point."
         ) from None
     trace = document.get("trace")
-    if isinstance(trace, dict) and isinstance(trace.get("path"), str):
-        trace["path"] = str(path.parent / Path(trace["path"]).expanduser())
+    for key in ("path", "fleet"):
+        if isinstance(trace, dict) and isinstance(trace.get(key), str):
+            trace[key] = str(path.parent / Path(trace[key]).expanduser())
     return document, Origin(name, text)
 
 

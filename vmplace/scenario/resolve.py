@@ -20,6 +20,12 @@ NO_SCALE_ON_TRACE = (
 def check(scenario: Scenario) -> None:
     """Refuse whatever cannot run, as far as that shows without reading a trace."""
     error, at = scenario.origin.error, scenario.origin.at
+    if scenario.trace is not None and scenario.trace.fleet is not None:
+        if scenario.hosts:
+            raise error(
+                "the hosts are given twice. Keep the fleet, or the host types", "trace", "fleet"
+            )
+        return
     if not scenario.hosts:
         raise error("needs a host type, such as [hosts.standard]", "hosts")
     if bool(scenario.vms) == (scenario.trace is not None):
@@ -41,6 +47,8 @@ def _check_replayed(scenario: Scenario) -> None:
     error = scenario.origin.error
     if scenario.scale != 1:
         raise error(NO_SCALE_ON_TRACE, "scale")
+    if scenario.profile:
+        raise error("varies generated arrivals, and a trace has its own", "profile")
     if scenario.initial:
         raise error("a trace brings its own VMs; set trace.start to begin midway", "initial")
     for name, host in scenario.hosts.items():
@@ -53,9 +61,11 @@ def _check_generated(scenario: Scenario) -> None:
     if scenario.horizon is None:
         raise error('needs horizon, the time at which the run ends, such as horizon = "7d"')
     window_of(scenario, scenario.horizon)
-    arrivals = [scenario.arrival_rate(vm) * scenario.horizon for vm in scenario.vms.values()]
+    arrivals = [scenario.peak_rate(vm) * scenario.horizon for vm in scenario.vms.values()]
     live = sum(
-        scenario.load(vm) if vm.population else min(scenario.load(vm), arriving)
+        scenario.load(vm)
+        if vm.population
+        else min(scenario.peak_rate(vm) * vm.lifetime.average, arriving)
         for vm, arriving in zip(scenario.vms.values(), arrivals, strict=True)
     ) + sum(scenario.scaled(entry.hosts) * sum(entry.vms.values()) for entry in scenario.initial)
     limits.LIVE_VMS.check(live, at("scale"))

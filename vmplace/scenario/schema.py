@@ -7,6 +7,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from vmplace.model.catalog import Predicate
+from vmplace.scenario.arrivals import Batch, Profile
 from vmplace.scenario.fields import (
     Amounts,
     Duration,
@@ -61,11 +62,18 @@ class VM(Table):
     population: Scalable | None = None
     """In place of rate: this many are always alive, and each departure is replaced at once."""
     lifetime: Lifetime
+    profile: Profile | None = None
+    """How the rate varies, in place of the scenario's profile."""
+    batch: Batch | None = None
+    """How many arrive together. The rate still counts VMs."""
 
     @model_validator(mode="after")
     def _check_arrivals(self) -> Self:
         if (self.rate is None) == (self.population is None):
             raise ProblemError("needs one of rate (Poisson arrivals) and population (closed)")
+        for key in ("profile", "batch"):
+            if self.population is not None and getattr(self, key):
+                raise ProblemError("goes with rate: a closed population replaces itself", key)
         return self
 
 
@@ -92,8 +100,10 @@ class Scenario(Table):
     scale: Scale = Fraction(1)
     """Multiplies rate, population, count and initial hosts."""
     policies: list[str] = Field(default_factory=list)
-    hosts: dict[Name, Host]
+    hosts: dict[Name, Host] = Field(default_factory=dict)
     vms: dict[Name, VM] = Field(default_factory=dict)
+    profile: Profile | None = None
+    """How every rate varies."""
     trace: Trace | None = None
     initial: list[Initial] = Field(default_factory=list)
 
@@ -118,6 +128,22 @@ class Scenario(Table):
             return float(vm.population * self.scale) / vm.lifetime.average
         return (vm.rate or 0.0) * float(self.scale)
 
+    def profile_of(self, vm: VM) -> Profile | None:
+        return None if vm.rate is None else vm.profile or self.profile
+
+    def peak_rate(self, vm: VM) -> float:
+        profile = self.profile_of(vm)
+        return self.arrival_rate(vm) * (max(profile.factors) if profile else 1)
+
+    def arrivals(self, vm: VM, since: float) -> float:
+        """How many are expected from then to the horizon."""
+        profile, horizon = self.profile_of(vm), self.horizon or 0.0
+        time = profile.integral(horizon) - profile.integral(since) if profile else horizon - since
+        return self.arrival_rate(vm) * time
+
     def load(self, vm: VM) -> float:
-        """The mean number of live VMs of a type in steady state: the paper's ρ·r."""
-        return self.arrival_rate(vm) * vm.lifetime.average
+        """The paper's ρ·r: the mean rate in the measured window, times the mean lifetime."""
+        if self.profile_of(vm) is None:
+            return self.arrival_rate(vm) * vm.lifetime.average
+        length = (self.horizon or 0.0) - self.warmup
+        return self.arrivals(vm, self.warmup) / length * vm.lifetime.average

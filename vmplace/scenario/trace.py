@@ -8,7 +8,7 @@ from zoneinfo import available_timezones
 from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
 from vmplace.model.errors import suggest
-from vmplace.scenario.fields import Table
+from vmplace.scenario.fields import Table, Whole
 from vmplace.scenario.units import SECONDS_IN
 
 
@@ -27,6 +27,12 @@ class Trace(Table):
 
     path: Text
     """A file, a folder or a glob, relative to the scenario."""
+    format: str | None = None
+    """table, azure-vmtable, azure-packing, huawei, google or alibaba; recognised if absent."""
+    fleet: Text | None = None
+    """In place of host types: a table with a row for each machine."""
+    machine: Whole | None = None
+    """Azure's packing trace: the machineId whose sizes count."""
     start: Text | None = None
     """When the run starts, in the trace's own terms; its first arrival if absent."""
     time_unit: str | None = None

@@ -68,6 +68,7 @@ class Dynamics:
         )
         self._of_type: Any = csr_array((np.ones(len(edge)), (edge, vm_type)), (len(edge), len(lam)))
         self._incidence = (self._to - self._from).T.tocsr()
+        self._linearised_at = np.zeros(len(lam))
         self._room = (self._of_type.T @ self._from).tocsr()
 
     def flows(self, time: float, x: Floats) -> tuple[Floats, Floats, Floats]:
@@ -105,6 +106,10 @@ class Dynamics:
             while solver.t < time:
                 if failure := solver.step():
                     raise InputError(f"the fluid path failed at {solver.t:g} s: {failure}")
+                # The solver renews its Jacobian only when Newton's method fails. But one from a
+                # much stiffer moment would damp every correction, and so fake convergence.
+                if (self.flows(solver.t, solver.y[:size])[2] > 2 * self._linearised_at).any():
+                    solver.J, solver.LU = self._jacobian(solver.t, solver.y), None
             states.append(solver.dense_output()(time)[:size] if time > begin else x)
         return np.maximum(states, 0)
 
@@ -129,6 +134,7 @@ class Dynamics:
         from scipy.sparse import diags_array, hstack
 
         arrivals, _, available = self.flows(time, state[: len(self._start)])
+        self._linearised_at = available
         per_host = 1 / available[self._type]
         by_hosts = diags_array(self._lam[self._type] * per_host) @ self._from
         by_hosts -= diags_array(self._leaving) @ self._to

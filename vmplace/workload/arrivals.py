@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from vmplace.model.arrays import Floats
+from vmplace.model.arrays import Floats, Ints
 from vmplace.model.clock import Clock
+from vmplace.scenario.arrivals import Batch, Profile
 from vmplace.workload.lifetimes import Distribution
 
 
 class Lives(NamedTuple):
     arrival: Floats
     departure: Floats
+    batch: Ints | None = None
+    """Numbers that only the VMs of one batch share."""
 
 
 @dataclass
@@ -22,11 +25,27 @@ class Poisson:
     lifetimes: Distribution
     clock: Clock
     rng: Generator
+    profile: Profile | None
+    batch: Batch | None
+    batches: int = 0
 
     def between(self, start: float, end: float) -> Lives:
-        count = self.rng.poisson(self.rate * (end - start))
-        arrival = self.clock.snap_all(np.sort(self.rng.uniform(start, end, count)))
-        return Lives(arrival, self.clock.snap_all(arrival + self.lifetimes.draw(self.rng, count)))
+        arrival, batch = self.clock.snap_all(self._instants(start, end)), None
+        if self.batch is not None:
+            sizes = np.full(len(arrival), int(self.batch.mean))
+            if self.batch.distribution == "geometric":
+                sizes = self.rng.geometric(1 / self.batch.mean, len(arrival))
+            batch = np.repeat(self.batches + np.arange(len(sizes)), sizes)
+            arrival, self.batches = np.repeat(arrival, sizes), self.batches + len(sizes)
+        lifetimes = self.lifetimes.draw(self.rng, len(arrival))
+        return Lives(arrival, self.clock.snap_all(arrival + lifetimes), batch)
+
+    def _instants(self, start: float, end: float) -> Floats:
+        """Under a profile the process is a steady one, on a clock that runs at the factor."""
+        rate = self.rate / (self.batch.mean if self.batch else 1)
+        low, high = map(self.profile.integral, (start, end)) if self.profile else (start, end)
+        steady = np.sort(self.rng.uniform(low, high, self.rng.poisson(rate * (high - low))))
+        return self.profile.times_of(steady).clip(start, end) if self.profile else steady
 
 
 @dataclass

@@ -12,7 +12,7 @@ from vmplace.model.requests import NO_GROUP, InitialHosts, Requests
 from vmplace.model.streams import Purpose, stream
 from vmplace.scenario.resolve import catalog_of, initial_hosts, window_of
 from vmplace.scenario.schema import Scenario
-from vmplace.workload.arrivals import Closed, Poisson, remaining_lives
+from vmplace.workload.arrivals import Closed, Lives, Poisson, remaining_lives
 from vmplace.workload.lifetimes import distribution_of
 from vmplace.workload.workload import CHUNK, Workload
 
@@ -28,7 +28,7 @@ class Generated(Workload):
                 rng = stream(self.scenario.seed, replication, Purpose.INITIAL, vm_type)
                 lifetimes = distribution_of(vm.lifetime)
                 departure[chosen] = remaining_lives(lifetimes, self.window.clock, rng, len(chosen))
-        return Requests(0, types, np.zeros(len(types)), departure, np.full(len(types), NO_GROUP))
+        return Requests(0, types, np.zeros(len(types)), departure, *_unknown(len(types)))
 
     def requests(self, replication: int) -> Iterator[Requests]:
         initial = self.initial_vms(replication)
@@ -43,8 +43,10 @@ class Generated(Workload):
             order = np.argsort(arrival, kind="stable")[: np.count_nonzero(arrival <= horizon)]
             if index == 0:
                 self._mix(order[: np.count_nonzero(arrival == 0)], replication)
-            groups = np.full(len(order), NO_GROUP)
-            yield Requests(first, types[order], arrival[order], departure[order], groups)
+            groups, predicted = _unknown(len(order))
+            if any(life.batch is not None for life in lives):
+                groups = np.concatenate([_groups(lives, i) for i in range(len(lives))])[order]
+            yield Requests(first, types[order], arrival[order], departure[order], groups, predicted)
             first += len(order)
             if (index + 1) * step >= horizon:
                 return
@@ -66,7 +68,14 @@ class Generated(Workload):
             rng = stream(scenario.seed, replication, Purpose.ARRIVALS, vm_type)
             lifetimes = distribution_of(vm.lifetime)
             if vm.population is None:
-                yield Poisson(scenario.arrival_rate(vm), lifetimes, clock, rng)
+                yield Poisson(
+                    scenario.arrival_rate(vm),
+                    lifetimes,
+                    clock,
+                    rng,
+                    scenario.profile_of(vm),
+                    vm.batch,
+                )
             else:
                 present = initial.departure[initial.type == vm_type]
                 missing = scenario.scaled(vm.population) - len(present)
@@ -75,22 +84,31 @@ class Generated(Workload):
     def _stretch(self) -> float:
         """How much time one chunk covers. A longer horizon only adds chunks."""
         scenario = self.scenario
-        rate = sum(scenario.arrival_rate(vm) for vm in scenario.vms.values())
+        rate = sum(map(scenario.peak_rate, scenario.vms.values()))
         population = sum(scenario.load(vm) for vm in scenario.vms.values() if vm.population)
         # Each chunk visits every type and every member of a population.
         vms = max(CHUNK, 50 * len(scenario.vms), population / 8)
         return min(vms / rate, 1e30) if rate else self.window.horizon
 
 
+def _unknown(vms: int) -> tuple[Ints, Floats]:
+    """No group, and no prediction."""
+    return np.full(vms, NO_GROUP), np.full(vms, np.nan)
+
+
+def _groups(lives: list[Lives], vm_type: int) -> Ints:
+    arrival, _, batch = lives[vm_type]
+    return _unknown(len(arrival))[0] if batch is None else batch * len(lives) + vm_type
+
+
 def generate(scenario: Scenario) -> Generated:
     catalog = catalog_of(scenario)
     window = window_of(scenario, scenario.horizon or 0.0)
-    rate = sum(scenario.arrival_rate(vm) for vm in scenario.vms.values())
     return Generated(
         scenario=scenario,
         catalog=catalog,
         window=window,
-        expected_vms=rate * window.horizon,
+        expected_vms=sum(scenario.arrivals(vm, 0) for vm in scenario.vms.values()),
         initial_hosts=tuple(
             InitialHosts(host_type, counts, int(hosts))
             for host_type, counts, hosts in initial_hosts(scenario, Packing(catalog))

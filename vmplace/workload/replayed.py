@@ -9,11 +9,10 @@ from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.errors import counted, listed
 from vmplace.model.packing import Packing
-from vmplace.model.requests import Requests
+from vmplace.model.requests import Outlook, Requests
 from vmplace.scenario.resolve import catalog_of, window_of
 from vmplace.scenario.schema import Scenario
-from vmplace.scenario.trace import Trace
-from vmplace.workload.traces.reader import read_trace
+from vmplace.workload.traces.reader import VMTable
 from vmplace.workload.workload import CHUNK, Workload
 
 
@@ -52,10 +51,10 @@ class Replayed(Workload):
         return np.bincount(self.vms.type, weights, len(self.catalog.vm_types)).astype(np.float64)
 
 
-def replay(scenario: Scenario, trace: Trace) -> Replayed:
-    table = read_trace(trace, scenario.resources)
+def replay(scenario: Scenario, table: VMTable) -> Replayed:
     ends = table.departure[np.isfinite(table.departure)]
-    horizon = scenario.horizon or float(ends.max(initial=table.arrival[-1]))
+    last_event = float(ends.max(initial=table.arrival[-1]))
+    horizon = scenario.horizon or table.horizon or last_event
     if horizon <= 0:
         raise scenario.origin.error(
             "nothing happens in the trace after its start, so the run has no length. "
@@ -69,12 +68,12 @@ def replay(scenario: Scenario, trace: Trace) -> Replayed:
     kept = np.flatnonzero((arrival <= window.horizon) & ((departure > 0) | (arrival >= 0)))
     if not len(kept):
         raise scenario.origin.error("no VM of the trace is alive between the start and the horizon")
-    notes = [table.note]
+    notes = list(table.notes)
     if outside := len(arrival) - len(kept):
         notes.append(f"The run does not reach {counted(outside, 'VM')} of these.")
-    vms = Requests(
-        0, table.type[kept], np.maximum(arrival[kept], 0), departure[kept], table.group[kept]
-    )
+    predicted = window.clock.snap_all(table.predicted[kept])
+    arrivals = np.maximum(arrival[kept], 0)
+    vms = Requests(0, table.type[kept], arrivals, departure[kept], table.group[kept], predicted)
     catalog = catalog_of(scenario, table.vm_types)
     warnings = [*table.warnings, *_oversized(catalog, vms.type[vms.departure > vms.arrival])]
     if blurred := np.count_nonzero(
@@ -90,12 +89,21 @@ def replay(scenario: Scenario, trace: Trace) -> Replayed:
         catalog=catalog,
         window=window,
         expected_vms=len(vms),
+        outlook=Outlook(window.clock.snap(max(last_event, horizon)), _prediction_error(table)),
         start=table.start,
         vm_names=None if table.names is None else table.names.gather(kept),
         notes=tuple(notes),
         warnings=tuple(warnings),
         vms=vms,
     )
+
+
+def _prediction_error(table: VMTable) -> float | None:
+    """Whoever runs a predictor knows how good it is."""
+    true, predicted = table.departure - table.arrival, table.predicted - table.arrival
+    known = np.isfinite(true) & (true > 0) & (predicted > 0)
+    errors = np.log(predicted[known] / true[known])
+    return round(float(np.sqrt(np.mean(errors**2))), 3) if known.any() else None
 
 
 def _oversized(catalog: Catalog, types: Ints) -> Iterator[str]:

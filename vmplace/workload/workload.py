@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from vmplace.model.arrays import Floats
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
-from vmplace.model.requests import InitialHosts, Requests
+from vmplace.model.requests import InitialHosts, Outlook, Requests
 from vmplace.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ class Workload(ABC):
     window: Window
     expected_vms: float
     initial_hosts: tuple[InitialHosts, ...] = ()
+    outlook: Outlook = field(default_factory=Outlook)
     start: float | str | None = None
     """The start of the run in a trace's own terms."""
     vm_names: "pl.Series | None" = None

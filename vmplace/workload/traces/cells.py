@@ -73,7 +73,7 @@ def cells_of(table: Table, columns: Mapping[str, Column]) -> pl.DataFrame:
 
 def _blanked(role: str) -> pl.Expr:
     pattern = "^$" if role == "vm" else _NOTHING
-    if role in ("departure", "lifetime", "predicted_lifetime"):
+    if role in ("departure", "lifetime"):
         pattern += f"|{_NEVER}"
     return pl.when(~pl.col(role).str.contains(pattern)).then(pl.col(role))
 

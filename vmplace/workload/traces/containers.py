@@ -11,18 +11,22 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
+from vmplace.scenario.trace import Trace
+from vmplace.workload.traces.database import database_sheets
 from vmplace.workload.traces.delimited import lines_of, text_sheets, to_utf8
 from vmplace.workload.traces.files import File
 from vmplace.workload.traces.sheet import HEAD, Head, Sheet, frame_sheet
 
 
-def sheets_of(file: File, encoding: str | None) -> list[Sheet]:
+def sheets_of(file: File, trace: Trace) -> list[Sheet]:
     """Every way to read the file as a grid."""
+    if file.path is not None:
+        return database_sheets(file.path, trace.machine)
     if file.data.startswith(b"PAR1"):
         return [_parquet(file)]
     if file.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return list(_worksheets(file))
-    data, encoding = to_utf8(file, encoding)
+    data, encoding = to_utf8(file, trace.encoding)
     start = b"".join(data[:1000].split())
     if start.startswith((b'{"', b"[{", b"[]")):
         return [_json(file.name, data, one_array=start.startswith(b"["))]
@@ -32,9 +36,8 @@ def sheets_of(file: File, encoding: str | None) -> list[Sheet]:
 def _parquet(file: File) -> Sheet:
     try:
         scan = pl.scan_parquet(file.data)
-        names = scan.collect_schema().names()
         ROWS.check(scan.select(pl.len()).collect().item(), file.name)
-        frame = scan.select(pl.nth(range(len(names)))).collect()
+        frame = scan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"{file.name}: not a whole Parquet file ({error}).") from None
     return frame_sheet(

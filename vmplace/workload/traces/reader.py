@@ -1,6 +1,6 @@
 """Reads any trace into one table of VMs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -13,12 +13,15 @@ from vmplace.model.errors import InputError, counted, listed, suggest
 from vmplace.model.limits import VM_TYPES
 from vmplace.model.requests import NO_GROUP
 from vmplace.scenario.trace import Trace
-from vmplace.workload.traces.cells import Table, find_table, gather
-from vmplace.workload.traces.columns import NAMES
+from vmplace.workload.traces.cells import gather
+from vmplace.workload.traces.columns import NAMES, TIME_ROLES, units_for
 from vmplace.workload.traces.containers import sheets_of
 from vmplace.workload.traces.files import files_of
+from vmplace.workload.traces.formats import PLAIN, Format
+from vmplace.workload.traces.layout import USUAL_RESOURCES, recognise, resources_in, table_in
 from vmplace.workload.traces.lives import read_lives
 from vmplace.workload.traces.rows import Rows
+from vmplace.workload.traces.sizes import size_name
 from vmplace.workload.traces.times import Timescale, as_seconds, exactly
 
 
@@ -31,90 +34,108 @@ class VMTable:
     type: Ints
     arrival: Floats
     departure: Floats
+    predicted: Floats
     group: Ints
     names: pl.Series | None
     start: float | str
-    note: str
+    horizon: float | None
+    """Where the format fixes it."""
+    format: str
+    columns: dict[str, dict[str, str | None]]
+    notes: tuple[str, ...]
     """How the trace was read."""
     warnings: tuple[str, ...]
 
 
-def read_trace(trace: Trace, resources: Sequence[str]) -> VMTable:
-    for role in trace.columns:
-        if role not in (*NAMES, *resources):
-            hint = suggest(role, [*NAMES, *resources])
-            raise InputError(f"{trace.path}: columns cannot give {role!r} a name. {hint}")
-    if taken := [resource for resource in resources if resource in (*NAMES, "file", "line")]:
-        raise InputError(f"{trace.path}: a resource of a trace cannot be named {taken[0]!r}.")
-    tables = _tables(trace, resources)
-    first = next(tables)
+def read_trace(trace: Trace, resources: Sequence[str] | None) -> VMTable:
+    """Without `resources`, those that the trace seems to have."""
+    files = (sheets_of(file, trace) for file in files_of(trace.path))
+    sheets = next(files)
+    form = recognise(sheets, trace.format)
+    first = table_in(sheets, form, trace, resources or USUAL_RESOURCES)
+    wanted = resources or resources_in(first.header, trace, form)
+    _check_roles(trace, form, wanted)
     kind, delimiter = first.sheet.kind, first.sheet.delimiter
+    tables = chain(iter([first]), (table_in(each, form, trace, wanted) for each in files))
+    del sheets, first  # They hold the whole file.
+    rows = gather(tables, lambda header: header.roles(wanted, form.extras), trace.skip_bad_rows)
     guessed = kind.endswith(("cp1252", "latin-1")) and trace.encoding is None
-    tables = chain([first], tables)
-    del first  # It holds the whole file.
-    rows = gather(tables, lambda header: header.roles(resources, ()), trace.skip_bad_rows)
     if guessed and "vm" in rows and rows["vm"].str.contains("[^ -~]").any():
         rows.warnings.append(
             "the file is not UTF-8, and was read as Western European. If the names of its VMs "
             "come out wrong, give its code page with --encoding."
         )
-    scale = read_lives(rows, resources, trace, delimiter, False)
-    return _table_of(rows, resources, scale, trace, kind)
+    form.before(rows)
+    scale = read_lives(rows, wanted, trace, delimiter, form.in_file_order)
+    form.after(rows)
+    return _table_of(rows, wanted, scale, trace, form, kind)
 
 
-def _tables(trace: Trace, resources: Sequence[str]) -> Iterator[Table]:
-    for file in files_of(trace.path):
-        yield find_table(sheets_of(file, trace.encoding), resources, trace.columns, trace.sheet)
+def _check_roles(trace: Trace, form: Format, resources: Sequence[str]) -> None:
+    for role in trace.columns:
+        if role not in (*NAMES, *resources):
+            hint = suggest(role, [*NAMES, *resources])
+            raise InputError(f"{trace.path}: {role!r} is neither a role nor a resource. {hint}")
+    if taken := [resource for resource in resources if resource in (*NAMES, "file", "line")]:
+        raise InputError(f"{trace.path}: a resource of a trace cannot be named {taken[0]!r}.")
+    if trace.machine is not None and form.name != "azure-packing":
+        raise InputError(f"{trace.path}: --machine is only for Azure's packing trace.")
 
 
 def _table_of(
-    rows: Rows, resources: Sequence[str], scale: Timescale, trace: Trace, kind: str
+    rows: Rows, resources: Sequence[str], scale: Timescale, trace: Trace, form: Format, kind: str
 ) -> VMTable:
     if rows.frame.is_empty():
         reasons = "\n".join([*rows.skipped(), *rows.warnings])
         raise InputError(f"{trace.path}: no row is left that describes a VM: {reasons}")
-    start = _start(rows, scale, trace)
+    start = _start(rows, scale, trace.start or form.start)
     order = rows.frame.select(pl.arg_sort_by("arrival.at", maintain_order=True)).to_series()
     sizes = rows.frame.select(f"{resource}.size" for resource in resources)
     distinct = sizes.unique().sort(sizes.columns)
     VM_TYPES.check(distinct.height, trace.path)
     types = sizes.join(distinct.with_row_index("type"), sizes.columns, maintain_order="left")
-    arrival, departure = (
-        rows.frame.select(as_seconds(pl.col(name) - exactly(start)).fill_null(np.inf))
-        .to_series()
-        .gather(order)
-        .to_numpy()
-        for name in ("arrival.at", "departure.at")
-    )
+
+    def since_start(time: pl.Expr, blank: float) -> Floats:
+        seconds = rows.frame.select(as_seconds(time - exactly(start)).fill_null(blank))
+        return seconds.to_series().gather(order).to_numpy()
+
+    predicted = np.full(len(order), np.nan)
+    if "predicted_lifetime.at" in rows:
+        predicted = since_start(pl.col("arrival.at") + pl.col("predicted_lifetime.at"), np.nan)
     groups = np.full(len(order), NO_GROUP)
     if "group" in rows:
         numbers = _identities(rows["group"]).rank("dense").cast(pl.Int64) - 1
         groups = numbers.fill_null(NO_GROUP).gather(order).to_numpy()
     return VMTable(
         resources=tuple(resources),
-        vm_types=tuple(VMType(_type_name(resources, size), size) for size in distinct.rows()),
+        vm_types=tuple(VMType(size_name(resources, size), size) for size in distinct.rows()),
         type=types["type"].cast(pl.Int64).gather(order).to_numpy(),
-        arrival=arrival,
-        departure=departure,
+        arrival=since_start(pl.col("arrival.at"), np.nan),
+        departure=since_start(pl.col("departure.at"), np.inf),
+        predicted=predicted,
         group=groups,
         names=_identities(rows["vm"]).gather(order)
         if "vm" in rows and rows["vm"].count()
         else None,
         start=scale.spell(start),
-        note=_note(rows, scale, kind, distinct.height),
+        horizon=None if trace.start else form.horizon,
+        format=form.name,
+        columns={
+            role: {"name": column.name, "unit": _unit(role, column.unit, scale, trace, form)}
+            for role, column in rows.columns.items()
+        },
+        notes=tuple(filter(None, [_note(rows, scale, form, kind, distinct.height), form.note])),
         warnings=(*rows.skipped(), *rows.warnings),
     )
 
 
-def _start(rows: Rows, scale: Timescale, trace: Trace) -> int:
-    if trace.start is None:
+def _start(rows: Rows, scale: Timescale, text: str | None) -> int:
+    if text is None:
         return int(rows.frame.select(pl.col("arrival.at").min()).item())
-    start = scale.read(pl.Series([trace.start.strip()]))[0].item()
+    start = scale.read(pl.Series([text.strip()]))[0].item()
     if start is None:
         like = scale.spell(rows["arrival.at"][0])
-        raise InputError(
-            f"{trace.path}: start {trace.start!r} is not a time like its own ({like})."
-        )
+        raise InputError(f"{rows.files[0]}: start {text!r} is not a time like its own ({like}).")
     return int(start)
 
 
@@ -124,14 +145,17 @@ def _identities(text: pl.Series) -> pl.Series:
     return numbers if numbers.cast(pl.String).eq_missing(text).all() else text
 
 
-def _type_name(resources: Sequence[str], size: Sequence[float]) -> str:
-    """`c2-m3.5` for 2 cores and 3.5 of memory."""
-    amounts = (repr(amount).removesuffix(".0") for amount in size)
-    return "-".join(name[0] + amount for name, amount in zip(resources, amounts, strict=True))
+def _unit(role: str, named: str | None, scale: Timescale, trace: Trace, form: Format) -> str | None:
+    if role in TIME_ROLES:
+        return "date" if scale.order and "lifetime" not in role else named or trace.time_unit or "s"
+    if form.in_fractions and role not in (*NAMES, *form.extras):
+        return "machines"
+    return named or ("GiB" if "gib" in units_for(role) else None)
 
 
-def _note(rows: Rows, scale: Timescale, kind: str, sizes: int) -> str:
-    files = rows.files[0] if len(rows.files) == 1 else f"{len(rows.files):,} files"
+def _note(rows: Rows, scale: Timescale, form: Format, kind: str, sizes: int) -> str:
+    kind = kind if form is PLAIN else f"the {form.name} format"
+    files = rows.files[0] + f" and {len(rows.files) - 1:,} more" * (len(rows.files) > 1)
     roles = (
         role if column.name == role and not column.unit else f"{role} = {column}"
         for role, column in rows.columns.items()

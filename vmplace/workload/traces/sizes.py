@@ -35,3 +35,9 @@ def _read(rows: Rows, resource: str) -> None:
         lambda row: f"{resource} {row[resource]!r:.60} is not an amount of 0 or more",
     )
     rows.frame = rows.frame.drop(resource)
+
+
+def size_name(resources: Sequence[str], size: Sequence[float]) -> str:
+    """`c2-m3.5` for 2 cores and 3.5 of memory."""
+    amounts = (repr(amount).removesuffix(".0") for amount in size)
+    return "-".join(name[0] + amount for name, amount in zip(resources, amounts, strict=True))

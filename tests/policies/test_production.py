@@ -1,0 +1,94 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vmplace
+from tests.examples import tiny
+from vmplace.policies.production import node_scores, nodes_to_find, weighed
+
+
+def hosts_of(policy, host, *sizes, **settings):
+    rows = (f"0,9,{size}" for size in sizes)
+    Path("t.csv").write_text("\n".join(["arrival,departure,vcpus,ram", *rows]))
+    return vmplace.run("t.csv", policy, host=host, **settings).stays["host"].to_list()
+
+
+def test_nova_divides_by_the_maximum():
+    assert weighed(np.array([512, 1024, 3072, 8192])).tolist() == [0.0625, 0.125, 0.375, 1]
+    assert weighed(np.array([-5, 0])).tolist() == [0, 0]
+
+
+def test_nova_spreads_by_default_and_packs_with_negative_multipliers():
+    host, sizes = "cpu=8,mem=8,count=2", ["3,1", "1,2", "1,1", "1,1"]
+    assert hosts_of("nova", host, *sizes) == [0, 1, 1, 0]
+    assert hosts_of("nova:cpu=0", host, *sizes) == [0, 1, 0, 0]
+    assert hosts_of("nova:ram=-1,cpu=-1", host, *sizes) == [0, 0, 0, 0]
+
+
+def test_nova_weighs_overcommitted_cores_but_physical_memory():
+    plain = "cores=8,memory=8,count=1"
+    assert hosts_of("nova", [plain, "cores=4,memory=8,count=1,overcommit.cores=4"], "1,1") == [1]
+    assert hosts_of("nova", [plain, "cores=8,memory=4,count=1,overcommit.memory=4"], "1,1") == [0]
+
+
+def test_nova_draws_from_its_subset():
+    hosts = [f"cores={n},memory={n},count=1" for n in (4, 9, 8, 7)]
+    assert {hosts_of("nova:subset=2", hosts, "1,1", seed=seed)[0] for seed in range(12)} == {1, 2}
+
+
+@pytest.mark.parametrize(
+    ("requested", "allocatable", "least", "most", "balance"),
+    [
+        ((3000, 5000), (4000, 10000), 37, 62, 87),
+        ((3000, 5000), (6000, 10000), 50, 50, 100),
+        ((6000, 5000), (10000, 20000), 57, 42, 82),
+        ((6000, 10000), (10000, 20000), 45, 55, 95),
+        ((3000, 0), (4000, 0), 25, 75, 100),
+    ],
+)
+def test_k8s_scores(requested, allocatable, least, most, balance):
+    node = np.array([requested]).T, np.array([allocatable]).T
+    assert node_scores(*node, most=False, balance=False) == least
+    assert node_scores(*node, most=True, balance=False) == most
+    assert node_scores(*node, most=True, balance=True) == most + balance
+
+
+def test_k8s_scans_on_from_where_it_stopped():
+    assert [nodes_to_find(nodes, 0) for nodes in (50, 1000, 6000)] == [100, 420, 300]
+    hosts = hosts_of("k8s:pct=10", "cores=4,memory=4,count=1000", *["1,1"] * 12)
+    assert [host // 100 for host in hosts] == [*range(10), 0, 1]
+    assert len({host % 100 for host in hosts}) > 6
+
+
+@pytest.mark.parametrize("policy", ["nova", "nova:ram=-1", "k8s"])
+def test_spreading_needs_a_finite_fleet(policy):
+    with pytest.raises(vmplace.InputError, match="count"):
+        vmplace.run(tiny(), policy)
+
+
+def test_lifetime_takes_the_host_that_outlasts_the_vm_least_or_else_the_longest_lived(replay):
+    hosts = "0-9:3 0-5:3 0-7:3 0-2:3 1-99:4 "
+    assert replay(hosts + "1-6:1", "lifetime").stays["host"][-1] == 2
+    assert replay(hosts + "1-20:1", "lifetime").stays["host"][-1] == 0
+
+
+def test_lifetime_reads_a_traces_predictions():
+    Path("t.csv").write_text(
+        "arrival,lifetime,predicted_lifetime,cores\n0,100,10,3\n0,10,100,3\n1,50,50,1"
+    )
+    assert vmplace.run("t.csv", "lifetime", host="cores=4").stays["host"][-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("file", "host", "most", "first_fit"),
+    [
+        ("azure-2017.csv.gz", "cores=32,memory=128", 1.035 * 754.16, 822.612),
+        ("huawei-east-1.csv.gz", "cores=64,memory=128", 1.20 * 29.7602, 42.9109),
+    ],
+)
+def test_what_foresight_saves_on_real_traces(traces, file, host, most, first_fit):
+    policies = ["lifetime", "lifetime:noise=1"]
+    result = vmplace.compare(traces / file, policies, host=host, replications=1)
+    assert result.run("lifetime").metrics.mean_hosts <= most
+    assert result.run("lifetime:noise=1").metrics.mean_hosts < first_fit

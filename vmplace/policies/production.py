@@ -1,0 +1,108 @@
+"""The resource scoring of two schedulers that people run: OpenStack Nova, and kube-scheduler."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from vmplace.model.arrays import Floats, Ints
+from vmplace.model.catalog import Catalog
+from vmplace.policies.parameters import checked
+from vmplace.policies.policy import Policy
+from vmplace.policies.scan import CPU, RAM, Hardware, Scan, Scene, nth_best, used
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheduler(Scan):
+    packing_form: str | None
+    """If these settings spread VMs, the name of settings that pack them."""
+
+    def refusal(self, catalog: Catalog) -> str | None:
+        if self.packing_form is None or catalog.finite:
+            return None
+        return (
+            "it spreads VMs over all hosts, so the fleet must be finite. Give every host type a "
+            f"count (as in --host cores=32,memory=128,count=500), or pack with {self.packing_form}"
+        )
+
+
+def weighed(raw: Ints) -> Floats:
+    """Nova divides raw weights by their maximum, and does not shift them."""
+    return np.maximum(raw, 0) / max(raw.max(), 1)
+
+
+def pick_nova(scene: Scene, hardware: Hardware, settings: Floats, rng: Generator) -> int:
+    hosts, kinds = scene.hosts, scene.host_type[scene.hosts]
+    ram = hardware.physical[RAM][kinds] - used(scene, hardware, hosts, RAM)
+    cpu = hardware.allocatable[CPU][kinds] - used(scene, hardware, hosts, CPU)
+    scores = settings[0] * weighed(ram) + settings[1] * weighed(cpu)
+    return nth_best(scores, int(rng.random() * min(settings[2], len(hosts))))
+
+
+def node_scores(requested: Ints, allocatable: Ints, most: bool, balance: bool) -> Ints:
+    """NodeResourcesFit plus BalancedAllocation, from a row each for CPU and RAM."""
+    present, whole = allocatable > 0, np.maximum(allocatable, 1)
+    taken = np.minimum(requested, allocatable)
+    fit = 100 * (taken if most else allocatable - taken) // whole
+    both = present[CPU] & present[RAM]
+    scores: Ints = (fit[CPU] + fit[RAM]) // (1 + both.astype(np.int64))
+    if balance:
+        deviation = np.abs(taken[CPU] / whole[CPU] - taken[RAM] / whole[RAM]) / 2 * both
+        scores += (100 * (1 - deviation) + 1e-9).astype(np.int64)  # 94.99999… is 95.
+    return scores
+
+
+def nodes_to_find(nodes: int, pct: int) -> int:
+    return max(100, nodes * (pct if pct > 0 else max(5, 50 - nodes // 125)) // 100)
+
+
+def pick_k8s(scene: Scene, hardware: Hardware, settings: Floats, rng: Generator) -> int:
+    """`settings[3]` is the host at which the next scan starts."""
+    feasible, wanted = len(scene.hosts), nodes_to_find(scene.nodes, int(settings[2]))
+    found = (
+        np.searchsorted(scene.hosts, int(settings[3])) + np.arange(min(wanted, feasible))
+    ) % feasible
+    hosts = scene.hosts[found]
+    if wanted <= feasible:
+        settings[3] = hosts[-1] + 1
+    requested, allocatable = (
+        np.empty((2, len(hosts)), np.int64),
+        np.empty((2, len(hosts)), np.int64),
+    )
+    for part in (CPU, RAM):
+        requested[part] = used(scene, hardware, hosts, part) + hardware.size[part, scene.vm_type]
+        allocatable[part] = hardware.allocatable[part][scene.host_type[hosts]]
+    scores = node_scores(requested, allocatable, settings[0] > 0, settings[1] > 0)
+    best = found[scores == scores.max()]
+    return int(best[int(rng.random() * len(best))])
+
+
+@checked
+def nova(*, ram: float = 1, cpu: float = 1, subset: Annotated[int, Field(ge=1)] = 1) -> Policy:
+    """OpenStack's RAM and CPU weighers; negative multipliers pack."""
+    return Scheduler(
+        name="nova",
+        pick=pick_nova,
+        settings=(float(ram), float(cpu), float(subset)),
+        random=subset > 1,
+        packing_form="nova:ram=-1,cpu=-1" if max(ram, cpu) > 0 else None,
+    )
+
+
+@checked
+def k8s(
+    *,
+    strategy: Literal["least", "most"] = "least",
+    balance: bool = True,
+    pct: Annotated[int, Field(ge=1, le=100)] | None = None,
+) -> Policy:
+    """kube-scheduler's resource scores; strategy=most packs."""
+    return Scheduler(
+        name="k8s",
+        pick=pick_k8s,
+        settings=(float(strategy == "most"), float(balance), float(pct or 0), 0.0),
+        random=True,
+        packing_form="k8s:strategy=most" if strategy == "least" else None,
+    )

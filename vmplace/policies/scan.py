@@ -1,0 +1,108 @@
+"""Policies that weigh all candidate hosts against each other, as arrays.
+
+Their `pick` functions keep to the part of numpy that numba compiles, so both engines run them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from vmplace.model.arrays import Floats, Ints
+from vmplace.model.fleet import Fleet
+from vmplace.model.packing import Packing
+from vmplace.model.requests import Request
+from vmplace.policies.policy import Choose, Policy, tie_margin
+from vmplace.scenario.units import kind_of
+
+CPU, RAM = 0, 1
+
+
+class Hardware(NamedTuple):
+    """CPU and RAM in the packing's units: a row for each, and 0 where there is none."""
+
+    resource: Ints
+    """Which of the scenario's resources it is, or -1."""
+    limit: Ints
+    """By host type, like the next two."""
+    allocatable: Ints
+    physical: Ints
+    size: Ints
+    """By VM type."""
+
+
+class Scene(NamedTuple):
+    """The candidates for one VM, and the columns of `HostTable` for all hosts."""
+
+    hosts: Ints
+    headroom: Ints
+    host_type: Ints
+    expected_end: Floats
+    nodes: int
+    """How many hosts the scheduler knows of."""
+    vm_type: int
+    now: float
+    predicted: float
+
+
+Pick = Callable[[Scene, Hardware, Floats, Generator], int]
+"""Gives an index into `scene.hosts`. It may keep notes among its settings."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scan(Policy):
+    pick: Pick
+    settings: tuple[float, ...]
+    sees_empty: bool = True
+    """On a finite fleet, empty hosts are candidates too."""
+
+    def start(self, fleet: Fleet, rng: Generator) -> Choose:
+        table, hardware, settings = fleet.table, hardware_of(fleet.packing), np.array(self.settings)
+        everything = self.sees_empty and fleet.catalog.finite
+
+        def choose(vm: Request) -> int | None:
+            hosts = table.fits(vm.type).nonzero()[0] if everything else table.fitting(vm.type)
+            if not len(hosts):
+                return None
+            nodes = len(fleet.loads) if everything else fleet.occupied
+            columns = (table.headroom, table.host_type, table.expected_end)
+            scene = Scene(hosts, *columns, nodes, vm.type, vm.arrival, vm.predicted)
+            return int(hosts[self.pick(scene, hardware, settings, rng)])
+
+        return choose
+
+
+def hardware_of(packing: Packing) -> Hardware:
+    kinds = [kind_of(resource) for resource in packing.catalog.resources]
+    found = [kinds.index(kind) if kind in kinds else -1 for kind in ("cores", "memory")]
+
+    def rows(amounts: object, dtype: type = np.int64) -> Ints:
+        padded: Ints = np.pad(np.array(amounts, dtype=dtype), ((0, 0), (0, 1)))
+        return np.ascontiguousarray(padded.T[found])
+
+    allocatable = rows(packing.capacities)
+    overcommit = rows([kind.overcommit for kind in packing.catalog.host_types], float)
+    physical = np.rint(allocatable / np.where(overcommit > 0, overcommit, 1)).astype(np.int64)
+    return Hardware(
+        np.array(found), rows(packing.limits), allocatable, physical, rows(packing.sizes)
+    )
+
+
+def used(scene: Scene, hardware: Hardware, hosts: Ints, part: int) -> Ints:
+    """Of CPU or RAM, on each of these hosts."""
+    if hardware.resource[part] < 0:
+        return np.zeros_like(hosts)
+    limit: Ints = hardware.limit[part][scene.host_type[hosts]]
+    headroom: Ints = scene.headroom[hardware.resource[part]][hosts]
+    return limit - headroom
+
+
+def nth_best(scores: Floats, n: int) -> int:
+    """Where the score of rank n is, from 0. Equal scores rank in order of position."""
+    score = scores.max() if n == 0 else np.sort(scores)[-1 - n]
+    margin = tie_margin(score)
+    tied = np.nonzero(np.abs(scores - score) <= margin)[0]
+    ahead = 0 if n == 0 else int((scores - score > margin).sum())
+    return int(tied[n - ahead])

@@ -1,0 +1,129 @@
+"""The public traces. Each is a small mapping onto the roles of a plain table."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from vmplace.workload.traces.rows import Rows
+from vmplace.workload.traces.sheet import Sheet
+from vmplace.workload.traces.times import SECOND, exactly
+
+
+def _unchanged(rows: Rows) -> None:
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    name: str
+    header: str = ""
+    """The names of the columns, as published."""
+    first_row: str | None = None
+    """For a file without a header: a pattern that its first row matches."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    extras: tuple[str, ...] = ()
+    """Roles that only `before` needs."""
+    before: Callable[[Rows], None] = _unchanged
+    """Works on the cells, as text."""
+    after: Callable[[Rows], None] = _unchanged
+    """Works on the lives."""
+    in_file_order: bool = False
+    in_fractions: bool = False
+    """Sizes are fractions of a machine."""
+    start: str | None = None
+    horizon: float | None = None
+    note: str = ""
+
+    def matches(self, sheet: Sheet) -> bool:
+        first = ",".join(sheet.head[0][1]) if sheet.head else ""
+        if self.first_row is not None:
+            return re.fullmatch(self.first_row, first) is not None
+        return bool(self.header) and set(self.header.split(",")) <= set(first.lower().split(","))
+
+
+def _read_open_buckets(rows: Rows) -> None:
+    buckets = {">24": "30", ">64": "70"}
+    rows.set(**{role: pl.col(role).replace(buckets) for role in rows.columns if role != "vm"})
+
+
+def _raise_short_lives(rows: Rows) -> None:
+    least = pl.col("arrival.at") + exactly(300 * SECOND)
+    departure = pl.col("departure.at")
+    rows.set(**{"departure.at": pl.when(departure < least).then(least).otherwise(departure)})
+
+
+def _leave_out_other_machines(rows: Rows) -> None:
+    rows.leave_out(pl.col("supported").is_null(), "VMs of types that this machine cannot run")
+
+
+def _name_huawei_events(rows: Rows) -> None:
+    rows.set(event=pl.col("event").replace({"0": "create", "1": "delete"}))
+
+
+def _keep_google_runs(rows: Rows) -> None:
+    event = pl.col("event")
+    # The greatest 64-bit time stands for "after the trace".
+    rows.frame = rows.frame.filter(
+        ~event.is_in(["0", "7", "8"]).fill_null(False) & pl.col("time").ne_missing(str(2**63 - 1))
+    )
+    names = {"1": "create"} | dict.fromkeys("23456", "delete")
+    rows.set(event=event.replace(names), vm=pl.col("group") + "-" + pl.col("vm"))
+
+
+def _pool_gpus(rows: Rows) -> None:
+    rows.leave_out(pl.col("scheduled").is_null(), "pods that were never scheduled")
+    for role, column in rows.columns.items():
+        if column.name == "num_gpu":
+            count, milli = (pl.col(r).cast(pl.Int64, strict=False) for r in (role, "gpu_share"))
+            rows.set(**{role: pl.format("{}m", count * milli).fill_null("unreadable")})
+
+
+PLAIN = Format(name="table")
+PUBLIC = (
+    Format(
+        name="azure-vmtable",
+        header="vm,subscription,deployment,created,deleted,max,mean,p95,category,cores,memory",
+        first_row=r"([^,]+,){3}\d+,\d+,([^,]*,){3}(Delay-insensitive|Interactive|Unk\w+)(,>?[\d.]+){2}",
+        columns={"group": "deployment"},
+        before=_read_open_buckets,
+        after=_raise_short_lives,
+        note="As Microsoft reads it, >24 cores are 30, >64 GB are 70, and no life is under 300 s.",
+    ),
+    Format(
+        name="azure-packing",
+        header="vmid,tenantid,starttime,endtime,supported",
+        columns={"arrival": "starttime:d", "departure": "endtime:d", "group": "tenantId"},
+        extras=("supported",),
+        before=_leave_out_other_machines,
+        in_fractions=True,
+        start="0",
+        horizon=14 * 86_400,
+        note="Sizes are fractions of one machine, so hosts have 1 of each resource; NULL is 0.",
+    ),
+    Format(
+        name="huawei",
+        header="vmid,cpu,mem,at,lt",
+        note="This conversion of Huawei-East-1 lacks the VMs that were never deleted.",
+    ),
+    Format(name="huawei", header="vmid,cpu,memory,time,type", before=_name_huawei_events),
+    Format(
+        name="google",
+        header="time,missing,job,task,machine,event,user,class,priority,cpu,memory,disk,apart",
+        first_row=r"\d+,\d?,\d+,\d+,\d*,[0-8],[^,]*,\d*,\d+(,[\d.e-]*){3},[01]?",
+        columns={"time": "time:us", "vm": "task", "group": "job"},
+        before=_keep_google_runs,
+        in_file_order=True,
+        in_fractions=True,
+        note="A VM is one run of a task. Sizes are fractions of the largest machine.",
+    ),
+    Format(
+        name="alibaba",
+        header="name,cpu_milli,memory_mib,num_gpu,gpu_milli,creation_time,deletion_time,scheduled_time",
+        columns={"gpu": "num_gpu", "gpu_share": "gpu_milli", "scheduled": "scheduled_time"},
+        extras=("gpu_share", "scheduled"),
+        before=_pool_gpus,
+        note="A node's GPUs are pooled, so fractions add up across them; GPU models are ignored.",
+    ),
+)
