@@ -19,7 +19,9 @@ if TYPE_CHECKING:
         PolicyError,
         Run,
         Scenario,
+        Sizing,
         Study,
+        Sweep,
         analyse,
         chooser,
         compare,
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
         run,
         save,
         score,
+        sweep,
     )
 else:
     # Loading on first use keeps `vmplace --help` quick.
@@ -58,7 +61,9 @@ __all__ = [
     "PolicyError",
     "Run",
     "Scenario",
+    "Sizing",
     "Study",
+    "Sweep",
     "analyse",
     "chooser",
     "compare",
@@ -71,4 +76,5 @@ __all__ = [
     "run",
     "save",
     "score",
+    "sweep",
 ]

@@ -1,18 +1,24 @@
-"""The public functions, which join the layers below."""
+"""The public functions, which join the layers below.
 
-from collections.abc import Sequence
+`source` and the keywords of `Settings` are those of `load_scenario`. The keywords of `Running`
+say how an experiment is run, and never change its result.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 from vmplace.emulator.emulation import Emulation
 from vmplace.experiments.analysis import system_of
 from vmplace.experiments.bound import bound_cells
 from vmplace.experiments.cells import Cell, Progress, Work
-from vmplace.experiments.compare import cells_of, check_measure, comparison_of, reviewed
+from vmplace.experiments.compare import Contest, first_error, reviewed
 from vmplace.experiments.inspection import Inspection, inspection_of
-from vmplace.experiments.lineup import lineup
+from vmplace.experiments.lineup import check_lineup, lineup, name_of
 from vmplace.experiments.paper.study import study
-from vmplace.experiments.parallel import run_cells
+from vmplace.experiments.running.runner import Runner, Running
+from vmplace.experiments.sweep import run_sweep
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError, PolicyError
 from vmplace.policies.choosers import chooser
@@ -21,9 +27,13 @@ from vmplace.policies.policy import Policy
 from vmplace.policies.scored import score
 from vmplace.results.comparison import Comparison
 from vmplace.results.folder import PathLike, write_folder
+from vmplace.results.journal import Journal
+from vmplace.results.loading import load
 from vmplace.results.run import Run
-from vmplace.results.saving import contents, load
+from vmplace.results.saving import Result, contents
+from vmplace.results.sizing import Sizing
 from vmplace.results.study import Study
+from vmplace.results.sweep import Sweep, Value
 from vmplace.scenario.load import NoHostsError, Settings, Source, load_scenario
 from vmplace.scenario.schema import Scenario
 from vmplace.theory import System
@@ -40,7 +50,9 @@ __all__ = [
     "PolicyError",
     "Run",
     "Scenario",
+    "Sizing",
     "Study",
+    "Sweep",
     "analyse",
     "chooser",
     "compare",
@@ -53,7 +65,17 @@ __all__ = [
     "run",
     "save",
     "score",
+    "sweep",
 ]
+
+log = logging.getLogger("vmplace")
+
+Policies = str | Policy | Sequence[str | Policy]
+Reviewed = TypeVar("Reviewed", Run, Comparison, Sweep, Sizing)
+
+
+class Options(Settings, Running, total=False):
+    pass
 
 
 def run(
@@ -61,18 +83,16 @@ def run(
     policy: str | Policy | None = None,
     *,
     history: bool = True,
+    engine: str = "simpy",
     progress: Progress | None = None,
     **settings: Unpack[Settings],
 ) -> Run:
-    """Run one policy once: the one given, or else the first that `compare` would take.
-
-    `source` and `settings` are those of `load_scenario`.
-    """
+    """Run one policy once: the one given, or else the first that `compare` would take."""
     workload, chosen = _one(source, policy, settings)
     cells: list[Work[Any]] = [Cell(workload, chosen, history=history), *bound_cells(workload, 1)]
-    outcomes: list[Any] = run_cells(cells, 1, progress)
-    result: Run = outcomes[0]
-    return replace(result, setting=reviewed(workload, [[result]]), bound=outcomes[1])
+    outcome, bound = Runner(engine, jobs=1, progress=progress).results(cells)
+    result: Run = replace(outcome, setting=reviewed(workload, [[outcome]]), bound=bound)
+    return _warned(result, workload.warnings)
 
 
 def emulate(
@@ -88,26 +108,45 @@ def emulate(
 
 def compare(
     source: Source,
-    policies: Sequence[str | Policy] = (),
+    policies: Policies = (),
     *,
     baseline: str | Policy | None = None,
     rank_by: str = "mean",
     history: bool = False,
-    jobs: int | None = None,
-    progress: Progress | None = None,
-    **settings: Unpack[Settings],
+    **options: Unpack[Options],
 ) -> Comparison:
     """Run each policy on the same VMs, and rank them.
 
     The others' savings are stated against `baseline`, which joins them if it is not among them.
-    With `history`, the first replication of each policy keeps its own.
+    With `history`, the first replication of each policy keeps its own. A policy that fails is
+    listed in `failures`; if all do, the first error is raised.
     """
-    given = [policies] if isinstance(policies, str | Policy) else policies
-    workload, chosen = lineup(load_scenario(source, **settings), given, baseline)
-    check_measure(workload, rank_by)
-    outcomes = run_cells(cells_of(workload, chosen, history), jobs, progress)
-    against = baseline.name if isinstance(baseline, Policy) else baseline
-    return comparison_of(workload, chosen, outcomes, rank_by, against)
+    scenario, runner = _split(source, options)
+    workload, chosen = lineup(scenario, _several(policies), baseline)
+    contest = Contest(workload, chosen, rank_by, name_of(baseline), history)
+    outcomes = runner.outcomes(contest.cells)
+    if (comparison := contest.comparison(outcomes)) is None:
+        raise first_error(outcomes)
+    return _warned(comparison, workload.warnings)
+
+
+def sweep(
+    source: Source,
+    vary: Mapping[str, Sequence[Value]],
+    policies: Policies = (),
+    *,
+    baseline: str | Policy | None = None,
+    rank_by: str = "mean",
+    **options: Unpack[Options],
+) -> Sweep:
+    """A comparison for each combination of values.
+
+    A key of `vary` is a scenario's, such as `"scale"` or `"vms.small.rate"`, or a policy's
+    parameter, such as `"grand:a"`.
+    """
+    scenario, runner = _split(source, options)
+    result, said = run_sweep(scenario, vary, _several(policies), baseline, rank_by, runner)
+    return _warned(result, said)
 
 
 def inspect(source: Source, **settings: Unpack[Settings]) -> Inspection:
@@ -124,25 +163,48 @@ def analyse(source: Source, **settings: Unpack[Settings]) -> System:
     return system_of(prepare(load_scenario(source, **settings)))
 
 
-def reproduce_paper(
-    *, quick: bool = False, seed: int = 1, jobs: int | None = None, progress: Progress | None = None
-) -> Study:
+def reproduce_paper(*, quick: bool = False, seed: int = 1, **running: Unpack[Running]) -> Study:
     """Repeat the paper's simulations, and check its claims. `quick` takes smaller scales."""
-    return study(quick, seed, jobs, progress)
+    return study(quick, seed, Runner(**running))
 
 
-def save(result: Run | Comparison | Study, folder: PathLike, *, force: bool = False) -> None:
-    """Save a result. With `force` it replaces an earlier one; other files are never touched."""
+def save(result: Result, folder: PathLike, *, force: bool = False) -> None:
+    """Save a result with its report.
+
+    With `force` it replaces an earlier one; other files are never touched. The cells that
+    `checkpoint` kept in this folder go, unless some failed and may be tried again.
+    """
+    from vmplace.report.files import report_files  # matplotlib is slow to load.
+
     manifest, files = contents(result)
-    if isinstance(result, Study):
-        from vmplace.report.paper import study_files  # matplotlib is slow to load.
+    write_folder(folder, manifest, files | report_files(result), force)
+    if not isinstance(result, Run) and not getattr(result, "failures", ()):
+        Journal(folder).clear()
 
-        files |= study_files(result)
-    write_folder(folder, manifest, files, force)
+
+def _split(source: Source, options: Mapping[str, Any]) -> tuple[Scenario, Runner]:
+    running = {key: value for key, value in options.items() if key in Running.__annotations__}
+    settings = {key: value for key, value in options.items() if key not in running}
+    return load_scenario(source, **settings), Runner(**running)
+
+
+def _several(policies: Policies) -> Sequence[str | Policy]:
+    return [policies] if isinstance(policies, str | Policy) else policies
 
 
 def _one(
     source: Source, policy: str | Policy | None, settings: Settings
 ) -> tuple[Workload, Policy]:
     workload, chosen = lineup(load_scenario(source, **settings), [] if policy is None else [policy])
+    check_lineup(workload, chosen[:1])
     return workload, chosen[0]
+
+
+def _warned(result: Reviewed, said: Sequence[str]) -> Reviewed:
+    """Give the warnings that came up since those that were `said` before the work."""
+    for warning in result.warnings:
+        if not warning.endswith(tuple(said)):
+            log.warning(warning)
+    for failure in getattr(result, "failures", ()):
+        log.warning(f"{failure.policy} failed, and is left out.")
+    return result

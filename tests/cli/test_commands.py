@@ -84,7 +84,7 @@ def test_help_loads_nothing_heavy():
 
 @pytest.mark.skipif(os.name != "posix", reason="signals a process group")
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_stops_a_long_comparison_and_leaves_nothing(jobs):
+def test_ctrl_c_stops_a_long_comparison_and_leaves_no_half_result(jobs):
     command = f"-m vmplace compare paper-vector --horizon=1e6 --out=o --no-history --jobs={jobs}"
     with subprocess.Popen(
         [sys.executable, *command.split()],
@@ -97,4 +97,4 @@ def test_ctrl_c_stops_a_long_comparison_and_leaves_nothing(jobs):
         os.killpg(process.pid, signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
-    assert not os.listdir()
+    assert {path.parent.name for path in Path().rglob("*.*")} <= {"unfinished"}

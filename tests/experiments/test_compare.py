@@ -54,7 +54,7 @@ def test_cost_can_rank(replay):
     replay("0-3600:2 0-3600:2")
     result = vmplace.compare("vms.csv", ["first-fit"], host="cores=2,cost=1.5", rank_by="cost")
     assert result.standings[0].metrics.cost == 3
-    with pytest.raises(vmplace.InputError, match="needs a cost"):
+    with pytest.raises(vmplace.InputError, match="needs cost"):
         vmplace.compare(tiny(), rank_by="cost")
 
 

@@ -36,6 +36,7 @@ def _vmplace(
 for command in (
     experiments.compare,
     experiments.run,
+    experiments.sweep,
     histories.host,
     histories.vm,
     histories.edges,

@@ -1,129 +1,121 @@
 """The commands that run policies."""
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 import vmplace
 from vmplace.cli import options
+from vmplace.cli.delivery import OUTPUT, WORKERS, Delivery, delivering
 from vmplace.cli.options import SCENARIO, TRACE, Settings, with_settings
 from vmplace.model.errors import InputError
 
-if TYPE_CHECKING:
-    from vmplace.experiments.cells import Progress
-    from vmplace.results.comparison import Comparison
-    from vmplace.results.run import Run
-    from vmplace.results.study import Study
-
 
 @with_settings(SCENARIO, TRACE)
+@delivering(WORKERS, OUTPUT)
 def compare(
     source: options.Input,
     policies: options.Policies = None,
     replications: options.Replications = None,
-    baseline: Annotated[
-        str | None, Option(metavar="P", help="State savings against this policy.")
-    ] = None,
-    rank_by: Annotated[str, Option(metavar="FIGURE", help="mean, peak or cost.")] = "mean",
-    jobs: options.Jobs = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    baseline: options.Baseline = None,
+    rank_by: options.RankBy = "mean",
     no_history: options.NoHistory = False,
-    json: options.Json = False,
     *,
+    delivery: Delivery,
     settings: Settings,
 ) -> None:
     """Rank policies on the same VMs."""
-    _deliver(
-        lambda progress: vmplace.compare(
-            source,
-            policies or (),
-            replications=replications,
-            baseline=baseline,
-            rank_by=rank_by,
-            history=out is not None and not no_history,
-            jobs=jobs,
-            progress=progress,
-            **settings,
-        ),
-        out,
-        force,
-        json,
+    delivery.of(
+        vmplace.compare,
+        source,
+        policies or (),
+        replications=replications,
+        baseline=baseline,
+        rank_by=rank_by,
+        history=delivery.out is not None and not no_history,
+        **settings,
     )
 
 
 @with_settings(SCENARIO, TRACE)
+@delivering(OUTPUT)
 def run(
     source: options.Input,
     policies: Annotated[
         list[str] | None,
         Option("--policy", metavar="P", help="NAME, NAME:key=value or FILE.py:NAME."),
     ] = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    engine: Annotated[str, Option(metavar="NAME", help="simpy, compiled or auto.")] = "simpy",
     no_history: options.NoHistory = False,
-    json: options.Json = False,
     *,
+    delivery: Delivery,
     settings: Settings,
 ) -> None:
     """Run one policy once."""
     if policies and len(policies) > 1:
         raise InputError("run takes one --policy. For several, use `vmplace compare`.")
-    _deliver(
-        lambda progress: vmplace.run(
-            source,
-            policies[0] if policies else None,
-            history=out is not None and not no_history,
-            progress=progress,
-            **settings,
+    history = delivery.out is not None and not no_history
+    policy = policies[0] if policies else None
+    delivery.of(vmplace.run, source, policy, engine=engine, history=history, **settings)
+
+
+@with_settings(SCENARIO, TRACE)
+@delivering(WORKERS, OUTPUT)
+def sweep(
+    source: options.Input,
+    vary: Annotated[
+        list[str],
+        Option(
+            metavar="KEY=V,V,...",
+            help="A scenario key (scale, vms.small.rate) or a policy's parameter (grand:a), "
+            "with its values. May be repeated.",
         ),
-        out,
-        force,
-        json,
+    ],
+    policies: options.Policies = None,
+    replications: options.Replications = None,
+    baseline: options.Baseline = None,
+    rank_by: options.RankBy = "mean",
+    *,
+    delivery: Delivery,
+    settings: Settings,
+) -> None:
+    """Compare policies at each point of a grid."""
+    delivery.of(
+        vmplace.sweep,
+        source,
+        _axes(vary),
+        policies or (),
+        replications=replications,
+        baseline=baseline,
+        rank_by=rank_by,
+        **settings,
     )
 
 
+def _axes(given: list[str]) -> dict[str, list[str]]:
+    axes: dict[str, list[str]] = {}
+    for text in given:
+        key, _, listing = (part.strip() for part in text.partition("="))
+        values = [value.strip() for value in listing.rstrip(", ").split(",")]
+        if not key or not all(values) or "=" in listing:
+            raise InputError(f"--vary {text}: give one key and its values, as in scale=100,1000.")
+        if padded := [v for v in values[1:] if len(v) == 3 and v.isdigit() and v[0] == "0"]:
+            raise InputError(
+                f"--vary {text}: {padded[0]!r} looks like part of a number. Commas separate the "
+                "values, so write 1000 and not 1,000."
+            )
+        if key in axes:
+            raise InputError(f"--vary {key} is given twice. List all of its values in one.")
+        axes[key] = values
+    return axes
+
+
+@delivering(WORKERS, OUTPUT)
 def paper(
-    out: options.Out = None,
     quick: Annotated[bool, Option("--quick", help="Use smaller scales.")] = False,
-    seed: options.Seed = None,
-    jobs: options.Jobs = None,
-    force: options.Force = False,
-    json: options.Json = False,
+    seed: Annotated[int, Option(metavar="N", help="The seed of everything random.")] = 1,
+    *,
+    delivery: Delivery,
 ) -> None:
     """Reproduce the paper's figures, and check its claims."""
-    _deliver(
-        lambda progress: vmplace.reproduce_paper(
-            quick=quick, seed=1 if seed is None else seed, jobs=jobs, progress=progress
-        ),
-        out,
-        force,
-        json,
-    )
-
-
-def _deliver(
-    work: "Callable[[Progress], Run | Comparison | Study]",
-    out: Path | None,
-    force: bool,
-    json: bool,
-) -> None:
-    from vmplace.cli import summaries, terminal
-    from vmplace.results.folder import check_target
-
-    if out is not None:
-        check_target(out, force)
-    with terminal.progress_bar() as progress:
-        result = work(progress)
-    # Printing comes first, so that the figures survive a full disk; and saving, a closed pipe.
-    try:
-        if json:
-            terminal.print_json(result.to_dict())
-        else:
-            summaries.show(result)
-    finally:
-        if out is not None:
-            vmplace.save(result, out, force=force)
-            terminal.remark(f"Saved in {out}.")
+    delivery.of(vmplace.reproduce_paper, quick=quick, seed=seed)

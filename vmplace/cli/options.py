@@ -1,6 +1,6 @@
 """Arguments and options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from inspect import Parameter, signature
 from pathlib import Path
@@ -25,10 +25,8 @@ SavedPolicy = Annotated[
 Replications = Annotated[
     int | None, Option(metavar="N", help="How often to repeat whatever is random.")
 ]
-Seed = Annotated[int | None, Option(metavar="N", help="The seed of everything random.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. Default: all cores.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Save the results in this folder.")]
-Force = Annotated[bool, Option("--force", help="Replace what vmplace saved there before.")]
+Baseline = Annotated[str | None, Option(metavar="P", help="State savings against this policy.")]
+RankBy = Annotated[str, Option(metavar="FIGURE", help="mean, peak, cost or energy.")]
 NoHistory = Annotated[
     bool, Option("--no-history", help="Save only the metrics, not what happened on each host.")
 ]
@@ -37,7 +35,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Settings = dict[str, Any]
 
 
-def _text(metavar: str, help: str) -> Any:
+def text(metavar: str, help: str) -> Any:
     return Annotated[str | None, Option(metavar=metavar, help=help)]
 
 
@@ -49,23 +47,23 @@ SCENARIO = {
     "host": _texts(
         "--host", "SPEC", "A host type: cores=32,memory=128[,count=N]. May be repeated."
     ),
-    "seed": Seed,
-    "scale": _text("R", "Multiplies rates, populations, counts and initial hosts."),
-    "horizon": _text("TIME", "When the run ends: seconds, or 90s, 15m, 2h, 7d."),
-    "warmup": _text("TIME", "How much of the start the metrics leave out."),
+    "seed": Annotated[int | None, Option(metavar="N", help="The seed of everything random.")],
+    "scale": text("R", "Multiplies rates, populations, counts and initial hosts."),
+    "horizon": text("TIME", "When the run ends: seconds, or 90s, 15m, 2h, 7d."),
+    "warmup": text("TIME", "How much of the start the metrics leave out."),
 }
 TRACE = {
-    "format": _text("NAME", "Trace: table, azure-vmtable, azure-packing, huawei, google, alibaba."),
-    "fleet": _text("FILE", "Trace: a list of machines, in place of --host."),
-    "machine": _text("ID", "Trace: which machine of Azure's packing trace."),
-    "start": _text("WHEN", "Trace: when the run starts, in the trace's own terms."),
+    "format": text("NAME", "Trace: table, azure-vmtable, azure-packing, huawei, google, alibaba."),
+    "fleet": text("FILE", "Trace: a list of machines, in place of --host."),
+    "machine": text("ID", "Trace: which machine of Azure's packing trace."),
+    "start": text("WHEN", "Trace: when the run starts, in the trace's own terms."),
     "columns": _texts("--column", "ROLE=NAME", "Trace: a column's name. May be repeated."),
-    "time_unit": _text("UNIT", "Trace: the unit of plain times: ns, us, ms, s, m, h or d."),
-    "decimal": _text("MARK", "Trace: the decimal mark, point or comma."),
-    "date_order": _text("ORDER", "Trace: dmy, mdy or ymd."),
-    "timezone": _text("ZONE", "Trace: the zone of dates that name none."),
-    "encoding": _text("NAME", "Trace: its code page, such as cp1251."),
-    "sheet": _text("NAME", "Trace: the worksheet."),
+    "time_unit": text("UNIT", "Trace: the unit of plain times: ns, us, ms, s, m, h or d."),
+    "decimal": text("MARK", "Trace: the decimal mark, point or comma."),
+    "date_order": text("ORDER", "Trace: dmy, mdy or ymd."),
+    "timezone": text("ZONE", "Trace: the zone of dates that name none."),
+    "encoding": text("NAME", "Trace: its code page, such as cp1251."),
+    "sheet": text("NAME", "Trace: the worksheet."),
     "skip_bad_rows": Annotated[
         bool | None, Option("--skip-bad-rows", help="Trace: list bad rows and go on without them.")
     ],
@@ -74,30 +72,43 @@ TRACE = {
 Command = Callable[..., None]
 
 
-def with_settings(*groups: dict[str, Any]) -> Callable[[Command], Command]:
-    """Gives a command these options, and hands them to it as one dictionary, `settings`."""
-    options = {name: annotation for group in groups for name, annotation in group.items()}
+def gathering(
+    name: str, groups: Sequence[dict[str, Any]], make: Callable[[dict[str, Any]], object]
+) -> Callable[[Command], Command]:
+    """Gives a command these options, and hands it what `make` makes of those given, as `name`."""
+    options = {key: annotation for group in groups for key, annotation in group.items()}
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def wrapped(**given: Any) -> None:
             from vmplace.cli.terminal import show_log
-            from vmplace.scenario.load import pairs
 
-            settings = {name: given.pop(name) for name in options}
-            settings = {name: value for name, value in settings.items() if value not in (None, [])}
-            if "columns" in settings:
-                settings["columns"] = pairs(",".join(settings["columns"]), "--column")
+            values = {key: given.pop(key) for key in options}
             show_log()
-            command(**given, settings=settings)
+            command(
+                **given, **{name: make({k: v for k, v in values.items() if v not in (None, [])})}
+            )
 
-        own = [p for p in signature(command).parameters.values() if p.name != "settings"]
+        own = [p for p in signature(command).parameters.values() if p.name != name]
         added = [
-            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-            for name, annotation in options.items()
+            Parameter(key, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for key, annotation in options.items()
         ]
         wrapped.__signature__ = signature(command).replace(parameters=own + added)  # type: ignore[attr-defined]
         wrapped.__annotations__ = {p.name: p.annotation for p in own + added}
         return wrapped
 
     return decorate
+
+
+def with_settings(*groups: dict[str, Any]) -> Callable[[Command], Command]:
+    """Gives a command these options, and hands them to it as one dictionary, `settings`."""
+    return gathering("settings", groups, _settings)
+
+
+def _settings(given: dict[str, Any]) -> Settings:
+    from vmplace.scenario.load import pairs
+
+    if "columns" in given:
+        given["columns"] = pairs(",".join(given["columns"]), "--column")
+    return given

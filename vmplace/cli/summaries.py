@@ -8,19 +8,23 @@ from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
+from vmplace.results.saving import Result
 from vmplace.results.setting import Setting
 from vmplace.results.study import Study
+from vmplace.results.sweep import Sweep
 from vmplace.results.wording import figure, share, span, with_interval
 
 _UNSERVED = "it does not apply where VMs were rejected, lost or kept waiting"
 
 
-def show(result: Run | Comparison | Study) -> None:
+def show(result: Result) -> None:
     if isinstance(result, Run):
         _show_run(result)
     elif isinstance(result, Comparison):
         _show_comparison(result)
-    else:
+    elif isinstance(result, Sweep):
+        _show_sweep(result)
+    elif isinstance(result, Study):
         for claim in result.claims:
             say(f"[{claim.verdict}] {claim.name}: {claim.statement}")
             say(f"Measured: {claim.measured}.", indent=4)
@@ -91,6 +95,22 @@ def _show_comparison(comparison: Comparison) -> None:
             say(f"{standing.policy} rejected {_rejections(standing.metrics)}.")
     if instant := standings[0].metrics.no_lifetime:
         say(f"{counted(instant, 'VM')} lived no time, and took no host.")
+
+
+def _show_sweep(sweep: Sweep) -> None:
+    say(f"{sweep.first.setting.source}, {counted(len(sweep.points), 'point')}")
+    say()
+    rows = [
+        point.at | {name: cell(standing) for name, cell in _columns(point.comparison).items()}
+        for point in sweep.points
+        if point.comparison
+        for standing in point.comparison.standings
+    ]
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    align = "".join("<" if name == "policy" else ">" for name in names)
+    print_table(names, ([row.get(name, "-") for name in names] for row in rows), align)
+    say()
+    say("± is a 95% interval; differences are from the best at the same point.")
 
 
 def _rejections(metrics: Metrics) -> str:

@@ -4,6 +4,7 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import simpy
 
 from vmplace.emulator.controller import Controller
@@ -14,7 +15,7 @@ from vmplace.model.fleet import Fleet
 from vmplace.policies.policy import Policy
 from vmplace.policies.views import FleetView
 from vmplace.results.briefing import briefed
-from vmplace.results.recorder import Recorder
+from vmplace.results.recorder import Record, Recorder
 from vmplace.results.run import Run, Time, seconds
 from vmplace.workload.workload import Workload
 
@@ -30,7 +31,8 @@ class Emulation:
     ) -> None:
         self._env = Environment(workload.window)
         self._fleet = Fleet(workload.catalog)
-        self._recorder = Recorder(workload, policy, replication, history)
+        self._recorder = Recorder(workload, history)
+        self._names = (workload, policy, replication)
         self._ledger = Ledger(self._recorder)
         policy, rng, batches = briefed(policy, workload, replication)
         self._choose = policy.start(self._fleet, rng)
@@ -61,18 +63,33 @@ class Emulation:
 
     def result(self) -> Run:
         """The run so far. It can go on afterwards."""
+        return self._record().run(*self._names)
+
+    def finish(self) -> Run:
+        self.advance(self.horizon)
+        return self.result()
+
+    def _record(self) -> Record:
         now = min(self._env.now, self.horizon)
         self.advance(now)
         hosts = self._controller.hosts.values()
         running = self._ledger.running(
             ((vm, host.type) for host in hosts for vm in host.vms.values()), now
         )
-        host_types = [load.host_type for load in self._fleet.loads]
-        return self._recorder.run(now, running, host_types, getattr(self._choose, "draws", None))
+        host_types = np.array([load.host_type for load in self._fleet.loads], np.int64)
+        return self._recorder.record(now, running, host_types, getattr(self._choose, "draws", None))
 
-    def finish(self) -> Run:
-        self.advance(self.horizon)
-        return self.result()
+
+def run_emulated(
+    workload: Workload,
+    policy: Policy,
+    replication: int,
+    history: bool,
+    progress: Callable[[float], None],
+) -> Record:
+    emulation = Emulation(workload, policy, replication, history, progress)
+    emulation.advance(emulation.horizon)
+    return emulation._record()
 
 
 @contextmanager

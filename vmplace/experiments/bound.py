@@ -23,6 +23,10 @@ class BoundCell:
     def effort(self) -> float:
         return self.workload.expected_vms / 100
 
+    @property
+    def key(self) -> str:
+        return f"{self.workload.fingerprint} bound {self.replication}"
+
     def run(self, progress: Progress) -> Bound:
         window, prices = self.workload.window, self.prices
         tables = [signed(vector) for vector in prices.vectors]

@@ -4,22 +4,31 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from vmplace.emulator.emulation import Emulation
+from vmplace.emulator.emulation import run_emulated
+from vmplace.policies.fitting import FEW_TYPES
+from vmplace.policies.greedy import Greedy
 from vmplace.policies.policy import Policy
+from vmplace.policies.scan import Scan
+from vmplace.results.recorder import Record
 from vmplace.results.run import Run
 from vmplace.workload.workload import Workload
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done."""
 
-
 Outcome = TypeVar("Outcome", covariant=True)
+
+_SPEED_UP = 25
 
 
 class Work(Protocol[Outcome]):
     @property
     def effort(self) -> float:
         """About how long it takes, counted in VMs placed by the SimPy emulator."""
+
+    @property
+    def key(self) -> str | None:
+        """Equal for work with an equal outcome, if that outcome is worth keeping."""
 
     def run(self, progress: Progress) -> Outcome: ...
 
@@ -30,12 +39,29 @@ class Cell:
     policy: Policy
     replication: int = 0
     history: bool = False
+    compiled: bool = False
+    setup: float = 0
+    """The effort of compiling, for the cell that is to do it."""
 
     @property
     def effort(self) -> float:
-        return self.workload.expected_vms
+        types = len(self.workload.catalog.vm_types)
+        slowness = 5 if isinstance(self.policy, Scan) or types > FEW_TYPES else 1
+        if isinstance(self.policy, Greedy):
+            slowness = min(types, 40)
+        vms = self.workload.expected_vms * slowness
+        return self.setup + vms / (_SPEED_UP if self.compiled else 1)
 
-    def run(self, progress: Progress) -> Run:
-        return Emulation(
-            self.workload, self.policy, self.replication, self.history, progress
-        ).finish()
+    @property
+    def key(self) -> str:
+        run = f"{self.replication} {self.history}"
+        return f"{self.workload.fingerprint} {self.policy.fingerprint} {run}"
+
+    def run(self, progress: Progress) -> Record:
+        engine = run_emulated
+        if self.compiled:
+            from vmplace.compiled.engine import run_compiled as engine  # numba is slow to load.
+        return engine(self.workload, self.policy, self.replication, self.history, progress)
+
+    def result(self, record: Record) -> Run:
+        return record.run(self.workload, self.policy, self.replication)

@@ -1,77 +1,105 @@
 """Policies side by side, on the same VMs."""
 
-import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from vmplace.experiments.bound import bound_cells
 from vmplace.experiments.cells import Cell, Work
 from vmplace.experiments.drift import drift_warning
+from vmplace.experiments.lineup import check_lineup
 from vmplace.experiments.ranking import MEASURES, rank, verdict
 from vmplace.experiments.statistics import mean
-from vmplace.model.errors import suggest
+from vmplace.model.errors import InputError, listed, suggest
 from vmplace.policies.policy import Policy
 from vmplace.results.bound import Bound
-from vmplace.results.comparison import Comparison
+from vmplace.results.comparison import Comparison, Failure
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
 from vmplace.workload.workload import Workload
 
-log = logging.getLogger("vmplace")
+
+@dataclass(frozen=True)
+class Contest:
+    """A comparison that is yet to be run."""
+
+    workload: Workload
+    policies: Sequence[Policy]
+    rank_by: str = "mean"
+    baseline: str | None = None
+    history: bool = False
+
+    def __post_init__(self) -> None:
+        check_lineup(self.workload, self.policies)
+        error = self.workload.scenario.origin.error
+        if (measure := MEASURES.get(self.rank_by)) is None:
+            raise error(f"--rank-by cannot be {self.rank_by!r}. {suggest(self.rank_by, MEASURES)}")
+        kinds = self.workload.scenario.hosts.values()
+        if measure.needs and all(getattr(kind, measure.needs) is None for kind in kinds):
+            raise error(f"--rank-by {self.rank_by} needs {measure.needs} on the host types")
+
+    @cached_property
+    def cells(self) -> list[Work[Any]]:
+        runs = (cell for p in self.policies for cell in cells_of(self.workload, p, self.history))
+        return [*runs, *bound_cells(self.workload, self.workload.scenario.replications)]
+
+    def failures(self, outcomes: Sequence[Any]) -> tuple[Failure, ...]:
+        """The first of each policy."""
+        first: dict[str, Failure] = {}
+        for cell, error in zip(self.cells, outcomes, strict=True):
+            if isinstance(error, Exception):
+                name = cell.policy.name if isinstance(cell, Cell) else "the lower bound"
+                replication = getattr(cell, "replication", 0)
+                first.setdefault(name, Failure(name, replication, _explained(name, error)))
+        return tuple(first.values())
+
+    def comparison(self, outcomes: Sequence[Any]) -> Comparison | None:
+        """From the outcomes of `cells`. A policy that failed is left out, and None if all did."""
+        failures = self.failures(outcomes)
+        failed = [failure.policy for failure in failures]
+        policies = [policy for policy in self.policies if policy.name not in failed]
+        if not policies or "the lower bound" in failed:
+            return None
+        runs = [run for run in outcomes if isinstance(run, Run) and run.policy not in failed]
+        bounds = [outcome for outcome in outcomes if isinstance(outcome, Bound)]
+        bound = Bound(mean([each.mean for each in bounds]), mean([each.peak for each in bounds]))
+        by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
+        random = {policy.name for policy in policies if policy.random or self.workload.random}
+        baseline = None if self.baseline in failed else self.baseline
+        standings = rank(by_policy, random, self.rank_by, bound, baseline)
+        setting = reviewed(self.workload, by_policy)
+        return Comparison(
+            standings=standings,
+            rank_by=self.rank_by,
+            verdict=verdict(standings, self.rank_by, baseline)
+            + f" Left out, having failed: {listed(failed)}." * bool(failed),
+            baseline=baseline,
+            bound=bound,
+            failures=failures,
+            setting=setting,
+            runs=tuple(
+                replace(run, setting=setting, bound=bounds[run.replication % len(bounds)])
+                for run in runs
+            ),
+        )
 
 
-def cells_of(workload: Workload, policies: Sequence[Policy], history: bool) -> list[Work[Any]]:
+def cells_of(workload: Workload, policy: Policy, history: bool = False) -> list[Cell]:
     """Where nothing is random, one run tells all."""
-    replications = workload.scenario.replications
-    runs = [
-        Cell(workload, policy, replication, history and replication == 0)
-        for policy in policies
-        for replication in range(replications if workload.random or policy.random else 1)
-    ]
-    return [*runs, *bound_cells(workload, replications)]
+    replications = workload.scenario.replications if workload.random or policy.random else 1
+    return [Cell(workload, policy, n, history and n == 0) for n in range(replications)]
 
 
-def check_measure(workload: Workload, rank_by: str) -> None:
-    error = workload.scenario.origin.error
-    if rank_by not in MEASURES:
-        raise error(f"--rank-by cannot be {rank_by!r}. {suggest(rank_by, MEASURES)}")
-    if rank_by == "cost" and all(kind.cost is None for kind in workload.catalog.host_types):
-        raise error("--rank-by cost needs a cost on the host types")
-
-
-def comparison_of(
-    workload: Workload,
-    policies: Sequence[Policy],
-    outcomes: Sequence[Run | Bound],
-    rank_by: str,
-    baseline: str | None = None,
-) -> Comparison:
-    """From the outcomes of `cells_of`, in their order."""
-    runs = [outcome for outcome in outcomes if isinstance(outcome, Run)]
-    bounds = [outcome for outcome in outcomes if isinstance(outcome, Bound)]
-    bound = Bound(mean([each.mean for each in bounds]), mean([each.peak for each in bounds]))
-    by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
-    random = {policy.name for policy in policies if policy.random or workload.random}
-    standings = rank(by_policy, random, rank_by, bound, baseline)
-    setting = reviewed(workload, by_policy)
-    return Comparison(
-        standings=standings,
-        rank_by=rank_by,
-        verdict=verdict(standings, rank_by, baseline),
-        baseline=baseline,
-        bound=bound,
-        setting=setting,
-        runs=tuple(
-            replace(run, setting=setting, bound=bounds[run.replication % len(bounds)])
-            for run in runs
-        ),
-    )
+def first_error(outcomes: Sequence[Any]) -> Exception:
+    return next(outcome for outcome in outcomes if isinstance(outcome, Exception))
 
 
 def reviewed(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> Setting:
     """The setting, with the warnings that only the finished runs can give."""
-    warnings = list(filter(None, [drift_warning(workload, by_policy)]))
-    for warning in warnings:
-        log.warning(warning)
-    return Setting.of(workload).warned(warnings)
+    return Setting.of(workload).warned(list(filter(None, [drift_warning(workload, by_policy)])))
+
+
+def _explained(name: str, error: Exception) -> str:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return text if name in text else f"{name} failed: {text}"

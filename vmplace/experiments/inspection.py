@@ -161,4 +161,4 @@ def inspection_of(scenario: Scenario, guess_hosts: bool) -> Inspection:
         amounts = (2.0 ** ceil(log2(2 * size or 1)) for size in largest)
         hosts = {"host": {"capacity": dict(zip(table.resources, amounts, strict=True))}}
         scenario = validated({**document_of(scenario), "hosts": hosts}, scenario.origin)
-    return Inspection(table, announced(replay(scenario, table)), guess_hosts)
+    return Inspection(table, announced(replay(scenario, table), set()), guess_hosts)

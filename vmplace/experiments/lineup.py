@@ -1,6 +1,6 @@
 """Decides which policies take part in an experiment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from vmplace.model.errors import InputError
 from vmplace.policies.fitting import FEW_TYPES
@@ -13,7 +13,10 @@ from vmplace.workload.workload import Workload
 
 
 def lineup(
-    scenario: Scenario, given: Sequence[str | Policy], baseline: str | Policy | None = None
+    scenario: Scenario,
+    given: Sequence[str | Policy],
+    baseline: str | Policy | None = None,
+    prepare: Callable[[Scenario], Workload] = prepare,
 ) -> tuple[Workload, list[Policy]]:
     """The policies that are given; or else the scenario's own; or else a set that suits it.
 
@@ -26,18 +29,27 @@ def lineup(
         except InputError as error:
             raise scenario.origin.error(str(error), "policies", index) from None
     policies = [_resolved(policy) for policy in given] or own
-    names = [policy.name for policy in policies]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"policy {name!r} is named twice. Keep one, or rename the other.")
     extra = [] if baseline is None else [_resolved(baseline)]
     workload = prepare(scenario)
     policies = policies or list(map(policy_named, _suitable(workload)))
     policies += [each for each in extra if each.name not in (policy.name for policy in policies)]
-    for policy in policies:
-        if refusal := policy.refusal(workload.catalog):
-            raise scenario.origin.error(f"policy {policy.name!r} cannot run here: {refusal}")
     return workload, policies
+
+
+def check_lineup(workload: Workload, policies: Sequence[Policy]) -> None:
+    names = [policy.name for policy in policies]
+    for policy in policies:
+        if names.count(policy.name) > 1:
+            raise InputError(
+                f"policy {policy.name!r} is named twice. Keep one, or rename the other."
+            )
+        if refusal := policy.refusal(workload.catalog):
+            error = workload.scenario.origin.error
+            raise error(f"policy {policy.name!r} cannot run here: {refusal}")
+
+
+def name_of(policy: str | Policy | None) -> str | None:
+    return policy.name if isinstance(policy, Policy) else policy
 
 
 def _suitable(workload: Workload) -> list[str]:

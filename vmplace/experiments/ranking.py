@@ -16,12 +16,17 @@ class Measure:
     figure: Callable[[Metrics], float]
     best: str
     """What the winner has."""
+    needs: str | None = None
+    """The key of a host type without which there is no such figure."""
 
 
 MEASURES = {
     "mean": Measure(lambda metrics: metrics.mean_hosts, "the fewest hosts on average"),
     "peak": Measure(lambda metrics: metrics.peak_hosts, "the fewest hosts at the peak"),
-    "cost": Measure(lambda metrics: metrics.cost or 0.0, "the lowest cost"),
+    "cost": Measure(lambda metrics: metrics.cost or 0.0, "the lowest cost", "cost"),
+    "energy": Measure(
+        lambda metrics: metrics.energy_kwh or 0.0, "the least energy in kWh", "power"
+    ),
 }
 
 

@@ -6,8 +6,8 @@ from math import sqrt
 from statistics import fmean, stdev
 from typing import Any
 
-from vmplace.results.comparison import Interval
 from vmplace.results.metrics import Metrics
+from vmplace.results.wording import Interval
 
 
 def interval(values: Sequence[float]) -> Interval | None:

@@ -26,6 +26,7 @@ LIVE_VMS = Limit(20_000_000, "live VMs", "Lower the scale.")
 ARRIVALS = Limit(10_000_000_000, "arrivals in one run", "Lower the scale or the horizon.")
 ROWS = Limit(50_000_000, "rows", "Cut the trace into shorter ones.")
 FILE_BYTES = Limit(2**32, "bytes in one file", "Split it: a folder of parts is read as one trace.")
+POINTS = Limit(10_000, "points in a sweep", "Vary fewer keys, or take fewer values.")
 SAMPLES = Limit(10_000_000, "samples", "Take a longer interval.")
 
 CONFIGURATIONS = 20_000

@@ -1,27 +1,36 @@
-"""Why a VM found no place."""
+"""Why a VM found no place: the mask of the resources that ruled out the most hosts.
 
+Only hosts that could hold the VM when empty count. If there are none, host types do.
+"""
+
+import numpy as np
+
+from vmplace.model.arrays import Ints
 from vmplace.model.fleet import Fleet
+from vmplace.model.packing import Packing
 
 NO_RESOURCE = 0
 """No resource was short: a maximal configuration or a predicate stood in the way."""
 
 
 def short_resources(fleet: Fleet, vm_type: int) -> int:
-    """The mask of the resources that ruled out the most hosts.
+    holders = fleet.holders[vm_type]
+    if (fixed := fixed_shortage(fleet.packing, vm_type, bool(holders))) is not None:
+        return fixed
+    return int(most_lacking(fleet.table.lacking(vm_type, holders)))
 
-    Only hosts that could hold the VM when empty count. If there are none, host types do.
-    """
-    packing = fleet.packing
-    if not fleet.catalog.has_capacities:
+
+def fixed_shortage(packing: Packing, vm_type: int, has_holders: bool) -> int | None:
+    """The answer, where it does not depend on the state of the hosts."""
+    catalog = packing.catalog
+    if not catalog.has_capacities:
         return NO_RESOURCE
-    if holders := fleet.holders[vm_type]:
-        if len(fleet.catalog.resources) == 1 and fleet.catalog.by_vectors:
-            return 1
-        lacking = fleet.table.lacking(vm_type, holders).tolist()
-    else:
-        lacking = [
-            sum(size > limit[resource] for limit in packing.limits)
-            for resource, size in enumerate(packing.sizes[vm_type])
-        ]
-    most = max(lacking)
-    return sum(1 << resource for resource, hosts in enumerate(lacking) if hosts == most > 0)
+    if not has_holders:
+        return int(most_lacking((np.array(packing.limits) < packing.sizes[vm_type]).sum(axis=0)))
+    return 1 if len(catalog.resources) == 1 and catalog.by_vectors else None
+
+
+def most_lacking(lacking: Ints) -> Ints:
+    """The last axis has, for each resource, how many hosts have too little of it."""
+    most = lacking.max(axis=-1, keepdims=True, initial=1)
+    return np.asarray((lacking == most) @ (1 << np.arange(lacking.shape[-1])))

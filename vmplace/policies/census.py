@@ -33,7 +33,7 @@ class Census:
         self.counts: dict[int, int] = {}
         self._key_of: dict[int, int] = {}
         self._with_room: dict[int, Peers] = {}
-        self._indexed = worth_indexing(fleet)
+        self._indexed = worth_indexing(fleet.catalog)
         self._by_target: list[dict[int, Peers]] = [{} for _ in self._vm_keys]
         self._indexes_of = lru_cache(maxsize=4096)(self._indexes)
         fleet.watch(self._moved)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from vmplace.model.arrays import Ints
+from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
 from vmplace.model.loads import Load
 from vmplace.model.packing import members
@@ -13,13 +14,13 @@ FEW_TYPES = 64
 """With more VM types, updating an index for each costs more than one scan over arrays."""
 
 
-def worth_indexing(fleet: Fleet) -> bool:
-    return len(fleet.catalog.vm_types) <= FEW_TYPES or not fleet.catalog.by_vectors
+def worth_indexing(catalog: Catalog) -> bool:
+    return len(catalog.vm_types) <= FEW_TYPES or not catalog.by_vectors
 
 
 def fitting_hosts(fleet: Fleet) -> Callable[[int], list[int] | Ints]:
     """A function from a VM type to its hosts. Read its answer before the fleet changes."""
-    if not worth_indexing(fleet):
+    if not worth_indexing(fleet.catalog):
         return fleet.table.fitting
     lists: list[list[int]] = [[] for _ in fleet.catalog.vm_types]
 

@@ -16,15 +16,12 @@ def call(policy: str, function: Callable[..., Any], *arguments: Any, **keywords:
 
 def failure(what: str, error: BaseException) -> PolicyError:
     """An error that names the last line of the user's own code to run."""
+    # A function that was sent to a worker knows its file only through its globals.
     own = [
-        frame
-        for frame, (running, _) in zip(
-            traceback.extract_tb(error.__traceback__),
-            traceback.walk_tb(error.__traceback__),
-            strict=True,
-        )
-        if not running.f_globals.get("__name__", "").startswith("vmplace.")
+        (frame.f_globals.get("__file__", frame.f_code.co_filename), line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals.get("__name__", "").startswith("vmplace.")
     ]
-    frames = [frame for frame in own if frame.filename == own[0].filename]
-    place = f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
+    lines = [line for file, line in own if file == own[0][0]]
+    place = f" at {own[0][0]}, line {lines[-1]}" if own else ""
     return PolicyError(f"{what}{place}: {type(error).__name__}: {error}")

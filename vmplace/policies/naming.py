@@ -8,6 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 
+from vmplace.model.digests import digest_of
 from vmplace.model.errors import InputError, suggest
 from vmplace.policies import classical, foresight, grand, greedy, production
 from vmplace.policies.choosers import Chooser
@@ -49,13 +50,40 @@ def policy_named(text: str, *, files: bool = True) -> Policy:
         raise type(error)(f"policy {text!r}: {error}") from error.__cause__
 
 
+def stem_of(policy: Policy) -> str:
+    """Its name without parameters."""
+    return _parts(policy.name)[0]
+
+
+def with_parameters(policy: Policy, values: dict[str, str]) -> Policy:
+    """The same policy with these parameters set, named accordingly."""
+    if not values:
+        return policy
+    stem, parameters = _parts(policy.name)
+    given = _given(parameters) | values
+    name = f"{stem}:{','.join(f'{key}={value}' for key, value in given.items())}"
+    if not isinstance(policy, Scored | Chooser):
+        return policy_named(name)
+    try:
+        return replace(_configured(policy, given), name=name)
+    except InputError as error:
+        raise InputError(f"policy {name!r}: {error}") from None
+
+
+def _parts(text: str) -> tuple[str, str]:
+    if in_file := _IN_FILE.fullmatch(text.strip()):
+        return f"{in_file['path']}:{in_file['name']}", in_file["parameters"] or ""
+    name, _, parameters = text.partition(":")
+    return name.strip(), parameters.strip()
+
+
 def _find(text: str, files: bool) -> Policy:
     if in_file := _IN_FILE.fullmatch(text):
         if not files:
             raise InputError("a scenario is data, and cannot load code. Use --policy for this one.")
         policy = _from_file(Path(in_file["path"]).expanduser(), in_file["name"] or "")
         return _configured(policy, _given(in_file["parameters"] or ""))
-    name, _, parameters = (part.strip() for part in text.partition(":"))
+    name, parameters = _parts(text)
     if factory := BUILT_IN.get(name.lower()):
         given = _given(parameters)
         check_names(given, parameters_of(factory))
@@ -96,7 +124,7 @@ def _from_file(path: Path, name: str) -> Policy:
         policies = [key for key, value in vars(module).items() if isinstance(value, Policy)]
         hint = suggest(name, policies) if policies else "It defines none."
         raise InputError(f"{path} has no policy named {name!r}; write FILE.py:NAME. {hint}")
-    return _as_policy(vars(module)[name])
+    return replace(_as_policy(vars(module)[name]), source=digest_of(source))
 
 
 def _as_policy(found: object) -> Policy:

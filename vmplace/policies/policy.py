@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from numpy.random import Generator
 
 from vmplace.model.catalog import Catalog
+from vmplace.model.digests import digest_of
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import Outlook, Request, Requests
 
@@ -27,6 +29,12 @@ class Policy(ABC):
     """The name in the literature, where that differs."""
     random: bool = False
     foresight: bool = False
+    source: str = field(default="", repr=False)
+    """The digest of the user's file that defines it, if one does."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return f"{self.name} {self.source or digest_of(self)}"
 
     @abstractmethod
     def start(self, fleet: Fleet, rng: Generator) -> Choose:

@@ -15,6 +15,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.loads import Load
+from vmplace.model.packing import Packing, Units
 from vmplace.model.requests import Request
 from vmplace.policies.fitting import worth_indexing
 from vmplace.policies.functions import call
@@ -28,7 +29,7 @@ class Scored(Policy):
     function: Callable[..., Any]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     on_arrays: bool = False
-    """The function also works with an array of hosts in place of each number."""
+    """The function also works with an array of hosts in place of each number, and compiles."""
     counts_vms: bool = True
     """The function may read `host.vms` although hosts have capacities."""
     needs_resources: bool = False
@@ -39,8 +40,12 @@ class Scored(Policy):
         return None
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
-        score = self.scorer(fleet)
-        if worth_indexing(fleet):
+        scorer = self.scorer(fleet.packing)
+
+        def score(load: Load, vms: int, vm_type: int) -> float:
+            return scorer(load.host_type, load.used, vms, vm_type)
+
+        if worth_indexing(fleet.catalog):
             return Ranking(fleet, score, self.counts_vms).best
         table, loads, held = fleet.table, fleet.loads, fleet.held
         scores_of = self._array_scorer(fleet)
@@ -58,16 +63,17 @@ class Scored(Policy):
 
         return choose
 
-    def scorer(self, fleet: Fleet) -> Callable[[Load, int, int], float]:
-        views = Views(fleet)
+    def scorer(self, packing: Packing) -> Callable[[int, Units, int, int], float]:
+        """A function of a host's type, used units and number of VMs, and of a VM type."""
+        views = Views(packing)
         host_view = lru_cache(maxsize=8192)(views.host)
 
-        def score(load: Load, vms: int, vm_type: int) -> float:
-            return self.evaluate(host_view(load, vms), views.vm(load.host_type, vm_type))
+        def score(host_type: int, used: Units, vms: int, vm_type: int) -> float:
+            return self._evaluate(host_view(host_type, used, vms), views.vm(host_type, vm_type))
 
         return score
 
-    def evaluate(self, host: HostLoad, vm: VMSize) -> float:
+    def _evaluate(self, host: HostLoad, vm: VMSize) -> float:
         value = call(self.name, self.function, host, vm, **self.parameters)
         if not isinstance(value, float | Real | np.bool_) or isnan(value):
             raise PolicyError(f"policy {self.name} gave the score {value!r}, which is no number.")

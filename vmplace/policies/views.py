@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from operator import sub
 from typing import Any, ClassVar, NamedTuple
 
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import suggest
 from vmplace.model.fleet import Fleet
 from vmplace.model.loads import Load
+from vmplace.model.packing import Packing, Units
 from vmplace.model.requests import NO_GROUP, Request
 from vmplace.policies.fitting import fitting_hosts
 
@@ -47,8 +49,8 @@ class VMSize(NamedTuple):
 class Views:
     """Makes the arguments of a score. Without capacities on every host, amounts are empty."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        catalog, self._packing = fleet.catalog, fleet.packing
+    def __init__(self, packing: Packing) -> None:
+        catalog, self._packing = packing.catalog, packing
         self._shown = len(catalog.resources) if catalog.has_capacities else 0
         resources = catalog.resources[: self._shown]
         self._amounts = type("Amounts", (Amounts,), {"resources": resources, "__slots__": ()})
@@ -56,11 +58,10 @@ class Views:
         self.sizes = [self._view(vm_type.size) for vm_type in catalog.vm_types]
         self._vms: dict[tuple[int, int], VMSize] = {}
 
-    def host(self, load: Load, vms: int) -> HostLoad:
-        capacity = self._packing.capacities[load.host_type]
-        free = [whole - used for whole, used in zip(capacity, load.used, strict=True)]
-        shares = self._view(self._packing.shares(load.host_type, free))
-        return HostLoad(shares, self._capacities[load.host_type], vms)
+    def host(self, host_type: int, used: Units, vms: int) -> HostLoad:
+        free = list(map(sub, self._packing.capacities[host_type], used))
+        shares = self._view(self._packing.shares(host_type, free))
+        return HostLoad(shares, self._capacities[host_type], vms)
 
     def vm(self, host_type: int, vm_type: int) -> VMSize:
         if (host_type, vm_type) not in self._vms:
@@ -117,11 +118,11 @@ class HostView:
     @property
     def free(self) -> Amounts:
         """Fractions of its capacity."""
-        return self._views.host(self._load, self.vms).free
+        return self._views.host(self._load.host_type, self._load.used, self.vms).free
 
     @property
     def capacity(self) -> Amounts:
-        return self._views.host(self._load, self.vms).capacity
+        return self._views.host(self._load.host_type, self._load.used, self.vms).capacity
 
     @property
     def configuration(self) -> Configuration:
@@ -142,7 +143,7 @@ class FleetView:
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._views = Views(fleet)
+        self._views = Views(fleet.packing)
         self._hosts: list[HostView] = []
         self.notes: dict[Any, Any] = {}
         """A policy's own memory. It starts empty in every run."""

@@ -18,6 +18,14 @@ Counter = Callable[[int], tuple[float, ...]]
 
 _WORKING, _TRUSTED = Context(prec=60), Context(prec=45)
 
+DOUBTFUL = -1
+
+
+def rough_ceiling(factor: float, power: float, live: int) -> int:
+    """⌈factor · Z^power⌉, unless that is so near a whole number that floats cannot tell."""
+    rough: float = factor * float(live) ** power
+    return ceil(rough) if abs(rough - round(rough)) > 1e-12 * rough else DOUBTFUL
+
 
 @dataclass(frozen=True)
 class PowerLaw:
@@ -35,9 +43,8 @@ class PowerLaw:
 
     def ceiling(self, factor: Decimal, live: int) -> int:
         """Of the exact value: 0.07 × 100 gives 7 and 3125^0.2 gives 5, where floats give more."""
-        rough: float = float(factor) * float(live) ** self.power
-        if abs(rough - round(rough)) > 1e-12 * rough:
-            return ceil(rough)
+        if (rough := rough_ceiling(float(factor), self.power, live)) != DOUBTFUL:
+            return rough
         base = _WORKING.power(live, Decimal(repr(self.power))) if self.power else 1
         return int(_TRUSTED.multiply(factor, base).to_integral_value(ROUND_CEILING))
 

@@ -10,8 +10,15 @@ from vmplace.results.bound import Bound, bound_keys
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
+from vmplace.results.tables import Tabular, flat_table
+from vmplace.results.wording import Interval
 
-Interval = tuple[float, float]
+
+@dataclass(frozen=True)
+class Failure:
+    policy: str
+    replication: int
+    message: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +54,7 @@ class Standing:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Comparison:
+class Comparison(Tabular):
     standings: tuple[Standing, ...]
     """The best first."""
     rank_by: str
@@ -55,6 +62,8 @@ class Comparison:
     verdict: str
     bound: Bound
     """The mean over the replications."""
+    failures: tuple[Failure, ...] = ()
+    """The policies that are left out because a run of theirs failed."""
     setting: Setting = field(repr=False)
     runs: tuple[Run, ...] = field(repr=False)
     """Every replication of every policy. At most the first of each has history."""
@@ -84,22 +93,6 @@ class Comparison:
             "rank_by": self.rank_by,
             "baseline": self.baseline,
             "verdict": self.verdict,
+            "failures": list(map(asdict, self.failures)),
             "results": [standing.to_dict() for standing in self.standings],
         }
-
-
-def flat_table(rows: list[dict[str, Any]]) -> pl.DataFrame:
-    """Intervals become `_low` and `_high` columns, and figures by name `figure.name` columns."""
-    flat = []
-    for row in rows:
-        cells: dict[str, Any] = {}
-        for key, value in row.items():
-            if key.endswith("_ci"):
-                cells[f"{key[:-3]}_low"], cells[f"{key[:-3]}_high"] = value or (None, None)
-            elif not isinstance(value, dict):
-                cells[key] = value
-            elif not key.startswith("rejected_by"):
-                cells |= {f"{key}.{name}": figure for name, figure in value.items()}
-        flat.append(cells)
-    table = pl.DataFrame(flat, infer_schema_length=None)
-    return table.with_columns(pl.col(pl.Null).cast(pl.Float64))

@@ -14,6 +14,8 @@ from vmplace.model.errors import InputError, listed
 MANIFEST = "result.json"
 """Written last, and lists the other files. A folder without it holds no result."""
 
+STAGING = ".vmplace-"
+
 PathLike = str | os.PathLike[str]
 Files = dict[str, Callable[[], bytes]]
 """By name. Each is made only when it is written, so they are never all in memory."""
@@ -112,7 +114,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 def _staging(parent: Path) -> Iterator[Path]:
     """A scratch folder on the same file system, since only there is a rename atomic."""
     parent.mkdir(parents=True, exist_ok=True)
-    staging = Path(mkdtemp(prefix=".vmplace-", dir=parent))
+    staging = Path(mkdtemp(prefix=STAGING, dir=parent))
     try:
         yield staging
     finally:

@@ -24,9 +24,7 @@ class History:
     """host, type; one row for every number."""
 
     @classmethod
-    def of(
-        cls, workload: Workload, stays: Rows, unplaced: Rows, host_types: list[int]
-    ) -> "History":
+    def of(cls, workload: Workload, stays: Rows, unplaced: Rows, hosts: Rows) -> "History":
         catalog = workload.catalog
 
         def identity(rows: Rows) -> dict[str, pl.Series]:
@@ -53,8 +51,8 @@ class History:
             ),
             pl.DataFrame(
                 {
-                    "host": np.arange(len(host_types)),
-                    "type": _named(np.array(host_types), (t.name for t in catalog.host_types)),
+                    "host": np.arange(len(hosts)),
+                    "type": _named(hosts["type"], (t.name for t in catalog.host_types)),
                 }
             ),
         )

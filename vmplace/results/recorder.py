@@ -1,11 +1,14 @@
 """Takes an engine's rows as they come, and turns them into a run."""
 
 from copy import copy, deepcopy
+from dataclasses import dataclass
 
 import numpy as np
 
+from vmplace.model.arrays import Ints
 from vmplace.policies.policy import Policy
 from vmplace.results.history import History
+from vmplace.results.metrics import Metrics
 from vmplace.results.records import STAY, UNPLACED, Rows
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
@@ -13,11 +16,34 @@ from vmplace.results.tally import Tally
 from vmplace.workload.workload import Workload
 
 
+@dataclass(frozen=True)
+class Record:
+    """A run in plain numbers, as it comes back from a worker."""
+
+    end: float
+    metrics: Metrics
+    samples: dict[str, list[float]]
+    rows: dict[str, Rows]
+    """The history; empty if none was kept."""
+
+    def run(self, workload: Workload, policy: Policy, replication: int) -> Run:
+        return Run(
+            setting=Setting.of(workload),
+            policy=policy.name,
+            label=policy.label or policy.name,
+            foresight=policy.foresight,
+            replication=replication,
+            end=self.end,
+            metrics=self.metrics,
+            samples=self.samples,
+            history=History.of(workload, **self.rows) if self.rows else None,
+        )
+
+
 class Recorder:
     """Without history it keeps only sums, so its memory does not grow with the run."""
 
-    def __init__(self, workload: Workload, policy: Policy, replication: int, history: bool) -> None:
-        self._workload, self._policy, self._replication = workload, policy, replication
+    def __init__(self, workload: Workload, history: bool) -> None:
         self._history = history
         self._tally = Tally(workload.catalog, workload.window)
         self._stays: list[Rows] = []
@@ -31,28 +57,21 @@ class Recorder:
             self._stays.append(stays)
             self._unplaced.append(unplaced)
 
-    def run(self, end: float, running: Rows, host_types: list[int], draws: int | None) -> Run:
+    def record(self, end: float, running: Rows, host_types: Ints, draws: int | None) -> Record:
         """The run up to `end`, given the stays that last then. Recording can go on afterwards."""
-        workload, policy = self._workload, self._policy
-        tally = deepcopy(self._tally, {id(workload.catalog): copy(workload.catalog)})
+        catalog = self._tally.catalog
+        tally = deepcopy(self._tally, {id(catalog): copy(catalog)})
         tally.add_stays(running)
-        metrics = tally.metrics(end, draws)
         times, hosts = tally.occupied.samples(end)
-        history = None
+        rows = {}
         if self._history:
-            stays = _in_order([*self._stays, running])
-            history = History.of(workload, stays, np.concatenate(self._unplaced), host_types)
-        return Run(
-            setting=Setting.of(workload),
-            policy=policy.name,
-            label=policy.label or policy.name,
-            foresight=policy.foresight,
-            replication=self._replication,
-            end=end,
-            metrics=metrics,
-            samples={"time": times.tolist(), "hosts": hosts.tolist()},
-            history=history,
-        )
+            rows = {
+                "stays": _in_order([*self._stays, running]),
+                "unplaced": np.concatenate(self._unplaced),
+                "hosts": host_types.astype([("type", np.float64)]),
+            }
+        samples = {"time": times.tolist(), "hosts": hosts.tolist()}
+        return Record(end, tally.metrics(end, draws), samples, rows)
 
 
 def _in_order(batches: list[Rows]) -> Rows:

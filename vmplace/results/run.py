@@ -14,6 +14,7 @@ from vmplace.results.edges import Flows, flows
 from vmplace.results.history import History
 from vmplace.results.metrics import Metrics
 from vmplace.results.setting import Setting
+from vmplace.results.tables import Tabular, flat_table
 from vmplace.scenario.units import duration
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ Time = float | str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Run:
+class Run(Tabular):
     """One policy on one workload. Times are seconds since the start, or text such as `"2h"`."""
 
     policy: str
@@ -88,6 +89,10 @@ class Run:
     ) -> "nx.DiGraph[Configuration]":
         """The same edges as a graph. With `full` it also has all those that nothing crossed."""
         return self._flows(start, end).graph(full)
+
+    def table(self) -> pl.DataFrame:
+        """The metrics, as one row."""
+        return flat_table(self.to_dict()["results"])
 
     def to_dict(self) -> dict[str, Any]:
         """What `vmplace run --json` prints."""

@@ -13,6 +13,8 @@ from vmplace.workload.workload import Workload
 class Setting:
     source: str
     """The input, as it was named."""
+    arguments: tuple[str, ...]
+    """The flags that changed it."""
     scenario: dict[str, Any]
     """With every default and every setting filled in."""
     catalog: Catalog
@@ -27,6 +29,7 @@ class Setting:
         scenario = workload.scenario.model_dump(mode="json", exclude_none=True)
         return cls(
             source=workload.scenario.origin.name,
+            arguments=workload.scenario.origin.arguments,
             scenario={**scenario, "horizon": workload.window.horizon},
             catalog=workload.catalog,
             window=workload.window,

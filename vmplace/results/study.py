@@ -6,6 +6,7 @@ from typing import Any, Literal
 import polars as pl
 
 from vmplace.model.version import VERSION
+from vmplace.results.tables import Tabular
 
 
 @dataclass(frozen=True)
@@ -17,13 +18,17 @@ class Claim:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Study:
+class Study(Tabular):
     claims: tuple[Claim, ...]
     tables: dict[str, pl.DataFrame] = field(repr=False)
     """The data of each figure, by the figure's name."""
     quick: bool
     seed: int
     version: str = VERSION
+
+    def table(self) -> pl.DataFrame:
+        """One row for each claim."""
+        return pl.DataFrame(self.to_dict()["claims"])
 
     def to_dict(self) -> dict[str, Any]:
         """What `vmplace paper --json` prints."""

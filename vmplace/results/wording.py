@@ -2,7 +2,7 @@
 
 from math import floor, log10
 
-from vmplace.results.comparison import Interval
+Interval = tuple[float, float]
 
 
 def figure(value: float | None) -> str:

@@ -65,11 +65,22 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     if isinstance(source, Scenario) and not given:
         return source
     document, origin = _document(source, has_hosts=bool({"host", "fleet"} & set(given)))
-    flags = dict(origin.flags)
+    flags, arguments = dict(origin.flags), list(origin.arguments)
     for key, value in given.items():
         flag = "--column" if key == "columns" else f"--{key.replace('_', '-')}"
         flags[_apply(document, key, value, f"{origin.name}, {flag}")] = flag
-    return validated(document, Origin(origin.name, origin.text, flags))
+        arguments += _arguments(flag, value)
+    return validated(document, Origin(origin.name, origin.text, flags, tuple(arguments)))
+
+
+def _arguments(flag: str, value: object) -> list[str]:
+    if isinstance(value, bool):
+        return [flag] * value
+    if isinstance(value, Mapping):
+        return [flag, ",".join(f"{key}={each}" for key, each in value.items())] * bool(value)
+    if isinstance(value, list | tuple):
+        return [argument for each in value for argument in _arguments(flag, each)]
+    return [flag, str(value)]
 
 
 def validated(document: Mapping[str, Any], origin: Origin) -> Scenario:

@@ -18,6 +18,8 @@ class Origin:
     text: str = ""
     flags: Mapping[Place, str] = field(default_factory=dict)
     """The places that were set from outside the file, and the flags that set them."""
+    arguments: tuple[str, ...] = ()
+    """Those settings, as they are written on a command line."""
 
     def error(self, cause: str, *place: str | int) -> InputError:
         return InputError(f"{self.at(*place)}: {cause}{'' if cause[-1] in '.?' else '.'}")

@@ -8,7 +8,7 @@ from vmplace.scenario.schema import Scenario
 from vmplace.workload.generated import generate
 from vmplace.workload.replayed import replay
 from vmplace.workload.traces.nodes import read_fleet
-from vmplace.workload.traces.reader import read_trace
+from vmplace.workload.traces.reader import VMTable, read_trace
 from vmplace.workload.workload import Workload
 
 log = logging.getLogger("vmplace")
@@ -16,10 +16,23 @@ Kind = TypeVar("Kind", bound=Workload)
 
 
 def prepare(scenario: Scenario) -> Workload:
-    if (trace := scenario.trace) is None:
-        return generate(scenario)
-    scenario = with_fleet(scenario)
-    return announced(replay(scenario, read_trace(trace, scenario.resources)))
+    return Shelf().prepare(scenario)
+
+
+class Shelf:
+    """Prepares scenarios that may share a trace, which is then read and announced once."""
+
+    def __init__(self) -> None:
+        self._tables: dict[str, VMTable] = {}
+        self.said: set[str] = set()
+
+    def prepare(self, scenario: Scenario) -> Workload:
+        if (trace := scenario.trace) is None:
+            return generate(scenario)
+        scenario = with_fleet(scenario)
+        if (key := repr((trace, scenario.resources))) not in self._tables:
+            self._tables[key] = read_trace(trace, scenario.resources)
+        return announced(replay(scenario, self._tables[key]), self.said)
 
 
 def with_fleet(scenario: Scenario) -> Scenario:
@@ -31,10 +44,11 @@ def with_fleet(scenario: Scenario) -> Scenario:
     return validated(document, scenario.origin)
 
 
-def announced(workload: Kind) -> Kind:
-    """Say how a trace was read before any long work starts."""
-    for note in workload.notes:
-        log.info(note)
-    for warning in workload.warnings:
-        log.warning(warning)
+def announced(workload: Kind, said: set[str]) -> Kind:
+    """Say how a trace was read before any long work starts, but nothing that is `said` already."""
+    for tell, texts in ((log.info, workload.notes), (log.warning, workload.warnings)):
+        for text in texts:
+            if text not in said:
+                said.add(text)
+                tell(text)
     return workload

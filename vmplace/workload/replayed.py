@@ -41,6 +41,9 @@ class Replayed(Workload):
         measured = self._measured()
         return self._by_type(measured) / np.maximum(self._by_type(measured > 0), 1)
 
+    def _recorded(self) -> object:
+        return self.vms, repr((self.catalog, self.window, self.outlook))
+
     def _measured(self) -> Floats:
         """How long each VM lives inside the window."""
         ends = (self.vms.arrival, self.vms.departure)

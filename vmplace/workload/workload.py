@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from vmplace.model.arrays import Floats
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
+from vmplace.model.digests import digest_of
 from vmplace.model.requests import InitialHosts, Outlook, Requests
 from vmplace.scenario.schema import Scenario
 
@@ -37,6 +39,17 @@ class Workload(ABC):
     @property
     def random(self) -> bool:
         return self.scenario.trace is None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for workloads that give every run the same VMs on the same hosts."""
+        scenario = self.scenario.model_dump_json(exclude={"policies", "replications", "trace"})
+        predicates = [kind.fits for kind in self.catalog.host_types]
+        return digest_of((scenario, predicates, self._recorded()))
+
+    def _recorded(self) -> object:
+        """What decides the VMs, besides the scenario."""
+        return None
 
     @abstractmethod
     def initial_vms(self, replication: int) -> Requests:

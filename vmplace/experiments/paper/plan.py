@@ -75,5 +75,5 @@ class Plan:
         return sorted(dict.fromkeys(keys), key=lambda key: -key.scale * key.horizon)
 
 
-FULL = Plan((1000, 10_000), 5000, ((100, 400), (1000, 200), (10_000, 60)))
+FULL = Plan((1000, 10_000), 5000, ((100, 4000), (1000, 2000), (10_000, 1000)))
 QUICK = Plan((1000, 2000), 2000, ((30, 200), (100, 100), (300, 100)))

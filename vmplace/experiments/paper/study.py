@@ -9,7 +9,7 @@ from vmplace.experiments.cells import Cell, Progress, Work
 from vmplace.experiments.paper import fluid_claims, simulated_claims
 from vmplace.experiments.paper.plan import FULL, QUICK, SYSTEMS, scenario_of
 from vmplace.experiments.paper.tables import tables_of
-from vmplace.experiments.parallel import run_cells
+from vmplace.experiments.running.runner import Runner
 from vmplace.policies.naming import policy_named
 from vmplace.results.study import Claim, Study
 from vmplace.workload.prepare import prepare
@@ -21,12 +21,13 @@ class _Check:
 
     claims: Callable[[], list[Claim]]
     effort: float = 100_000
+    key: None = None
 
     def run(self, progress: Progress) -> list[Claim]:
         return self.claims()
 
 
-def study(quick: bool, seed: int, jobs: int | None, progress: Progress | None) -> Study:
+def study(quick: bool, seed: int, runner: Runner) -> Study:
     plan = QUICK if quick else FULL
     systems = {name: system_of(prepare(scenario_of(name))) for name in SYSTEMS}
     keys, kept = plan.runs(), plan.with_history()
@@ -40,7 +41,7 @@ def study(quick: bool, seed: int, jobs: int | None, progress: Progress | None) -
             for key in keys
         ),
     ]
-    of_the_limit, of_small_a, *outcomes = run_cells(cells, jobs, progress)
+    of_the_limit, of_small_a, *outcomes = runner.results(cells)
     runs = dict(zip(keys, outcomes, strict=True))
     tables = tables_of(plan, runs, systems)
     claims = (

@@ -1,0 +1,1 @@
+"""One run from a compiled loop, which makes the same placements as the emulator."""

@@ -1,0 +1,35 @@
+"""What the compiled engine can run. Asking does not load numba."""
+
+from vmplace.model.catalog import Catalog
+from vmplace.model.configurations import TooManyConfigurationsError, feasible_counts
+from vmplace.model.limits import CONFIGURATIONS
+from vmplace.model.packing import Packing
+from vmplace.policies.classical import FirstFit
+from vmplace.policies.grand import Grand
+from vmplace.policies.greedy import Greedy
+from vmplace.policies.policy import Policy
+from vmplace.policies.scan import Scan
+from vmplace.policies.scored import Scored
+from vmplace.policies.zero_servers import OfState
+
+
+def beyond_policy(policy: Policy) -> str | None:
+    """Why it cannot run this policy, if it cannot."""
+    covered = isinstance(policy, FirstFit | Grand | Greedy | Scan | Scored)
+    if not covered or (isinstance(policy, Grand) and isinstance(policy.zero_servers, OfState)):
+        return f"policy {policy.name} looks at the whole fleet from Python (a score would work)"
+    return None
+
+
+def beyond_hosts(catalog: Catalog) -> str | None:
+    """Why it cannot run on these hosts, if it cannot."""
+    for host_type, kind in enumerate(catalog.host_types):
+        try:
+            if not kind.by_vectors:
+                feasible_counts(Packing(catalog), host_type)
+        except TooManyConfigurationsError:
+            return (
+                f"hosts.{kind.name} packs by rules, which it lists in full, and they allow more "
+                f"than {CONFIGURATIONS:,} configurations"
+            )
+    return None

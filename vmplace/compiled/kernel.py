@@ -1,0 +1,119 @@
+"""The loop: departures and arrivals in order of time, whatever the way of selecting a host."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from numpy.random import Generator
+
+from vmplace.compiled.departures import Departures, is_due, pop, push
+from vmplace.compiled.hosts import (
+    INDEXED,
+    NOWHERE,
+    NUMBERED,
+    Hosts,
+    count_lacking,
+    next_empty,
+    step,
+    type_to_open,
+)
+from vmplace.compiled.jit import Cached, inlined
+from vmplace.compiled.memo import Answer
+from vmplace.compiled.sets import mark
+from vmplace.model.arrays import Floats, Ints
+
+NO_CHOICE = -(2**40)
+"""The answer None: open a host as usual."""
+
+
+class Way(NamedTuple):
+    """A way of selecting a host, compiled for one formula."""
+
+    name: str
+    choose: Callable[..., int]
+    """Of (index, hosts, VM type, now, predicted departure, rng); it answers as a policy does."""
+    moved: Callable[..., None]
+    """Of (index, hosts, host). It brings the index up to date with that host."""
+
+
+class Selector(NamedTuple):
+    """A way, set up for one run."""
+
+    way: Way
+    new_index: Callable[[Hosts], Any]
+    """Makes an empty index with a slot for each of these hosts."""
+    answer: Callable[[Hosts], Answer] | None = None
+    draws: Ints | None = None
+
+
+class Batch(NamedTuple):
+    type: Ints
+    arrival: Floats
+    departure: Floats
+    predicted: Floats
+    until: float
+    """After the last arrival, departures go on up to this time."""
+    host: Ints
+    """Filled in by the loop, unless it is given."""
+    lacking: Ints
+    """Filled in by the loop for a rejected VM: by resource, the hosts that had too little."""
+
+
+@cache
+def kernel(way: Way) -> Cached:
+    choose, moved = way.choose, way.moved
+
+    @inlined
+    def place(index: Any, hosts: Hosts, batch: Batch, vm: int, rng: Generator) -> int:
+        vm_type = batch.type[vm]
+        answer = choose(index, hosts, vm_type, batch.arrival[vm], batch.predicted[vm], rng)
+        if answer >= 0:
+            return answer
+        host_type = type_to_open(hosts, vm_type) if answer == NO_CHOICE else ~answer
+        if host_type != NOWHERE:
+            return next_empty(hosts, host_type)
+        if hosts.rules.shortage[vm_type] < 0:
+            count_lacking(hosts, vm_type, batch.lacking[vm])
+        return NOWHERE
+
+    @inlined
+    def loop(
+        index: Any,
+        hosts: Hosts,
+        due: Departures,
+        batch: Batch,
+        vm: int,
+        switches: Floats,
+        rng: Generator,
+    ) -> tuple[int, int]:
+        """Goes on from `vm` until the batch ends or hosts need more room.
+
+        It returns the VM that it has come to, and how many rows of `switches` it has written.
+        """
+        for host in range(hosts.totals[INDEXED], hosts.totals[NUMBERED]):
+            mark(hosts.empty, hosts.host_type[host], host, hosts.vms[host] == 0)
+            moved(index, hosts, host)
+        hosts.totals[INDEXED], rows = hosts.totals[NUMBERED], 0
+        while True:
+            now = batch.arrival[vm] if vm < len(batch.type) else batch.until
+            if is_due(due, now):
+                (now, host, vm_type), change = pop(due), -1
+            elif vm == len(batch.type) or hosts.totals[NUMBERED] == len(hosts.vms):
+                return vm, rows
+            else:
+                if batch.host[vm] == NOWHERE and batch.departure[vm] > now:
+                    batch.host[vm] = place(index, hosts, batch, vm, rng)
+                host, vm_type, change = batch.host[vm], batch.type[vm], 1
+                departure, predicted = batch.departure[vm], batch.predicted[vm]
+                vm += 1
+                if host == NOWHERE:
+                    continue
+                push(due, departure, host, vm_type)
+                if predicted >= 0 and (not hosts.vms[host] or predicted > hosts.expected_end[host]):
+                    hosts.expected_end[host] = predicted
+            if step(hosts, host, vm_type, change):
+                switches[rows, 0], switches[rows, 1] = now, hosts.host_type[host]
+                switches[rows, 2], rows = change, rows + 1
+            moved(index, hosts, host)
+
+    return Cached(way.name, loop)

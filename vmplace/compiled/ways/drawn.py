@@ -1,0 +1,133 @@
+"""The n-th host where the VM fits: the first for first-fit, and a random one for GRAND."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from vmplace.compiled.hosts import LIVE, OCCUPIED, Hosts, empty_hosts, fits, list_fitting
+from vmplace.compiled.jit import inlined
+from vmplace.compiled.kernel import NO_CHOICE, Selector, Way
+from vmplace.compiled.memo import Answer, Memo, asked, new_memo
+from vmplace.compiled.sets import Sets, mark, new_sets, nth, size
+from vmplace.model.arrays import Floats, Ints
+from vmplace.model.packing import Packing
+from vmplace.policies.classical import FirstFit
+from vmplace.policies.fitting import worth_indexing
+from vmplace.policies.grand import Grand
+from vmplace.policies.zero_servers import DOUBTFUL, PowerLaw, rough_ceiling
+
+_rough_ceiling = inlined(rough_ceiling)
+
+
+class Index(NamedTuple):
+    sets: Sets
+    """The occupied hosts with room for each VM type, or none if the types are many."""
+    found: Ints
+    random: bool
+    factors: Floats
+    """By host type, like `zeros`. X₀ = ⌈factor · Z^power⌉."""
+    power: float
+    zeros: Ints
+    ceilings: Memo
+    draws: Ints
+
+
+@inlined
+def _moved(index: Index, hosts: Hosts, host: int) -> None:
+    for vm_type in range(len(index.sets.words)):
+        mark(index.sets, vm_type, host, (hosts.vms[host] > 0) & fits(hosts, host, vm_type))
+
+
+@inlined
+def _choose(
+    index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
+) -> int:
+    indexed, drawn = len(index.sets.words) > 0, 0
+    fitting = size(index.sets, vm_type) if indexed else list_fitting(hosts, vm_type, 1, index.found)
+    if index.random:
+        drawn = int(rng.random() * (fitting + _count_zeros(index, hosts, vm_type)))
+    if drawn >= fitting:
+        return _zero(index, drawn - fitting)
+    return nth(index.sets, vm_type, drawn) if indexed else int(index.found[drawn])
+
+
+@inlined
+def _moved_blindly(index: Index, hosts: Hosts, host: int) -> None:
+    """Its one set is that of all occupied hosts."""
+    mark(index.sets, 0, host, hosts.vms[host] > 0)
+
+
+@inlined
+def _choose_blindly(
+    index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
+) -> int:
+    zeros, occupied = _count_zeros(index, hosts, vm_type), hosts.totals[OCCUPIED]
+    left, deck = occupied + zeros, index.found
+    for card in range(0 if zeros else occupied):
+        deck[card] = card
+    while left:
+        index.draws[0] += 1
+        drawn = int(rng.random() * left)
+        if not zeros:  # Nothing may fit, so no host is drawn twice.
+            left -= 1
+            deck[drawn], drawn = deck[left], deck[drawn]
+        if drawn >= occupied:
+            return _zero(index, drawn - occupied)
+        host = nth(index.sets, 0, drawn)
+        if fits(hosts, host, vm_type):
+            return host
+    return NO_CHOICE
+
+
+@inlined
+def _count_zeros(index: Index, hosts: Hosts, vm_type: int) -> int:
+    live, total = hosts.totals[LIVE], 0
+    for host_type in range(len(index.zeros)):
+        wanted = index.factors[host_type] * hosts.rules.holds[vm_type, host_type]
+        if wanted and index.power:
+            wanted = _rough_ceiling(wanted, index.power, live)
+            if wanted == DOUBTFUL:
+                key = live * len(index.zeros) + host_type
+                wanted = asked(index.ceilings, key, host_type, live)
+        index.zeros[host_type] = min(wanted, empty_hosts(hosts, host_type))
+        total += index.zeros[host_type]
+    return total
+
+
+@inlined
+def _zero(index: Index, drawn: int) -> int:
+    for host_type in range(len(index.zeros)):
+        if drawn < index.zeros[host_type]:
+            return ~host_type
+        drawn -= index.zeros[host_type]
+    return NO_CHOICE
+
+
+_SEEING, _BLIND = Way("drawn", _choose, _moved), Way("blind", _choose_blindly, _moved_blindly)
+
+
+def way(policy: FirstFit | Grand) -> Way:
+    return _BLIND if isinstance(policy, Grand) and policy.blind else _SEEING
+
+
+def selector(policy: FirstFit | Grand, packing: Packing) -> Selector:
+    catalog, blind = packing.catalog, way(policy) is _BLIND
+    rule = policy.zero_servers if isinstance(policy, Grand) else PowerLaw(0, 0)
+    law = rule if isinstance(rule, PowerLaw) else PowerLaw(2**53, 0)  # Every empty host.
+    exact = law.factors(catalog)
+    # A factor too small for a float still gives one zero-server.
+    factors = np.array([max(float(factor), 1e-300) if factor else 0.0 for factor in exact])
+    sets = 1 if blind else len(catalog.vm_types) * worth_indexing(catalog)
+    zeros, ceilings, draws = np.zeros(len(exact), np.int64), new_memo(16), np.zeros(1, np.int64)
+
+    def index(hosts: Hosts) -> Index:
+        slots = len(hosts.vms)
+        found = np.empty(slots if policy.random else 1, np.int64)
+        zero_servers = (factors, float(law.power), zeros, ceilings)
+        return Index(new_sets(sets, slots), found, policy.random, *zero_servers, draws)
+
+    def answer(hosts: Hosts) -> Answer:
+        return lambda host_type, live: law.ceiling(exact[host_type], live)
+
+    return Selector(way(policy), index, answer, draws if blind else None)

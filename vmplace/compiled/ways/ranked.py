@@ -1,0 +1,149 @@
+"""The host with the highest score, from a tournament tree for each VM type.
+
+A built-in score is compiled. A user's score stays Python, whatever it is written with, and is
+called once for each state of a host that the run meets.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from vmplace.compiled.hosts import Hosts, fits, list_fitting
+from vmplace.compiled.jit import inlined
+from vmplace.compiled.kernel import NO_CHOICE, Selector, Way
+from vmplace.compiled.memo import Answer, Memo, asked, mixed, new_memo
+from vmplace.model.arrays import Floats, Ints
+from vmplace.model.packing import Packing
+from vmplace.policies.fitting import worth_indexing
+from vmplace.policies.policy import tie_margin
+from vmplace.policies.scored import Scored
+from vmplace.policies.views import HostLoad, VMSize
+
+_LEAST = -sys.float_info.max
+"""Minus infinity stands for no room, so no score may be lower than this."""
+
+
+class Index(NamedTuple):
+    trees: Floats
+    """A row for each VM type, or none if the types are many. The second half are the hosts."""
+    found: Ints
+    scores: Floats
+    free: Floats
+    """By host and resource."""
+    units: Ints
+    """By host type and resource, like the next."""
+    capacity: Floats
+    share: Floats
+    """By host type, VM type and resource."""
+    size: Floats
+    memo: Memo
+
+
+def _compiled(formula: Callable[..., float]) -> Callable[[Index, Hosts, int, int], float]:
+    compiled: Any = inlined(formula)
+
+    def score(index: Any, hosts: Hosts, host: int, vm_type: int) -> float:
+        kind = hosts.host_type[host]
+        load = HostLoad(index.free[host], index.capacity[kind], hosts.vms[host])
+        return float(compiled(load, VMSize(index.share[kind, vm_type], index.size[vm_type])))
+
+    return score
+
+
+def _remembered(index: Index, hosts: Hosts, host: int, vm_type: int) -> float:
+    key = mixed(mixed(0, hosts.host_type[host]), hosts.vms[host])
+    for resource in range(len(hosts.headroom)):
+        key = mixed(key, hosts.headroom[resource, host])
+    return max(asked(index.memo, key ^ vm_type, host, vm_type), _LEAST)
+
+
+@inlined
+def _enter(tree: Floats, host: int, score: float) -> None:
+    node = len(tree) // 2 + host
+    while node and tree[node] != score:
+        tree[node] = score
+        score, node = max(score, tree[node ^ 1]), node >> 1
+
+
+@inlined
+def _winner(tree: Floats) -> int:
+    if tree[1] == -np.inf:
+        return NO_CHOICE
+    floor, node = tree[1] - tie_margin(tree[1]), 1
+    while node < len(tree) // 2:
+        node = 2 * node + (tree[2 * node] < floor)
+    return node - len(tree) // 2
+
+
+@cache
+def _way(formula: Callable[..., float] | None) -> Way:
+    score = inlined(_remembered if formula is None else _compiled(formula))
+
+    @inlined
+    def moved(index: Index, hosts: Hosts, host: int) -> None:
+        kind = hosts.host_type[host]
+        for resource in range(index.free.shape[1]):
+            whole = index.units[kind, resource]
+            used = hosts.rules.limits[kind, resource] - hosts.headroom[resource, host]
+            index.free[host, resource] = (whole - used) / max(whole, 1)
+        for vm_type in range(len(index.trees)):
+            room = (hosts.vms[host] > 0) & fits(hosts, host, vm_type)
+            _enter(
+                index.trees[vm_type], host, score(index, hosts, host, vm_type) if room else -np.inf
+            )
+
+    @inlined
+    def choose(
+        index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
+    ) -> int:
+        if len(index.trees):
+            return _winner(index.trees[vm_type])
+        fitting, best = list_fitting(hosts, vm_type, 1, index.found), -np.inf
+        for n in range(fitting):
+            index.scores[n] = score(index, hosts, index.found[n], vm_type)
+            best = max(best, index.scores[n])
+        for n in range(fitting):
+            if index.scores[n] >= best - tie_margin(best):
+                return int(index.found[n])
+        return NO_CHOICE
+
+    return Way("ranked" if formula is None else formula.__name__, choose, moved)
+
+
+def way(policy: Scored) -> Way:
+    return _way(policy.function if policy.on_arrays else None)
+
+
+def selector(policy: Scored, packing: Packing) -> Selector:
+    catalog = packing.catalog
+    shown = len(catalog.resources) * catalog.has_capacities
+    units = np.array([units[:shown] for units in packing.capacities], np.int64)
+    capacity = np.array([(kind.capacity or ())[:shown] for kind in catalog.host_types], float)
+    size = np.array([vm_type.size[:shown] for vm_type in catalog.vm_types], float)
+    share = np.array(packing.sizes)[:, :shown] / np.where(units, units, np.inf)[:, None]
+    constants = (units, capacity, np.ascontiguousarray(share, float), size)
+    memo, score = new_memo(0 if policy.on_arrays else 21), policy.scorer(packing)
+
+    def index(hosts: Hosts) -> Index:
+        slots = len(hosts.vms)
+        trees = np.full((len(size) * worth_indexing(catalog), 2 * slots), -np.inf)
+        scratch: tuple[Ints, Floats, Floats] = (
+            np.empty(slots, np.int64),
+            np.empty(slots),
+            np.empty((slots, shown)),
+        )
+        return Index(trees, *scratch, *constants, memo)
+
+    def answer(hosts: Hosts) -> Answer:
+        def of(host: int, vm_type: int) -> float:
+            kind = hosts.host_type.item(host)
+            used = tuple(map(int.__sub__, packing.limits[kind], hosts.headroom[:, host].tolist()))
+            return score(kind, used, hosts.vms.item(host), vm_type)
+
+        return of
+
+    return Selector(way(policy), index, answer)

@@ -1,0 +1,1 @@
+"""Gets cells done: on which engine, in which processes, and what is kept of them meanwhile."""

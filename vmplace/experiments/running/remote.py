@@ -1,0 +1,85 @@
+"""Workers that someone else started: any executor, or a Dask cluster."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+from vmplace.experiments.running.parcels import run_parcel
+from vmplace.model.errors import InputError
+from vmplace.model.version import VERSION
+
+log = logging.getLogger("vmplace")
+
+_PATIENCE = 5
+"""Seconds to wait for a scheduler's answer."""
+
+
+class GivenWorkers:
+    """`executor` is a `concurrent.futures.Executor`, or a Dask client."""
+
+    def __init__(self, executor: Any) -> None:
+        self._client = executor if hasattr(executor, "get_executor") else None
+        self._executor = executor if self._client is None else executor.get_executor(pure=False)
+        self._futures: list[Future[Any]] = []
+
+    def send(self, part: bytes) -> Any:
+        """On Dask it becomes a task, which unlike scattered data outlives its worker."""
+        if self._client is None:
+            return part
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(bytes, part)
+
+    def submit(self, index: int, cell: bytes, parts: list[Any]) -> Future[Any]:
+        self._futures.append(self._executor.submit(run_parcel, cell, parts))
+        return self._futures[-1]
+
+    def shares(self) -> Iterator[tuple[int, float]]:
+        """They report only when a cell is done."""
+        return iter(())
+
+    def close(self) -> None:
+        for future in self._futures:
+            future.cancel()
+
+
+@contextmanager
+def cluster_at(address: str) -> Iterator[Any]:
+    """A client of the Dask scheduler there."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--cluster needs Dask. In vmplace's folder, run: pip install '.[cluster]'"
+        ) from None
+    example = "Give the address that `dask scheduler` prints, as in tcp://HOST:8786."
+    if not address.strip():  # Dask would start a cluster of its own.
+        raise InputError(f"--cluster is empty. {example}")
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except OSError:
+        cause = f"no Dask scheduler answered there within {_PATIENCE} s"
+        raise InputError(f"--cluster {address}: {cause}. {example}") from None
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"--cluster {address}: {error}. {example}") from None
+    with client:
+        _check_workers(client, address)
+        yield client
+
+
+def _check_workers(client: Any, address: str) -> None:
+    def installed() -> str:
+        return str(__import__("vmplace").__version__)
+
+    versions = client.run(installed, on_error="return")
+    if not versions:
+        log.warning(f"the scheduler at {address} has no worker yet. Waiting for one.")
+    for worker, version in versions.items():
+        if version != VERSION:
+            found = f"vmplace {version}" if isinstance(version, str) else "no vmplace"
+            raise InputError(
+                f"--cluster {address}: the worker {worker} has {found}. Install {VERSION} there."
+            )

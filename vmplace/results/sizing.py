@@ -1,0 +1,91 @@
+"""The result of a search for the smallest fleet."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import polars as pl
+
+from vmplace.results.setting import Setting
+from vmplace.results.tables import Tabular, flat_table
+from vmplace.results.wording import Interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One fleet that was tried. The figures are means over the replications."""
+
+    hosts: int
+    """Of the type that is sized, the spare ones included."""
+    meets: bool
+    within_noise: bool
+    """Whether a target lies inside the 95% interval of its figure."""
+    replications: int
+    unserved_share: float
+    """Of the VMs that arrived in the window: rejected, lost, or stuck in the queue."""
+    unserved_share_ci: Interval | None
+    mean_wait: float
+    mean_wait_ci: Interval | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Size:
+    policy: str
+    foresight: bool
+    hosts: int | None
+    """None if no number of them meets the target."""
+    trials: tuple[Trial, ...]
+    """In order of size."""
+
+    @property
+    def evidence(self) -> Trial | None:
+        return self._trial(0)
+
+    @property
+    def one_fewer(self) -> Trial | None:
+        return self._trial(1)
+
+    def _trial(self, fewer: int) -> Trial | None:
+        return next((t for t in self.trials if t.hosts + fewer == self.hosts), None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sizing(Tabular):
+    sizes: tuple[Size, ...]
+    """The smallest first."""
+    host_type: str
+    spare: int
+    max_rejected: float | None
+    max_wait: float | None
+    verdict: str
+    setting: Setting = field(repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.setting.warnings
+
+    def table(self) -> pl.DataFrame:
+        """Every fleet that was tried. `smallest` marks each policy's answer."""
+        return flat_table(
+            [
+                {"policy": size.policy, "smallest": trial.hosts == size.hosts, **asdict(trial)}
+                for size in self.sizes
+                for trial in size.trials
+            ]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `vmplace size --json` prints."""
+        keys = ("host_type", "spare", "max_rejected", "max_wait", "verdict")
+        results = [
+            {
+                "policy": size.policy,
+                "foresight": size.foresight,
+                "hosts": size.hosts,
+                "evidence": size.evidence and asdict(size.evidence),
+                "one_fewer": size.one_fewer and asdict(size.one_fewer),
+                "trials": list(map(asdict, size.trials)),
+            }
+            for size in self.sizes
+        ]
+        own = {key: getattr(self, key) for key in keys}
+        return {**self.setting.to_dict(), **own, "results": results}
