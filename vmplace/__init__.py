@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         run,
         save,
         score,
+        size,
         sweep,
     )
 else:
@@ -76,5 +77,6 @@ __all__ = [
     "run",
     "save",
     "score",
+    "size",
     "sweep",
 ]

@@ -18,6 +18,8 @@ from vmplace.experiments.inspection import Inspection, inspection_of
 from vmplace.experiments.lineup import check_lineup, lineup, name_of
 from vmplace.experiments.paper.study import study
 from vmplace.experiments.running.runner import Runner, Running
+from vmplace.experiments.search import Target
+from vmplace.experiments.size import run_sizing
 from vmplace.experiments.sweep import run_sweep
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError, PolicyError
@@ -65,13 +67,14 @@ __all__ = [
     "run",
     "save",
     "score",
+    "size",
     "sweep",
 ]
 
 log = logging.getLogger("vmplace")
 
 Policies = str | Policy | Sequence[str | Policy]
-Reviewed = TypeVar("Reviewed", Run, Comparison, Sweep, Sizing)
+Reviewed = TypeVar("Reviewed", Run, Comparison, Sweep)
 
 
 class Options(Settings, Running, total=False):
@@ -147,6 +150,22 @@ def sweep(
     scenario, runner = _split(source, options)
     result, said = run_sweep(scenario, vary, _several(policies), baseline, rank_by, runner)
     return _warned(result, said)
+
+
+def size(
+    source: Source,
+    policies: Policies = (),
+    *,
+    max_rejected: float | str | None = None,
+    max_wait: float | str | None = None,
+    host_type: str | None = None,
+    spare: int = 0,
+    **options: Unpack[Options],
+) -> Sizing:
+    """For each policy, the smallest fleet that meets the target with `spare` hosts down."""
+    scenario, runner = _split(source, options)
+    target = Target.read(max_rejected, max_wait, spare)
+    return run_sizing(scenario, _several(policies), target, host_type, runner)
 
 
 def inspect(source: Source, **settings: Unpack[Settings]) -> Inspection:

@@ -49,7 +49,7 @@ def test_samples_without_history_lie_on_the_exact_curve():
 
 def test_edges_count_arrivals_and_departures_in_any_window(replay):
     run = replay("0-4:1 1-2:2 2-3:2")
-    assert run.edges().drop("host_type").rows() == [
+    assert run.edges()[:, 1:6].rows() == [
         ("1×c1", "1×c1 + 1×c2", "c2", 2, 2),
         ("empty", "1×c1", "c1", 1, 1),
     ]

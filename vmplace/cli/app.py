@@ -37,6 +37,7 @@ for command in (
     experiments.compare,
     experiments.run,
     experiments.sweep,
+    experiments.size,
     histories.host,
     histories.vm,
     histories.edges,

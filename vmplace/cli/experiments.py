@@ -110,6 +110,38 @@ def _axes(given: list[str]) -> dict[str, list[str]]:
     return axes
 
 
+@with_settings(SCENARIO, TRACE)
+@delivering(WORKERS, OUTPUT)
+def size(
+    source: options.Input,
+    max_rejected: Annotated[
+        str | None, Option(metavar="SHARE", help="Of VMs rejected or lost, such as 0.1%.")
+    ] = None,
+    max_wait: Annotated[str | None, Option(metavar="TIME", help="The longest mean wait.")] = None,
+    host_type: Annotated[
+        str | None, Option(metavar="NAME", help="Which to size, in a mixed fleet.")
+    ] = None,
+    spare: Annotated[int, Option(metavar="K", help="Meet the target with K hosts down.")] = 0,
+    policies: options.Policies = None,
+    replications: options.Replications = None,
+    *,
+    delivery: Delivery,
+    settings: Settings,
+) -> None:
+    """Find the smallest fleet that meets a target."""
+    delivery.of(
+        vmplace.size,
+        source,
+        policies or (),
+        max_rejected=max_rejected,
+        max_wait=max_wait,
+        host_type=host_type,
+        spare=spare,
+        replications=replications,
+        **settings,
+    )
+
+
 @delivering(WORKERS, OUTPUT)
 def paper(
     quick: Annotated[bool, Option("--quick", help="Use smaller scales.")] = False,

@@ -58,6 +58,8 @@ def vm(
         _print_json(run, vm=stays["vm"][0], stays=stays.to_dicts())
         return
     say(f"VM {name} under {_policy(run)}")
+    if (stays["runs_from"] == stays["start"]).all():
+        stays = stays.drop("runs_from")
     _print_table(run, stays.select(c for c in stays.drop("vm") if c.is_not_null().any()))
 
 
@@ -89,7 +91,10 @@ def edges(
         return
     say(f"The busiest {busiest.height:,} of {counted(crossed.height, 'edge')} under {_policy(run)}")
     say("An arrival goes from source to target, and a departure goes back.")
-    _print_table(run, busiest if len(run.setting.catalog.host_types) > 1 else busiest[:, 1:])
+    idle = [name for name in ("by_failure", "by_migration") if not crossed[name].sum()]
+    _print_table(
+        run, busiest.drop(idle + ["host_type"] * (len(run.setting.catalog.host_types) == 1))
+    )
 
 
 def _saved_run(folder: Path, policy: str | None) -> "Run":

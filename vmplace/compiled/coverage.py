@@ -1,7 +1,7 @@
 """What the compiled engine can run. Asking does not load numba."""
 
-from vmplace.model.catalog import Catalog
 from vmplace.model.configurations import TooManyConfigurationsError, feasible_counts
+from vmplace.model.errors import listed
 from vmplace.model.limits import CONFIGURATIONS
 from vmplace.model.packing import Packing
 from vmplace.policies.classical import FirstFit
@@ -11,6 +11,7 @@ from vmplace.policies.policy import Policy
 from vmplace.policies.scan import Scan
 from vmplace.policies.scored import Scored
 from vmplace.policies.zero_servers import OfState
+from vmplace.workload.workload import Workload
 
 
 def beyond_policy(policy: Policy) -> str | None:
@@ -21,8 +22,16 @@ def beyond_policy(policy: Policy) -> str | None:
     return None
 
 
-def beyond_hosts(catalog: Catalog) -> str | None:
-    """Why it cannot run on these hosts, if it cannot."""
+def beyond_workload(workload: Workload) -> str | None:
+    """Why it cannot run this scenario, if it cannot."""
+    scenario, catalog = workload.scenario, workload.catalog
+    used = [
+        key for key in ("queue", "consolidation", "affinity", "outage") if getattr(scenario, key)
+    ]
+    for key in ("boot", "idle_timeout", "failures"):
+        used += [key] * any(getattr(host, key) for host in scenario.hosts.values())
+    if used:
+        return f"only the SimPy emulator has {listed(used, 7)}"
     for host_type, kind in enumerate(catalog.host_types):
         try:
             if not kind.by_vectors:

@@ -19,7 +19,7 @@ from vmplace.model.shortage import most_lacking
 from vmplace.policies.policy import Policy
 from vmplace.results.briefing import briefed
 from vmplace.results.recorder import Record, Recorder
-from vmplace.results.records import STAY, SWITCH, UNPLACED, Began, Ended, Fate, Rows
+from vmplace.results.records import STAY, SWITCH, UNPLACED, Began, Ended, Entries, Fate, Rows
 from vmplace.workload.workload import CHUNK, Workload
 
 
@@ -43,15 +43,15 @@ def run_compiled(
     recorder = Recorder(workload, history)
     initial = next(batches)
     for first in range(0, len(initial), CHUNK):
-        recorder.add(*run.serve(initial.part(first, first + CHUNK), given[first : first + CHUNK]))
+        recorder.add(run.serve(initial.part(first, first + CHUNK), given[first : first + CHUNK]))
     nobody = initial.part(0, 0)
     for batch in batches:
         for first in range(0, len(batch), CHUNK):  # Ctrl-C is seen only between these.
             part = batch.part(first, first + CHUNK)
-            recorder.add(*run.serve(part))
+            recorder.add(run.serve(part))
             progress(part.arrival[-1] / horizon)
-    recorder.add(*run.serve(nobody, until=horizon))
-    return recorder.record(horizon, np.zeros(0, STAY), run.host_types(), run.draws())
+    recorder.add(run.serve(nobody, until=horizon))
+    return recorder.record(horizon, Entries(), run.host_types(), run.draws())
 
 
 def _first_hosts(workload: Workload) -> tuple[Ints, Ints]:
@@ -79,10 +79,8 @@ class _Run:
         self._due = no_departures()
         self._stays = 0
 
-    def serve(
-        self, vms: Requests, given: Ints | None = None, until: float = -1.0
-    ) -> tuple[Rows, Rows, Rows]:
-        """The rows of stays, switches and unplaced VMs. Initial VMs have their hosts `given`."""
+    def serve(self, vms: Requests, given: Ints | None = None, until: float = -1.0) -> Entries:
+        """Initial VMs have their hosts `given`."""
         # One type of array, whatever made it, so that the loop is compiled once.
         plain = partial(np.require, requirements="CW")
         batch = Batch(
@@ -96,7 +94,8 @@ class _Run:
         )
         switches = self._advance(batch)
         began = Began.ARRIVAL if given is None else Began.INITIAL
-        return self._stay_rows(vms.first, batch, began), switches, self._unplaced(vms.first, batch)
+        stays = self._stay_rows(vms.first, batch, began)
+        return Entries(stays, switches, self._unplaced(vms.first, batch))
 
     def host_types(self) -> Ints:
         return self._hosts.host_type[: self._hosts.totals[NUMBERED]]
@@ -128,7 +127,8 @@ class _Run:
         stays["stay"] = np.arange(self._stays, self._stays + len(placed))
         stays["vm"], stays["type"], stays["began"] = first + placed, batch.type[placed], began
         stays["host"], stays["host_type"] = host, self._hosts.host_type[host]
-        stays["start"], stays["end"] = batch.arrival[placed], np.minimum(departure, self._horizon)
+        stays["start"] = stays["runs_from"] = batch.arrival[placed]
+        stays["end"] = np.minimum(departure, self._horizon)
         stays["ended"] = np.where(departure > self._horizon, Ended.RUNNING, Ended.DEPARTURE)
         self._stays += len(placed)
         return stays

@@ -2,93 +2,156 @@
 
 from collections.abc import Callable, Iterator
 from itertools import count, islice
+from math import inf
 
-from simpy import Process
+from simpy import Event, Process
 from simpy.events import ProcessGenerator
 
+from vmplace.emulator.affinity import Affinity
 from vmplace.emulator.environment import ARRIVAL, Environment
 from vmplace.emulator.host import Host
 from vmplace.emulator.ledger import Ledger
+from vmplace.emulator.queue import Queue
 from vmplace.emulator.vm import VM
 from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import InitialHosts, Requests
-from vmplace.model.shortage import short_resources
+from vmplace.model.shortage import AFFINITY, ORDER, short_resources
 from vmplace.policies.policy import Choose, Policy
 from vmplace.policies.views import FleetView
 from vmplace.results.records import Began, Ended, Fate
 
-# Looking up an enumeration's member costs as much as a call.
-_ARRIVAL, _DEPARTURE = Began.ARRIVAL, Ended.DEPARTURE
+_DEPARTURE = Ended.DEPARTURE  # Looking up an enumeration's member costs as much as a call.
 
 
 class Controller:
     def __init__(
-        self, env: Environment, fleet: Fleet, ledger: Ledger, choose: Choose, policy: Policy
+        self,
+        env: Environment,
+        fleet: Fleet,
+        ledger: Ledger,
+        hosts: dict[int, Host],
+        policy: Policy,
+        choose: Choose,
     ) -> None:
-        self._env, self._fleet, self._ledger = env, fleet, ledger
-        self._choose, self._policy = choose, policy
+        self.env, self.fleet, self.ledger, self.hosts = env, fleet, ledger, hosts
+        self._policy, self._choose = policy, choose
         self._stays = count()
-        self.hosts: dict[int, Host] = {}
+        self.queue: Queue | None = None
+        self.affinity: Affinity | None = None
 
     def populate(self, groups: tuple[InitialHosts, ...], requests: Requests) -> None:
         vms = _vms(requests)
         for group in groups:
             for _ in range(group.hosts):
-                host = self._fleet.next_empty(group.host_type)
+                host = self.fleet.next_empty(group.host_type)
                 for vm in islice(vms, sum(group.counts)):
-                    self._commit(vm, host, 0.0, Began.INITIAL)
+                    vm.began = Began.INITIAL
+                    self.book(vm, host)
+                    self.start(vm, self.admit(vm))
 
     def serve(
         self, batches: Iterator[Requests], progress: Callable[[float], None]
     ) -> ProcessGenerator:
-        env, now = self._env, -1.0
+        env, now = self.env, -1.0
         for batch in batches:
             for vm in _vms(batch):
                 if vm.arrival > now:
                     now = vm.arrival
                     yield env.at(now, ARRIVAL)
-                if vm.departure <= now:
-                    self._ledger.unplaced(vm, now, Fate.NO_LIFETIME)
-                elif (host := self._find_host(vm)) is not None:
-                    self._commit(vm, host, now, _ARRIVAL)
+                if vm.departure > now:
+                    self.request(vm)
                 else:
-                    short = short_resources(self._fleet, vm.type)
-                    self._ledger.unplaced(vm, now, Fate.REJECTED, short)
-            self._ledger.flush()
+                    self.ledger.unplaced(vm, now, Fate.NO_LIFETIME)
+            self.ledger.flush()
             progress(env.now / env.horizon)
 
-    def _find_host(self, vm: VM) -> int | None:
-        fleet = self._fleet
-        answer = self._choose(vm)
-        if answer is None or answer < 0:
-            host_type = fleet.type_to_open(vm.type) if answer is None else ~answer
-            return None if host_type is None else fleet.next_empty(host_type)
-        if not fleet.loads[answer].room >> vm.type & 1:
-            raise PolicyError(
-                f"policy {self._policy.name} chose host {answer} at time {self._env.now:.15g} for "
-                f"a VM of type {fleet.catalog.vm_types[vm.type].name}, which does not fit there: "
-                f"the host holds {FleetView(fleet).hosts[answer].configuration}. "
-                "Choose from fleet.fitting(vm), or return None to open a host."
+    def request(self, vm: VM) -> None:
+        queue = self.queue
+        if (queue is None or not queue.blocks) and self.place(vm):
+            return
+        if queue is None or not queue.join(vm):
+            self.turn_away(vm)
+
+    def place(self, vm: VM) -> bool:
+        fleet = self.fleet
+        if self.affinity is not None:
+            self.affinity.restrict(vm)
+        host = self._choose(vm)
+        if host is None or host < 0:
+            if (host_type := fleet.type_to_open(vm.type) if host is None else ~host) is None:
+                return False
+            host = fleet.next_empty(host_type)
+        elif not fleet.loads[host].room >> vm.type & 1:
+            raise self._misplaced(vm, host)
+        self.book(vm, host)
+        self.start(vm, self.admit(vm))
+        return True
+
+    def turn_away(self, vm: VM) -> None:
+        short = short_resources(self.fleet, vm.type)
+        if (self.affinity or self.queue) and self.fleet.has_room(vm.type):
+            short = (
+                ORDER if self.queue and self.queue.strict else AFFINITY if self.affinity else short
             )
-        return answer
+        lost = vm.began is Began.RECOVERY
+        self.ledger.waited(vm, vm.wait, None if lost else self.env.now)
+        self.ledger.unplaced(vm, self.env.now, Fate.LOST if lost else Fate.REJECTED, short)
 
-    def _commit(self, vm: VM, number: int, now: float, began: Began) -> None:
-        load = self._fleet.add(number, vm.type)
-        if (host := self.hosts.get(number)) is None:
-            host = self.hosts[number] = Host(self._env, self._ledger, load.host_type)
-        vm.stay, vm.host, vm.start, vm.began = next(self._stays), number, now, began
-        host.admit(vm)
+    def book(self, vm: VM, host: int) -> None:
+        """Take the capacity. Until `admit`, `unbook` leaves no trace of that."""
+        vm.host = host
+        self.fleet.add(host, vm.type)
+        if self.affinity is not None:
+            self.affinity.count(vm, 1)
+
+    def unbook(self, vm: VM) -> None:
+        self.fleet.remove(vm.host, vm.type)
+        if self.affinity is not None:
+            self.affinity.count(vm, -1)
+
+    def admit(self, vm: VM) -> Event | None:
+        """Begin its stay. It can run at once, or else after the event that is returned."""
+        vm.stay, vm.start, vm.runs_from = next(self._stays), vm.arrival, inf
         if self._policy.foresight:
-            self._fleet.table.expect(number, vm.predicted)
-        vm.process = Process(self._env, vm.live(self._env, self._release))
+            self.fleet.table.expect(vm.host, vm.predicted)
+        return self.hosts[vm.host].admit(vm)
 
-    def _release(self, vm: VM) -> None:
+    def start(self, vm: VM, booted: Event | None = None) -> None:
+        if booted is None:
+            vm.runs_from = vm.arrival
+        vm.process = Process(self.env, vm.live(self.env, booted, self._depart))
+
+    def release(self, vm: VM, ended: Ended) -> None:
+        """End its stay, and with it any move of which it is one end."""
         host = self.hosts[vm.host]
-        self._fleet.remove(vm.host, vm.type)
+        self.unbook(vm)
         host.release(vm)
-        self._ledger.stay(vm, host.type, vm.departure, _DEPARTURE)
+        self.ledger.stay(vm, host.type, self.env.now, ended)
+        if vm.process is not None and ended is not _DEPARTURE:
+            vm.process.interrupt()
+        if (twin := vm.twin) is not None:
+            vm.twin = twin.twin = None
+            if twin.process is None:
+                self.release(twin, Ended.CANCELLED)
         vm.process = None
+        if self.queue is not None:
+            self.queue.freed(vm.host)
+
+    def _depart(self, vm: VM) -> None:
+        self.release(vm, _DEPARTURE)
+        if vm.wait:
+            self.ledger.waited(vm, vm.wait)
+
+    def _misplaced(self, vm: VM, host: int) -> PolicyError:
+        why = f"the host holds {FleetView(self.fleet).hosts[host].configuration}"
+        if self.fleet.loads[host].closed:
+            why = "the host has failed, is being emptied, or holds enough of the VM's group"
+        return PolicyError(
+            f"policy {self._policy.name} chose host {host} at time {self.env.now:.15g} for a VM "
+            f"of type {self.fleet.catalog.vm_types[vm.type].name}, which does not fit there: "
+            f"{why}. Choose from fleet.fitting(vm), or return None to open a host."
+        )
 
 
 def _vms(batch: Requests) -> Iterator[VM]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import simpy
 
-from vmplace.emulator.controller import Controller
+from vmplace.emulator.assembly import assemble
 from vmplace.emulator.environment import LAST, Environment
 from vmplace.emulator.ledger import Ledger
 from vmplace.model.errors import InputError
@@ -36,10 +36,18 @@ class Emulation:
         self._ledger = Ledger(self._recorder)
         policy, rng, batches = briefed(policy, workload, replication)
         self._choose = policy.start(self._fleet, rng)
-        self._controller = Controller(self._env, self._fleet, self._ledger, self._choose, policy)
+        self._controller = assemble(
+            workload.scenario,
+            replication,
+            self._env,
+            self._fleet,
+            self._ledger,
+            policy,
+            self._choose,
+        )
         with _rare_collections():
             self._controller.populate(workload.initial_hosts, next(batches))
-        self._env.process(self._controller.serve(batches, progress))
+        self._env.start(self._controller.serve(batches, progress))
         self.fleet = FleetView(self._fleet)
         """The hosts, as they are now."""
 
@@ -72,12 +80,13 @@ class Emulation:
     def _record(self) -> Record:
         now = min(self._env.now, self.horizon)
         self.advance(now)
-        hosts = self._controller.hosts.values()
-        running = self._ledger.running(
-            ((vm, host.type) for host in hosts for vm in host.vms.values()), now
-        )
+        hosts, queue = self._controller.hosts.values(), self._controller.queue
+        stays = ((vm, host.type) for host in hosts for vm in host.vms.values())
+        unfinished = self._ledger.unfinished(stays, queue.waiting.values() if queue else (), now)
         host_types = np.array([load.host_type for load in self._fleet.loads], np.int64)
-        return self._recorder.record(now, running, host_types, getattr(self._choose, "draws", None))
+        return self._recorder.record(
+            now, unfinished, host_types, getattr(self._choose, "draws", None)
+        )
 
 
 def run_emulated(

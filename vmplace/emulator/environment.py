@@ -3,14 +3,20 @@
 from heapq import heappush
 
 import simpy
-from simpy.events import NORMAL, Event, EventPriority
+from simpy.events import NORMAL, Event, EventPriority, ProcessGenerator
 
 from vmplace.model.clock import Window
 
 # What happens at one instant happens in this order, and before any event of a user's process.
-HOST = EventPriority(-30)
-DEPARTURE = EventPriority(-20)
-ARRIVAL = EventPriority(-10)
+HOST = EventPriority(-90)
+DEPARTURE = EventPriority(-80)
+MOVE = EventPriority(-70)
+FAULT = EventPriority(-60)
+RECOVERY = EventPriority(-50)
+QUEUE = EventPriority(-40)
+PATIENCE = EventPriority(-30)
+ARRIVAL = EventPriority(-20)
+CONSOLIDATION = EventPriority(-10)
 LAST = EventPriority(100)
 
 
@@ -19,6 +25,7 @@ class Environment(simpy.Environment):
         super().__init__(0.0)
         self.horizon = window.horizon
         self.clock = window.clock
+        self._eager = False
 
     def at(self, time: float, priority: EventPriority) -> Event:
         """An event at an absolute time. SimPy offers only delays, and `now + delay` rounds."""
@@ -28,6 +35,17 @@ class Environment(simpy.Environment):
             heappush(self._queue, (time, priority, next(self._eid), event))
         return event
 
+    def after(self, delay: float, since: float | None = None) -> float:
+        """The time on the grid after a delay, which takes at least one tick."""
+        since = self._now if since is None else since
+        return self.clock.snap(since + max(delay, 1 / self.clock.ticks_per_second))
+
+    def start(self, process: ProcessGenerator) -> None:
+        """`process()`, but it takes its first step before anything else happens."""
+        self._eager = True
+        self.process(process)
+        self._eager = False
+
     def wake(self, event: Event, priority: EventPriority) -> None:
         """`event.succeed()`, but ahead of the events of later priority at this instant."""
         event._ok, event._value = True, None
@@ -36,4 +54,4 @@ class Environment(simpy.Environment):
     def schedule(self, event: Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
         """Keeps users' timeouts on the clock's grid: three of 0.1 s end at 0.3 s."""
         time = self.clock.snap(self._now + delay) if delay else self._now
-        heappush(self._queue, (time, priority, next(self._eid), event))
+        heappush(self._queue, (time, HOST if self._eager else priority, next(self._eid), event))

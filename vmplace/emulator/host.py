@@ -8,21 +8,27 @@ from vmplace.emulator.vm import VM
 
 
 class Host:
-    """It is made when its first VM comes, so hosts that are never used cost nothing."""
+    """It is made when it is first needed, so hosts that are never used cost nothing."""
 
-    __slots__ = ("_changed", "_env", "_ledger", "process", "type", "vms")
+    __slots__ = ("_changed", "_env", "_ledger", "number", "type", "vms")
 
-    def __init__(self, env: Environment, ledger: Ledger, host_type: int) -> None:
-        self._env, self._ledger, self.type = env, ledger, host_type
+    def __init__(self, env: Environment, ledger: Ledger, number: int, host_type: int) -> None:
+        self._env, self._ledger, self.number, self.type = env, ledger, number, host_type
         self.vms: dict[int, VM] = {}
         """By the number of their stay."""
         self._changed: Event | None = None
-        self.process = env.process(self._cycle())
+        env.start(self._cycle())
 
-    def admit(self, vm: VM) -> None:
+    @property
+    def booting(self) -> bool:
+        return False
+
+    def admit(self, vm: VM) -> Event | None:
+        """Gives the event for which the VM must wait before it runs, if there is one."""
         self.vms[vm.stay] = vm
         if len(self.vms) == 1:
             self._wake()
+        return None
 
     def release(self, vm: VM) -> None:
         del self.vms[vm.stay]
@@ -41,4 +47,8 @@ class Host:
                 occupied = not occupied
                 self._ledger.switch(self._env.now, self.type, 1 if occupied else -1)
             self._changed = Event(self._env)
+            self._settle()
             yield self._changed
+
+    def _settle(self) -> None:
+        """A plain host is on exactly while it is occupied."""

@@ -1,28 +1,31 @@
 """Collects what the processes report, and passes it to the recorder in batches."""
 
 from collections.abc import Iterable
+from math import inf
 from struct import Struct
 
 import numpy as np
 
 from vmplace.emulator.vm import VM
 from vmplace.results.recorder import Recorder
-from vmplace.results.records import STAY, SWITCH, UNPLACED, Ended, Fate, Rows
+from vmplace.results.records import KINDS, Began, Ended, Entries, Fate, State
 
-_pack_stay, _pack_switch, _pack_unplaced = (
-    Struct(f"{row.itemsize // 8}d").pack for row in (STAY, SWITCH, UNPLACED)
+_pack_stay, _pack_switch, _pack_unplaced, _pack_state, _pack_wait = (
+    Struct(f"{row.itemsize // 8}d").pack for row in KINDS
 )
 
 
 class Ledger:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
-        self._stays, self._switches, self._unplaced = bytearray(), bytearray(), bytearray()
+        self._buffers = [bytearray() for _ in KINDS]
+        self._stays, self._switches, self._unplaced, self._states, self._waits = self._buffers
 
     def stay(self, vm: VM, host_type: int, end: float, ended: Ended) -> None:
         self._stays += _pack_stay(
-            vm.stay, vm.number, vm.type, vm.host, host_type, vm.start, end, vm.began, ended
-        )
+            vm.stay, vm.number, vm.type, vm.host, host_type,
+            vm.start, vm.runs_from, end, vm.began, ended
+        )  # fmt: skip
 
     def switch(self, time: float, host_type: int, change: int) -> None:
         self._switches += _pack_switch(time, host_type, change)
@@ -30,20 +33,34 @@ class Ledger:
     def unplaced(self, vm: VM, time: float, fate: Fate, short: int = 0) -> None:
         self._unplaced += _pack_unplaced(vm.number, vm.type, time, fate, short)
 
-    def flush(self) -> None:
-        self._recorder.add(
-            _take(self._stays, STAY), _take(self._switches, SWITCH), _take(self._unplaced, UNPLACED)
-        )
+    def state(self, time: float, host: int, host_type: int, before: State, after: State) -> None:
+        self._states += _pack_state(time, host, host_type, before, after)
 
-    def running(self, stays: Iterable[tuple[VM, int]], now: float) -> Rows:
-        """The rows of stays that have not ended, which the recorder must not count for good."""
+    def waited(self, vm: VM, wait: float, time: float | None = None) -> None:
+        """All that a VM waited. `time` is given for one that was never placed."""
+        if wait:
+            self._waits += _pack_wait(vm.placed_at if time is None else time, wait, time is None)
+
+    def flush(self) -> None:
+        self._recorder.add(self._take())
+
+    def unfinished(
+        self, stays: Iterable[tuple[VM, int]], queued: Iterable[VM], now: float
+    ) -> Entries:
+        """The rows of what has not ended, which the recorder must not count for good."""
         self.flush()
         for vm, host_type in stays:
             self.stay(vm, host_type, now, Ended.RUNNING)
-        return _take(self._stays, STAY)
+            if vm.process is not None:
+                self.waited(vm, vm.wait + (now - vm.arrival if vm.runs_from == inf else 0))
+        for vm in queued:
+            self.unplaced(vm, now, Fate.WAITING)
+            self.waited(vm, vm.wait + now - vm.arrival, now if vm.began is Began.ARRIVAL else None)
+        return self._take()
 
-
-def _take(buffer: bytearray, row: np.dtype[np.void]) -> Rows:
-    rows = np.frombuffer(bytes(buffer), row)
-    buffer.clear()
-    return rows
+    def _take(self) -> Entries:
+        pairs = zip(self._buffers, KINDS, strict=True)
+        entries = Entries(*(np.frombuffer(bytes(buffer), row) for buffer, row in pairs))
+        for buffer in self._buffers:
+            buffer.clear()
+        return entries

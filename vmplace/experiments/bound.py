@@ -6,8 +6,8 @@ import numpy as np
 
 from vmplace.experiments.cells import Progress
 from vmplace.results.bound import Bound
+from vmplace.results.counts import HostCount
 from vmplace.results.records import SWITCH
-from vmplace.results.tally import HostCount
 from vmplace.theory.prices import HOST, Prices, prices_for
 from vmplace.workload.demand import changes_of, signed
 from vmplace.workload.workload import Workload
@@ -51,8 +51,8 @@ class BoundCell:
             change, hosts_before = np.diff(hosts, prepend=hosts_before), hosts[-1]
             changed = np.flatnonzero(change)
             switches = np.zeros(len(changed), SWITCH)
-            switches["time"], switches["change"] = time[changed], change[changed]
-            count.add(switches)
+            switches["time"] = time[changed]
+            count.add(switches, change[changed])
             progress(time[-1] / window.horizon)
         mean = count.ticks(window.horizon)[0] / window.clock.tick(window.length)
         return Bound(mean, count.peak, tuple(count.samples(window.horizon)[1].tolist()))

@@ -1,7 +1,7 @@
 """A cell is one run that an experiment needs: the unit of parallel work."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
 from vmplace.emulator.emulation import run_emulated
@@ -42,6 +42,8 @@ class Cell:
     compiled: bool = False
     setup: float = 0
     """The effort of compiling, for the cell that is to do it."""
+    control: bool = True
+    """Where there is consolidation, also run without it, to tell what it saves."""
 
     @property
     def effort(self) -> float:
@@ -54,14 +56,23 @@ class Cell:
 
     @property
     def key(self) -> str:
-        run = f"{self.replication} {self.history}"
+        run = f"{self.replication} {self.history} {self.control}"
         return f"{self.workload.fingerprint} {self.policy.fingerprint} {run}"
 
     def run(self, progress: Progress) -> Record:
         engine = run_emulated
         if self.compiled:
             from vmplace.compiled.engine import run_compiled as engine  # numba is slow to load.
-        return engine(self.workload, self.policy, self.replication, self.history, progress)
+        workload, rest = self.workload, (self.policy, self.replication)
+        if not (self.control and workload.scenario.consolidation):
+            return engine(workload, *rest, self.history, progress)
+        record = engine(workload, *rest, self.history, lambda share: progress(share / 2))
+        plain = workload.scenario.model_copy(update={"consolidation": None})
+        control = engine(
+            replace(workload, scenario=plain), *rest, False, lambda share: progress((1 + share) / 2)
+        )
+        saved = control.metrics.mean_hosts - record.metrics.mean_hosts
+        return replace(record, metrics=replace(record.metrics, hosts_saved=saved))
 
     def result(self, record: Record) -> Run:
         return record.run(self.workload, self.policy, self.replication)

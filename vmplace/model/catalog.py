@@ -24,6 +24,8 @@ class HostType:
     count: int | None = None
     cost: float | None = None
     overcommit: tuple[float, ...] = ()
+    power: tuple[float, float] | None = None
+    """Watts when idle, and when full."""
 
     @property
     def weight(self) -> float:

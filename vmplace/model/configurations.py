@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+FLOWS = ("arrivals", "departures", "by_failure", "by_migration")
+"""Along an edge. The last two say how many of the crossings, either way, had that cause."""
+
 TOO_MANY = f"there are more than {CONFIGURATIONS:,} configurations, the limit for a full list."
 
 
@@ -82,5 +85,5 @@ def full_graph(catalog: Catalog) -> "nx.DiGraph[Configuration]":
                 below = (*counts[:vm_type], count - 1, *counts[vm_type + 1 :])
                 name = catalog.vm_types[vm_type].name
                 source = named(catalog, host_type, below)
-                graph.add_edge(source, node, type=name, arrivals=0, departures=0)
+                graph.add_edge(source, node, type=name, **dict.fromkeys(FLOWS, 0))
     return graph

@@ -1,6 +1,7 @@
 """The state of all hosts. Engines change it; policies only read it."""
 
-from bisect import bisect_left, insort
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 from math import inf
@@ -32,6 +33,11 @@ class Fleet:
         self._watchers: list[Watcher] = []
         # Negated, so that the lowest number is at the end of a list, where removal is cheap.
         self._empty: list[list[int]] = [[] for _ in catalog.host_types]
+        self._warm: list[list[int]] = [[] for _ in catalog.host_types]
+        """The empty hosts that are still on, negated likewise."""
+        self._closures: Counter[int] = Counter()
+        self.on_numbering: Callable[[int], None] = lambda host: None
+        """Told of each host that is numbered during the run. It may close it."""
         for index, host_type in enumerate(catalog.host_types):
             self._grow(index, host_type.count or 0)
 
@@ -39,7 +45,7 @@ class Fleet:
         """Tell `watcher` of the hosts that are occupied now, and of every later change."""
         self._watchers.append(watcher)
         for host, load in enumerate(self.loads):
-            if load.occupied:
+            if load.occupied or load.closed:
                 watcher(host, self._known.empty[load.host_type], load)
 
     @cached_property
@@ -59,17 +65,51 @@ class Fleet:
         return inf if unlimited else len(self._empty[host_type])
 
     def type_to_open(self, vm_type: int) -> int | None:
-        """The first host type that can hold such a VM and has an empty host left."""
-        for host_type in self.holders[vm_type]:
-            if self.empty_hosts(host_type):
-                return host_type
-        return None
+        """The first host type that can hold such a VM and has an empty host left, on if any is."""
+        holders = self.holders[vm_type]
+        if len(holders) > 1:
+            holders = sorted(holders, key=lambda host_type: self._first_warm(host_type) is None)
+        return next(filter(self.empty_hosts, holders), None)
 
     def next_empty(self, host_type: int) -> int:
-        """The lowest-numbered empty host of a type that has one left."""
-        if not self._empty[host_type]:
+        """The lowest-numbered empty host of a type that has one left, on if any is."""
+        if self._warm[host_type] and (warm := self._first_warm(host_type)) is not None:
+            return warm
+        while not self._empty[host_type]:
             self._grow(host_type, 1)
+            self.on_numbering(len(self.loads) - 1)
         return -self._empty[host_type][-1]
+
+    def warm_instead(self, host: int) -> int:
+        """This host, unless it is empty and an empty one of its type is on."""
+        load = self.loads[host]
+        warm = None if load.occupied else self._first_warm(load.host_type)
+        return host if warm is None else warm
+
+    def has_room(self, vm_type: int) -> bool:
+        """Whether it would fit somewhere if no occupied host were closed."""
+        closed = (self.loads[host] for host in self._closures)
+        return (
+            self.type_to_open(vm_type) is not None
+            or bool(self.table.fits(vm_type).any())
+            or any(load.occupied and load.space >> vm_type & 1 for load in closed)
+        )
+
+    def keep_warm(self, host: int, idle: bool) -> None:
+        _list(self._warm[self.loads[host].host_type], host, idle)
+
+    def close(self, host: int, closed: bool) -> None:
+        """Add a reason why a host takes no VM, or take one away. No policy sees it meanwhile."""
+        self._closures[host] += 1 if closed else -1
+        if not self._closures[host]:
+            del self._closures[host]
+        if (old := self.loads[host]).closed == (host in self._closures):
+            return
+        new = self.loads[host] = self._known.twin(old)
+        if not old.occupied:
+            _list(self._empty[old.host_type], host, not closed)
+        for watcher in self._watchers:
+            watcher(host, old, new)
 
     def add(self, host: int, vm_type: int) -> Load:
         old = self.loads[host]
@@ -80,8 +120,7 @@ class Fleet:
         self.live += 1
         if not old.occupied:
             self.occupied += 1
-            empty = self._empty[old.host_type]
-            del empty[bisect_left(empty, -host)]
+            _list(self._empty[old.host_type], host, False)
         for watcher in self._watchers:
             watcher(host, old, new)
         return new
@@ -96,10 +135,18 @@ class Fleet:
         self.live -= 1
         if not new.occupied:
             self.occupied -= 1
-            insort(self._empty[old.host_type], -host)
+            if not new.closed:
+                _list(self._empty[old.host_type], host, True)
         for watcher in self._watchers:
             watcher(host, old, new)
         return new
+
+    def _first_warm(self, host_type: int) -> int | None:
+        """A host learns a moment late that it has been taken, so its load has the last word."""
+        for negated in reversed(self._warm[host_type]):
+            if not (self.loads[-negated].occupied or self.loads[-negated].closed):
+                return -negated
+        return None
 
     def _step(self, load: Load, vm_type: int, change: int) -> Load:
         if len(self._known) > self.memory_limit:
@@ -112,3 +159,11 @@ class Fleet:
         self.held += [0] * hosts
         self.contents += [{} for _ in range(hosts)]
         self._empty[host_type][:0] = range(1 - first - hosts, 1 - first)
+
+
+def _list(negated: list[int], host: int, listed: bool) -> None:
+    at = bisect_left(negated, -host)
+    if negated[at : at + 1] == [-host]:
+        del negated[at : at + (not listed)]
+    elif listed:
+        negated.insert(at, -host)

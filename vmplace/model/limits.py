@@ -27,6 +27,10 @@ ARRIVALS = Limit(10_000_000_000, "arrivals in one run", "Lower the scale or the 
 ROWS = Limit(50_000_000, "rows", "Cut the trace into shorter ones.")
 FILE_BYTES = Limit(2**32, "bytes in one file", "Split it: a folder of parts is read as one trace.")
 POINTS = Limit(10_000, "points in a sweep", "Vary fewer keys, or take fewer values.")
+FAILURES = Limit(
+    100_000_000, "failures in one run", 'Plain times are seconds: write "90d" for days.'
+)
+ROUNDS = Limit(10_000_000, "rounds of consolidation", "Take a longer interval.")
 SAMPLES = Limit(10_000_000, "samples", "Take a longer interval.")
 
 CONFIGURATIONS = 20_000

@@ -19,9 +19,13 @@ class Load:
     used: Units
     counts: tuple[int, ...]
     """VMs by type. Empty under vector packing, where many configurations share a load."""
+    closed: bool
+    """The host takes no VM for now, whatever space it has."""
     occupied: bool
-    room: int
+    space: int
     """The mask of the VM types that fit."""
+    room: int
+    """`space` on an open host, and nothing on a closed one."""
     spare: int
     """`room` on an occupied host, and nothing on an empty one."""
     plus: dict[int, "Load"] = field(default_factory=dict)
@@ -33,11 +37,11 @@ class Loads:
 
     def __init__(self, packing: Packing) -> None:
         self._packing = packing
-        self._known: dict[tuple[int, int, Units, tuple[int, ...]], Load] = {}
+        self._known: dict[tuple[int, int, Units, tuple[int, ...], bool], Load] = {}
         catalog = packing.catalog
         used = (0,) * len(catalog.resources)
         counts = () if catalog.by_vectors else (0,) * len(catalog.vm_types)
-        self.empty = [self._find(s, 0, used, counts) for s in range(len(catalog.host_types))]
+        self.empty = [self._find(s, 0, used, counts, False) for s in range(len(catalog.host_types))]
 
     def __len__(self) -> int:
         return len(self._known)
@@ -47,11 +51,16 @@ class Loads:
         size = self._packing.sizes[vm_type]
         used = tuple(map(add if change > 0 else sub, load.used, size))
         counts = tuple(count + change * (i == vm_type) for i, count in enumerate(load.counts))
-        after = self._find(load.host_type, load.sizeless + change * (not any(size)), used, counts)
+        sizeless = load.sizeless + change * (not any(size))
+        after = self._find(load.host_type, sizeless, used, counts, load.closed)
         lower, upper = (load, after) if change > 0 else (after, load)
         lower.plus[vm_type] = upper
         upper.minus[vm_type] = lower
         return after
+
+    def twin(self, load: Load) -> Load:
+        """Closed if this one is open, and open if it is closed."""
+        return self._find(load.host_type, load.sizeless, load.used, load.counts, not load.closed)
 
     def keep_only(self, loads: Iterable[Load]) -> None:
         """Forget all other loads: on real sizes new ones never stop appearing."""
@@ -59,14 +68,16 @@ class Loads:
             load.plus.clear()
             load.minus.clear()
         self._known = {
-            (load.host_type, load.sizeless, load.used, load.counts): load
+            (load.host_type, load.sizeless, load.used, load.counts, load.closed): load
             for load in (*self.empty, *loads)
         }
 
-    def _find(self, host_type: int, sizeless: int, used: Units, counts: tuple[int, ...]) -> Load:
-        key = (host_type, sizeless, used, counts)
+    def _find(
+        self, host_type: int, sizeless: int, used: Units, counts: tuple[int, ...], closed: bool
+    ) -> Load:
+        key = (host_type, sizeless, used, counts, closed)
         if key not in self._known:
-            room = self._packing.room(host_type, used, counts)
-            occupied = sizeless > 0 or any(used)
-            self._known[key] = Load(*key, occupied, room, room if occupied else 0)
+            space = self._packing.room(host_type, used, counts)
+            occupied, room = sizeless > 0 or any(used), 0 if closed else space
+            self._known[key] = Load(*key, occupied, space, room, room if occupied else 0)
         return self._known[key]

@@ -6,11 +6,20 @@ Only hosts that could hold the VM when empty count. If there are none, host type
 import numpy as np
 
 from vmplace.model.arrays import Ints
+from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
-from vmplace.model.packing import Packing
+from vmplace.model.packing import Packing, members
 
 NO_RESOURCE = 0
 """No resource was short: a maximal configuration or a predicate stood in the way."""
+AFFINITY, ORDER = -1, -2
+"""There was room, but not for its group; or not before an earlier VM in a strict queue."""
+
+_NAMES = {NO_RESOURCE: "configuration", AFFINITY: "affinity", ORDER: "queue order"}
+
+
+def shortage_name(catalog: Catalog, mask: int) -> str:
+    return _NAMES.get(mask) or "+".join(catalog.resources[index] for index in members(mask))
 
 
 def short_resources(fleet: Fleet, vm_type: int) -> int:

@@ -10,6 +10,7 @@ class Purpose(IntEnum):
     INITIAL = 1
     POLICY = 2
     PREDICTIONS = 3
+    FAILURES = 4
 
 
 def stream(seed: int, replication: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

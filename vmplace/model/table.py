@@ -17,7 +17,7 @@ class HostTable:
         self.expected_end = np.zeros(len(loads))
         """The latest predicted departure since a host was opened, for policies with foresight."""
         self.headroom = np.ascontiguousarray(self._limits[:, self.host_type])
-        """Units left before the limit, by resource and host. Below 0 in columns not yet in use."""
+        """Units left before the limit, by resource and host. Below 0 if closed or not numbered."""
 
     def moved(self, host: int, old: Load, new: Load) -> None:
         if host >= len(self.vms):
@@ -29,7 +29,7 @@ class HostTable:
         self.host_type[host] = new.host_type
         self.vms[host] = self._held[host]
         for resource, limit in enumerate(self._packing.limits[new.host_type]):
-            self.headroom[resource, host] = limit - new.used[resource]
+            self.headroom[resource, host] = -1 if new.closed else limit - new.used[resource]
 
     def expect(self, host: int, departure: float) -> None:
         """Of the VM that was just added."""

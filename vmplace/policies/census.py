@@ -54,7 +54,7 @@ class Census:
 
     def _moved(self, host: int, old: Load, new: Load) -> None:
         counts, with_room = self.counts, self._with_room
-        if old.occupied:
+        if old.occupied and not old.closed:
             key = self._key_of[host]
             if left := counts.pop(key) - 1:
                 counts[key] = left
@@ -65,7 +65,7 @@ class Census:
                 del with_room[key]
                 for index, step in self._indexes_of(old.room):
                     del index[key + step]
-        if new.occupied:
+        if new.occupied and not new.closed:
             key = self._host_keys[new.host_type]
             for vm_type, count in self._fleet.contents[host].items():
                 key += self._vm_keys[vm_type] * count

@@ -44,9 +44,9 @@ def occupied_hosts(fleet: Fleet) -> list[int]:
     hosts: list[int] = []
 
     def moved(host: int, old: Load, new: Load) -> None:
-        if not old.occupied:
+        if new.occupied > old.occupied:
             insort(hosts, host)
-        elif not new.occupied:
+        elif new.occupied < old.occupied:
             del hosts[bisect_left(hosts, host)]
 
     fleet.watch(moved)

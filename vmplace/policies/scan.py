@@ -69,7 +69,7 @@ class Scan(Policy):
             nodes = len(fleet.loads) if everything else fleet.occupied
             columns = (table.headroom, table.host_type, table.expected_end)
             scene = Scene(hosts, *columns, nodes, vm.type, vm.arrival, vm.predicted)
-            return int(hosts[self.pick(scene, hardware, settings, rng)])
+            return fleet.warm_instead(int(hosts[self.pick(scene, hardware, settings, rng)]))
 
         return choose
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from vmplace.model.catalog import Catalog
-from vmplace.model.configurations import Configuration, full_graph
+from vmplace.model.configurations import FLOWS, Configuration, full_graph
 from vmplace.results.history import History
 from vmplace.results.timelines import codes
 
@@ -22,12 +22,14 @@ if TYPE_CHECKING:
 Node = tuple[int, tuple[int, ...], tuple[int, ...]]
 """A host type, the VM types present in rising order, and their counts."""
 
+_CAUSES = {"failure": 3, "recovery": 3, "migration": 4, "cancelled": 4}
+
 
 @dataclass(frozen=True)
 class Flows:
     configurations: list[Configuration]
     edges: dict[tuple[int, int], list[int]]
-    """From (k − e_i, k), as indices of configurations, to [i, arrivals, departures]."""
+    """From (k − e_i, k), as indices of configurations, to i and then the `FLOWS`."""
     at_start: Counter[int]
     at_end: Counter[int]
     catalog: Catalog
@@ -38,7 +40,7 @@ class Flows:
         vm_types = pl.Series([vm_type.name for vm_type in self.catalog.vm_types])
         rows = pl.DataFrame(
             [(*ends, *flow) for ends, flow in self.edges.items()],
-            dict.fromkeys(["source", "target", "type", "arrivals", "departures"], pl.Int64),
+            dict.fromkeys(["source", "target", "type", *FLOWS], pl.Int64),
             orient="row",
         ).sort(pl.col("arrivals") + pl.col("departures"), descending=True, maintain_order=True)
         return rows.with_columns(
@@ -58,11 +60,10 @@ class Flows:
             graph.add_node(
                 nodes[index], hosts_at_start=self.at_start[index], hosts_at_end=self.at_end[index]
             )
-        for (source, target), (vm_type, arrivals, departures) in self.edges.items():
+        for (source, target), (vm_type, *counts) in self.edges.items():
+            flow = dict(zip(FLOWS, counts, strict=True))
             name = self.catalog.vm_types[vm_type].name
-            graph.add_edge(
-                nodes[source], nodes[target], type=name, arrivals=arrivals, departures=departures
-            )
+            graph.add_edge(nodes[source], nodes[target], type=name, **flow)
         return graph
 
 
@@ -79,13 +80,17 @@ class _Walk:
     def follow(self, events: pl.DataFrame) -> dict[tuple[int, int], list[int]]:
         edges: dict[tuple[int, int], list[int]] = {}
         columns = (events["host"], codes(events["type"]).tolist(), events["change"])
-        for host, vm_type, change in zip(*columns, strict=True):
+        causes = events["event"].replace_strict(_CAUSES, default=0, return_dtype=pl.Int64)
+        for host, vm_type, change, cause in zip(*columns, causes, strict=True):
             step = (old := self._at[host], vm_type, change)
             if (new := self._next.get(step)) is None:
                 new = self._next[step] = self._neighbour(*step)
             self._at[host] = new
             ends, column = ((old, new), 1) if change > 0 else ((new, old), 2)
-            edges.setdefault(ends, [vm_type, 0, 0])[column] += 1
+            flow = edges.setdefault(ends, [vm_type, 0, 0, 0, 0])
+            flow[column] += 1
+            if cause:
+                flow[cause] += 1
         return edges
 
     def census(self) -> Counter[int]:

@@ -1,4 +1,4 @@
-"""The figures of one run."""
+"""The figures of one run. docs/results.md defines each."""
 
 from dataclasses import dataclass, field
 
@@ -10,23 +10,42 @@ class Metrics:
     mean_hosts: float
     peak_hosts: float
     host_time: float
-    """The integral of occupied hosts, in host-seconds."""
     mean_hosts_by_type: dict[str, float]
+    mean_powered_hosts: float
+    peak_powered_hosts: float
     mean_vms: float
     utilisation: dict[str, float | None]
-    """By resource, the allocated share of the occupied hosts' capacity."""
     cost: float | None
+    energy_kwh: float | None
+    boots: float
+
     placed: float
     rejected: float
     rejected_share: float
     rejected_by_type: dict[str, float] = field(default_factory=dict)
     rejected_by_resource: dict[str, float] = field(default_factory=dict)
-    no_lifetime: float = 0
-    mean_wait: float = 0
-    energy_kwh: float | None = None
-    draws_per_placement: float | None = None
+    no_lifetime: float
+
+    delayed: float
+    waiting: float
+    waited_share: float
+    mean_wait: float
+    mean_wait_of_all: float
+    wait_percentiles: dict[str, float]
+
+    failures: float
+    availability: float | None
+    interrupted: float
+    lost: float
+    lost_share: float
+
+    migrations: float
+    cancelled_migrations: float
+    hosts_saved: float | None = None
+
+    draws_per_placement: float | None
 
     @property
     def served_all(self) -> bool:
         """Whether every VM ran from its arrival to its departure."""
-        return not self.rejected
+        return not (self.rejected or self.lost or self.delayed or self.waiting)

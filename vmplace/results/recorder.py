@@ -9,7 +9,7 @@ from vmplace.model.arrays import Ints
 from vmplace.policies.policy import Policy
 from vmplace.results.history import History
 from vmplace.results.metrics import Metrics
-from vmplace.results.records import STAY, UNPLACED, Rows
+from vmplace.results.records import STAY, Entries, Rows
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
 from vmplace.results.tally import Tally
@@ -45,32 +45,35 @@ class Recorder:
 
     def __init__(self, workload: Workload, history: bool) -> None:
         self._history = history
-        self._tally = Tally(workload.catalog, workload.window)
-        self._stays: list[Rows] = []
-        self._unplaced: list[Rows] = [np.zeros(0, UNPLACED)]
+        self._tally = Tally(workload.catalog, workload.window, workload.scenario.has_states)
+        self._kept: list[Entries] = []
 
-    def add(self, stays: Rows, switches: Rows, unplaced: Rows) -> None:
-        self._tally.add_stays(stays)
-        self._tally.occupied.add(switches)
-        self._tally.add_unplaced(unplaced)
+    def add(self, entries: Entries) -> None:
+        self._tally.add(entries)
         if self._history:
-            self._stays.append(stays)
-            self._unplaced.append(unplaced)
+            self._kept.append(
+                Entries(entries.stays, unplaced=entries.unplaced, states=entries.states)
+            )
 
-    def record(self, end: float, running: Rows, host_types: Ints, draws: int | None) -> Record:
-        """The run up to `end`, given the stays that last then. Recording can go on afterwards."""
+    def record(
+        self, end: float, unfinished: Entries, host_types: Ints, draws: int | None
+    ) -> Record:
+        """The run up to `end`, given what lasts then. Recording can go on afterwards."""
         catalog = self._tally.catalog
         tally = deepcopy(self._tally, {id(catalog): copy(catalog)})
-        tally.add_stays(running)
+        tally.add(unfinished)
         times, hosts = tally.occupied.samples(end)
-        rows = {}
+        samples = {"time": times.tolist(), "hosts": hosts.tolist()}
+        if tally.powered is not tally.occupied:
+            samples["powered"] = tally.powered.samples(end)[1].tolist()
+        rows, kept = {}, [*self._kept, unfinished]
         if self._history:
             rows = {
-                "stays": _in_order([*self._stays, running]),
-                "unplaced": np.concatenate(self._unplaced),
+                "stays": _in_order([entries.stays for entries in kept]),
+                "unplaced": np.concatenate([entries.unplaced for entries in kept]),
+                "states": np.concatenate([entries.states for entries in kept]),
                 "hosts": host_types.astype([("type", np.float64)]),
             }
-        samples = {"time": times.tolist(), "hosts": hosts.tolist()}
         return Record(end, tally.metrics(end, draws), samples, rows)
 
 

@@ -1,18 +1,29 @@
 """The rows in which an engine reports what happened. Every value is a number."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
+
+NEVER = -1.0
+"""A time that lies in no window."""
 
 
 class Began(IntEnum):
     ARRIVAL = 0
     INITIAL = 1
+    RECOVERY = 2
+    """Its last host failed."""
+    MIGRATION = 3
 
 
 class Ended(IntEnum):
     DEPARTURE = 0
     RUNNING = 1
+    FAILURE = 2
+    MIGRATION = 3
+    CANCELLED = 4
+    """The VM was moving here, and never came."""
 
 
 class Fate(IntEnum):
@@ -20,20 +31,48 @@ class Fate(IntEnum):
 
     REJECTED = 0
     NO_LIFETIME = 1
+    QUEUED = 2
+    """It joined the queue. A later row says what came of that."""
+    WAITING = 3
+    """It is in the queue at the end."""
+    LOST = 4
 
 
-def _row(*names: str) -> np.dtype[np.void]:
+class State(IntEnum):
+    OFF = 0
+    BOOTING = 1
+    ON = 2
+    IDLE = 3
+    FAILED = 4
+
+
+def _row(names: str) -> np.dtype[np.void]:
     # All floats, so that an engine can append plain numbers to one flat buffer.
-    return np.dtype([(name, np.float64) for name in names])
+    return np.dtype([(name, np.float64) for name in names.split()])
 
 
-STAY = _row("stay", "vm", "type", "host", "host_type", "start", "end", "began", "ended")
-"""Stays are numbered in the order in which they start."""
+STAY = _row("stay vm type host host_type start runs_from end began ended")
+"""Stays are numbered in the order in which they start. A VM that never ran there runs from ∞."""
 
-SWITCH = _row("time", "host_type", "change")
+SWITCH = _row("time host_type change")
 """A host became occupied (1) or empty (-1). These come in the order in which they happen."""
 
-UNPLACED = _row("vm", "type", "time", "fate", "short")
+UNPLACED = _row("vm type time fate short")
 """`short` is the mask of the resources that were short."""
 
+STATE = _row("time host host_type before after")
+
+WAIT = _row("time wait placed")
+"""One for each VM that waited. `time` is when it was first placed, or else when it left."""
+
+KINDS = (STAY, SWITCH, UNPLACED, STATE, WAIT)
+
 Rows = np.ndarray[tuple[int], np.dtype[np.void]]
+
+
+class Entries(NamedTuple):
+    stays: Rows = np.zeros(0, STAY)
+    switches: Rows = np.zeros(0, SWITCH)
+    unplaced: Rows = np.zeros(0, UNPLACED)
+    states: Rows = np.zeros(0, STATE)
+    waits: Rows = np.zeros(0, WAIT)

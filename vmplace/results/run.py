@@ -46,13 +46,22 @@ class Run(Tabular):
 
     @property
     def stays(self) -> pl.DataFrame:
-        """Every stay of a VM on a host: vm, type, host, start, end, began, ended."""
+        """Every stay of a VM on a host: vm, type, host, start, end, began, ended, runs_from."""
         return self._history.stays
 
     @property
     def unplaced(self) -> pl.DataFrame:
-        """The VMs that got no host: vm, type, time, fate, short."""
+        """Each time that a VM got no host: vm, type, time, fate, short."""
         return self._history.unplaced
+
+    @property
+    def states(self) -> pl.DataFrame:
+        """Changes among off, booting, on, idle and failed: host, time, before, after."""
+        return self._history.states
+
+    def vms(self) -> pl.DataFrame:
+        """Each VM's fate: finished, running, waiting, rejected, lost or no lifetime."""
+        return timelines.vm_fates(self._history)
 
     def hosts(self) -> pl.DataFrame:
         """Each host's type, stays, busy time and utilisation while busy, over the whole run."""

@@ -21,9 +21,10 @@ class Trial:
     """Whether a target lies inside the 95% interval of its figure."""
     replications: int
     unserved_share: float
-    """Of the VMs that arrived in the window: rejected, lost, or stuck in the queue."""
+    """Rejected or lost, of the VMs in the window."""
     unserved_share_ci: Interval | None
     mean_wait: float
+    """Of all VMs in the window, those that never got a place included."""
     mean_wait_ci: Interval | None
 
 

@@ -8,99 +8,101 @@ from fractions import Fraction
 
 import numpy as np
 
-from vmplace.model.arrays import Floats, Ints
+from vmplace.model.arrays import Flags
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window, exact_sums
-from vmplace.model.packing import members
+from vmplace.model.shortage import shortage_name
+from vmplace.results.counts import HostCount
 from vmplace.results.metrics import Metrics
-from vmplace.results.records import Began, Fate, Rows
+from vmplace.results.records import Began, Ended, Entries, Fate, Rows, State
+from vmplace.results.waits import Waits
 from vmplace.scenario.units import exact
 
-
-class HostCount:
-    """A number of hosts that changes in steps: its integral by type, its peak, and samples."""
-
-    def __init__(self, window: Window, host_types: int) -> None:
-        self._window = window
-        self._times = window.sample_times()
-        self._changes = np.zeros(len(self._times), dtype=np.int64)
-        self._now = np.zeros(host_types, dtype=np.int64)
-        self._moments = [0] * host_types
-        self._at_warmup = self._peak = 0
-
-    def add(self, switches: Rows) -> None:
-        time, size = switches["time"], len(self._now)
-        change, host_type = (switches[name].astype(np.int64) for name in ("change", "host_type"))
-        early = time <= self._window.warmup
-        self._at_warmup += int(change[early].sum())
-        self._peak = int((self._now.sum() + change.cumsum())[~early].max(initial=self._peak))
-        np.add.at(self._now, host_type, change)
-        np.add.at(self._changes, np.searchsorted(self._times, time), change)
-        ticks = self._window.clock.ticks(np.maximum(time, self._window.warmup))
-        for index, moment in enumerate(exact_sums(ticks * change, host_type, size)):
-            self._moments[index] += moment
-
-    @property
-    def peak(self) -> int:
-        return max(self._at_warmup, self._peak)
-
-    def ticks(self, end: float) -> list[int]:
-        """Host-ticks from the warm-up to `end`, by type."""
-        last = self._window.clock.tick(max(end, self._window.warmup))
-        pairs = zip(self._now.tolist(), self._moments, strict=True)
-        return [hosts * last - moment for hosts, moment in pairs]
-
-    def samples(self, end: float) -> tuple[Floats, Ints]:
-        reached = self._times <= end
-        return self._times[reached], self._changes.cumsum()[reached]
+_IS_POWERED = np.array([state not in (State.OFF, State.FAILED) for state in State], np.int64)
 
 
 class Tally:
-    def __init__(self, catalog: Catalog, window: Window) -> None:
+    def __init__(self, catalog: Catalog, window: Window, has_states: bool) -> None:
         self.catalog, self.window = catalog, window
-        self.occupied = HostCount(window, len(catalog.host_types))
-        self._vm_ticks: Counter[tuple[int, int]] = Counter()
-        self._placed = self._placed_in_window = self._rejected_in_window = self._no_lifetime = 0
+        self.occupied, self._down = (HostCount(window, len(catalog.host_types)) for _ in range(2))
+        self.powered = HostCount(window, len(catalog.host_types)) if has_states else self.occupied
+        self._waits = Waits(window)
+        self._held: Counter[tuple[int, int]] = Counter()
+        """Ticks, by host type and VM type."""
+        self._not_running = 0
+        """Of those, the ticks in which a VM waited for a boot or was moving in."""
+        self._in_run: Counter[str] = Counter()
+        self._in_window: Counter[str] = Counter()
         self._rejected_by_type: Counter[int] = Counter()
         self._rejected_by_shortage: Counter[int] = Counter()
 
-    def add_stays(self, stays: Rows) -> None:
+    def add(self, entries: Entries) -> None:
+        self._add_stays(entries.stays)
+        self.occupied.add(entries.switches, entries.switches["change"])
+        if len(entries.unplaced):
+            self._add_unplaced(entries.unplaced)
+        if len(entries.states):
+            self._add_states(entries.states)
+        if len(entries.waits):
+            self._waits.add(entries.waits)
+
+    def _count(self, name: str, rows: Rows, chosen: Flags, time: str) -> None:
+        if found := int(np.count_nonzero(chosen)):
+            self._in_run[name] += found
+            self._in_window[name] += int(
+                np.count_nonzero(chosen & (rows[time] >= self.window.warmup))
+            )
+
+    def _add_stays(self, stays: Rows) -> None:
         clock, warmup, types = self.window.clock, self.window.warmup, len(self.catalog.vm_types)
         start, end = (clock.ticks(np.maximum(stays[name], warmup)) for name in ("start", "end"))
         pair = (stays["host_type"] * types + stays["type"]).astype(np.int64)
         for index, ticks in enumerate(exact_sums(end - start, pair, 0)):
             if ticks:
-                self._vm_ticks[divmod(index, types)] += ticks
-        arrived = stays["began"] == Began.ARRIVAL
-        self._placed += int(arrived.sum())
-        self._placed_in_window += int((arrived & (stays["start"] >= warmup)).sum())
+                self._held[divmod(index, types)] += ticks
+        self._count("placed", stays, stays["began"] == Began.ARRIVAL, "start")
+        if len(late := np.flatnonzero(stays["runs_from"] > stays["start"])):
+            runs = np.minimum(stays["runs_from"][late], stays["end"][late]).clip(warmup)
+            self._not_running += sum((clock.ticks(runs) - start[late]).tolist())
+        unusual = stays[stays["ended"] > Ended.RUNNING]
+        for ended in (Ended.FAILURE, Ended.MIGRATION, Ended.CANCELLED):
+            self._count(ended.name, unusual, unusual["ended"] == ended, "end")
 
-    def add_unplaced(self, unplaced: Rows) -> None:
+    def _add_unplaced(self, unplaced: Rows) -> None:
+        for fate in Fate:
+            self._count(fate.name, unplaced, unplaced["fate"] == fate, "time")
         rejected = unplaced[unplaced["fate"] == Fate.REJECTED]
-        self._no_lifetime += int((unplaced["fate"] == Fate.NO_LIFETIME).sum())
-        self._rejected_in_window += int((rejected["time"] >= self.window.warmup).sum())
         self._rejected_by_type.update(rejected["type"].astype(np.int64).tolist())
         self._rejected_by_shortage.update(rejected["short"].astype(np.int64).tolist())
 
+    def _add_states(self, states: Rows) -> None:
+        before, after = (states[name].astype(np.int64) for name in ("before", "after"))
+        self.powered.add(states, _IS_POWERED[after] - _IS_POWERED[before])
+        self._down.add(states, (after == State.FAILED).astype(np.int64) - (before == State.FAILED))
+        for state in (State.BOOTING, State.FAILED):
+            self._count(state.name, states, after == state, "time")
+
     def metrics(self, end: float, draws: int | None = None) -> Metrics:
-        catalog, clock = self.catalog, self.window.clock
+        catalog, clock, run, window = self.catalog, self.window.clock, self._in_run, self._in_window
         length = max(clock.tick(end) - clock.tick(self.window.warmup), 1)
-        host_ticks = self.occupied.ticks(end)
-        by_type = list(zip(catalog.host_types, host_ticks, strict=True))
-        cost = sum(exact(host_type.weight) * ticks for host_type, ticks in by_type)
-        priced = any(host_type.cost is not None for host_type in catalog.host_types)
-        arrivals = self._placed_in_window + self._rejected_in_window
+        occupied, powered = self.occupied.ticks(end), self.powered.ticks(end)
+        kinds, measured = catalog.host_types, end >= self.window.warmup
+        placed, decided = window["placed"], window["placed"] + window["REJECTED"]
         return Metrics(
-            mean_hosts=sum(host_ticks) / length,
-            peak_hosts=self.occupied.peak if end >= self.window.warmup else 0,
-            host_time=clock.seconds(sum(host_ticks)),
-            mean_hosts_by_type={host_type.name: ticks / length for host_type, ticks in by_type},
-            mean_vms=self._vm_ticks.total() / length,
-            utilisation=self._utilisation(host_ticks),
-            cost=float(cost / Fraction(3600 * clock.ticks_per_second)) if priced else None,
-            placed=self._placed,
-            rejected=self._rejected_by_type.total(),
-            rejected_share=self._rejected_in_window / max(arrivals, 1),
+            mean_hosts=sum(occupied) / length,
+            peak_hosts=self.occupied.peak * measured,
+            host_time=clock.seconds(sum(occupied)),
+            mean_hosts_by_type={k.name: t / length for k, t in zip(kinds, occupied, strict=True)},
+            mean_powered_hosts=sum(powered) / length,
+            peak_powered_hosts=self.powered.peak * measured,
+            mean_vms=(self._held.total() - self._not_running) / length,
+            utilisation=self._utilisation(occupied),
+            cost=self._cost(powered),
+            energy_kwh=self._energy(powered),
+            boots=window["BOOTING"],
+            placed=run["placed"],
+            rejected=run["REJECTED"],
+            rejected_share=window["REJECTED"] / max(decided, 1),
             rejected_by_type={
                 catalog.vm_types[vm_type].name: vms
                 for vm_type, vms in sorted(self._rejected_by_type.items())
@@ -109,26 +111,62 @@ class Tally:
                 shortage_name(catalog, mask): vms
                 for mask, vms in sorted(self._rejected_by_shortage.items())
             },
-            no_lifetime=self._no_lifetime,
-            draws_per_placement=None if draws is None else draws / max(self._placed, 1),
+            no_lifetime=run["NO_LIFETIME"],
+            delayed=self._waits.delayed,
+            waiting=run["WAITING"],
+            waited_share=self._waits.share(placed),
+            mean_wait=self._waits.mean(placed),
+            mean_wait_of_all=self._waits.mean_of_all(decided + run["WAITING"]),
+            wait_percentiles=self._waits.percentiles(placed),
+            failures=window["FAILED"],
+            availability=self._availability(end, length),
+            interrupted=run["FAILURE"],
+            lost=run["LOST"],
+            lost_share=window["LOST"] / max(decided, window["LOST"], 1),
+            migrations=window["MIGRATION"],
+            cancelled_migrations=window["CANCELLED"],
+            draws_per_placement=None if draws is None else draws / max(run["placed"], 1),
         )
 
+    def _allocated(self, resource: int) -> dict[int, Fraction]:
+        """By host type, in the resource's unit times ticks."""
+        amounts = dict.fromkeys(range(len(self.catalog.host_types)), Fraction())
+        for (host_type, vm_type), ticks in self._held.items():
+            amounts[host_type] += Fraction(self.catalog.vm_types[vm_type].size[resource]) * ticks
+        return amounts
+
     def _utilisation(self, host_ticks: list[int]) -> dict[str, float | None]:
-        catalog = self.catalog
         shares: dict[str, float | None] = {}
-        for index, resource in enumerate(catalog.resources):
-            capacities = [
-                kind.capacity[index] if kind.capacity else 0 for kind in catalog.host_types
-            ]
+        for index, resource in enumerate(self.catalog.resources):
+            capacities = [k.capacity[index] if k.capacity else 0 for k in self.catalog.host_types]
             offered = sum(Fraction(c) * t for c, t in zip(capacities, host_ticks, strict=True))
-            used = sum(
-                Fraction(catalog.vm_types[vm_type].size[index]) * ticks
-                for (host_type, vm_type), ticks in self._vm_ticks.items()
-                if capacities[host_type]
-            )
+            used = sum(amount for s, amount in self._allocated(index).items() if capacities[s])
             shares[resource] = float(used / offered) if offered else None
         return shares
 
+    def _cost(self, powered: list[int]) -> float | None:
+        kinds = self.catalog.host_types
+        if all(kind.cost is None for kind in kinds):
+            return None
+        return self._hours(sum(exact(k.weight) * t for k, t in zip(kinds, powered, strict=True)))
 
-def shortage_name(catalog: Catalog, mask: int) -> str:
-    return "+".join(catalog.resources[index] for index in members(mask)) or "configuration"
+    def _energy(self, powered: list[int]) -> float | None:
+        watt_ticks = Fraction()
+        for index, kind in enumerate(self.catalog.host_types):
+            if kind.power is None:
+                return None
+            idle, peak = map(exact, kind.power)
+            watt_ticks += idle * powered[index]
+            if peak > idle and kind.capacity:
+                watt_ticks += (peak - idle) * self._allocated(0)[index] / Fraction(kind.capacity[0])
+        return self._hours(watt_ticks / 1000)
+
+    def _hours(self, ticks: Fraction | int) -> float:
+        return float(ticks / Fraction(3600 * self.window.clock.ticks_per_second))
+
+    def _availability(self, end: float, length: int) -> float | None:
+        counts = [kind.count or 0 for kind in self.catalog.host_types]
+        down = sum(
+            ticks for ticks, count in zip(self._down.ticks(end), counts, strict=True) if count
+        )
+        return 1 - down / (sum(counts) * length) if any(counts) else None

@@ -22,7 +22,7 @@ def check_host(history: History, host: int) -> None:
 
 def host_events(history: History, catalog: Catalog, host: int) -> pl.DataFrame:
     check_host(history, host)
-    events = history.events(host)
+    events = _with_states(history.events(host), history.states.filter(host=host))
     order = {vm_type.name: index for index, vm_type in enumerate(catalog.vm_types)}
     present: Counter[str] = Counter()
     configurations = []
@@ -38,6 +38,22 @@ def host_events(history: History, catalog: Catalog, host: int) -> pl.DataFrame:
         vms=pl.col("change").cum_sum().cast(pl.Int64),
         configuration=pl.Series(configurations, dtype=pl.String),
     )
+
+
+def _with_states(events: pl.DataFrame, states: pl.DataFrame) -> pl.DataFrame:
+    """A host's own changes, each at its turn among the VMs' events of the same instant."""
+    after = pl.col("after").cast(pl.String)
+    own = states.select(
+        "time",
+        event=pl.when(before="failed").then(pl.lit("repaired")).otherwise(after),
+        change=0,
+        turn=pl.when(before="booting", after="on")
+        .then(-1)
+        .when(after.is_in(["booting", "on"]))
+        .then(4)
+        .otherwise(1),
+    )
+    return pl.concat([events, own], how="diagonal").sort("time", "turn", maintain_order=True)
 
 
 def steps(history: History, host: int | None = None) -> pl.DataFrame:
@@ -97,6 +113,23 @@ def codes(names: pl.Series) -> np.ndarray:
     return names.to_physical().cast(pl.Int64).to_numpy()
 
 
+def vm_fates(history: History) -> pl.DataFrame:
+    """vm, type, fate: how each VM ended."""
+    words = {"departure": "finished", "running": "running"}
+    last = history.stays.filter(
+        pl.col("ended").is_in(list(words)),
+        pl.col("runs_from").is_not_null() | (pl.col("began") != "migration"),
+    )
+    fate = pl.when(pl.col("runs_from").is_null()).then(pl.lit("waiting"))
+    placed = last.select(
+        "vm", "type", fate=fate.otherwise(pl.col("ended").cast(pl.String).replace(words))
+    )
+    unplaced = history.unplaced.filter(pl.col("fate") != "queued")
+    return pl.concat([placed, unplaced.select("vm", "type", pl.col("fate").cast(pl.String))]).sort(
+        "vm"
+    )
+
+
 def vm_stays(history: History, vm: int | str) -> pl.DataFrame:
     """Its stays, and a row without a host for each time that it got none."""
     wanted = pl.col("vm").cast(pl.String) == str(vm)
@@ -105,7 +138,7 @@ def vm_stays(history: History, vm: int | str) -> pl.DataFrame:
     unplaced = history.unplaced.filter(wanted).select(
         "vm", "type", start="time", end="time", ended=pl.col("fate").cast(pl.String), short="short"
     )
-    rows = pl.concat([stays, unplaced], how="diagonal").sort("start", maintain_order=True)
+    rows = pl.concat([stays, unplaced], how="diagonal").sort("start", "end", maintain_order=True)
     if rows.is_empty():
         known = pl.concat([history.stays["vm"], history.unplaced["vm"]])
         hint = f"Its VMs are {known.min()!r} to {known.max()!r}." if len(known) else "It has none."

@@ -40,9 +40,9 @@ def span(seconds: float) -> str:
     return f"{seconds:.4g} s"
 
 
-def instants(times: list[float], horizon: float) -> list[str]:
+def instants(times: list[float | None], horizon: float) -> list[str]:
     """Seconds, with the decimals that they need, up to about eight digits of the run's length."""
     most = max(3, 7 - floor(log10(horizon or 1)))
-    needed = (len(f"{time:.{most}f}".rstrip("0").partition(".")[2]) for time in times)
+    needed = (len(f"{time:.{most}f}".rstrip("0").partition(".")[2]) for time in times if time)
     decimals = max(needed, default=0)
-    return [f"{time:.{decimals}f}" for time in times]
+    return ["-" if time is None else f"{time:.{decimals}f}" for time in times]

@@ -211,9 +211,12 @@ def _hosts(given: HostSpec | Sequence[HostSpec], where: str) -> dict[str, Any]:
         name = str(values.pop("name", "host" if len(specs) == 1 else f"host{index}"))
         if name in hosts:
             raise InputError(f"{where}: two host types are named {name!r}.")
-        host: dict[str, Any] = {key: values.pop(key) for key in ("count", "cost") if key in values}
-        for key in [key for key in values if key.startswith("overcommit.")]:
-            host.setdefault("overcommit", {})[key.partition(".")[2]] = values.pop(key)
+        plain = ("count", "cost", "boot", "idle_timeout")
+        host: dict[str, Any] = {key: values.pop(key) for key in plain if key in values}
+        for key in list(values):
+            table, _, inside = key.partition(".")
+            if inside and table in ("overcommit", "power", "failures"):
+                host.setdefault(table, {})[inside] = values.pop(key)
         hosts[name] = {**host, "capacity": values}
     return hosts
 

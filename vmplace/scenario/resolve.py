@@ -8,6 +8,7 @@ from vmplace.model.catalog import Catalog, HostType, VMType
 from vmplace.model.clock import LONGEST_RUN, SHORTEST_RUN, Clock, Window
 from vmplace.model.errors import suggest
 from vmplace.model.packing import Packing
+from vmplace.scenario.operating import check_event_counts, check_operations
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.units import exact
@@ -41,6 +42,7 @@ def check(scenario: Scenario) -> None:
     limits.HOSTS.check(sum(count or 0 for count in counts), at("hosts"))
     if all(count == 0 for count in counts):
         raise error("the fleet has no host: count, times the scale, rounds down to 0", "hosts")
+    check_operations(scenario)
 
 
 def _check_replayed(scenario: Scenario) -> None:
@@ -84,6 +86,7 @@ def window_of(scenario: Scenario, horizon: float) -> Window:
     if not SHORTEST_RUN <= horizon <= LONGEST_RUN:
         cause = f"a run lasts from {SHORTEST_RUN:g} to {LONGEST_RUN:g} s, and not {horizon:g} s"
         raise scenario.origin.error(cause, "horizon")
+    check_event_counts(scenario, horizon)
     clock = Clock.reaching(horizon)
     window = Window(clock.snap(scenario.warmup), clock.snap(horizon))
     if window.warmup >= window.horizon:
@@ -129,6 +132,7 @@ def _host_types(scenario: Scenario) -> tuple[HostType, ...]:
                 count=None if host.count is None else scenario.scaled(host.count),
                 cost=host.cost,
                 overcommit=overcommit,
+                power=(host.power.idle, host.power.peak) if host.power else None,
             )
         )
     return tuple(host_types)

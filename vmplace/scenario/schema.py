@@ -23,6 +23,7 @@ from vmplace.scenario.fields import (
     Whole,
 )
 from vmplace.scenario.lifetime import Lifetime
+from vmplace.scenario.operations import Affinity, Consolidation, Failures, Outage, Power, Queue
 from vmplace.scenario.origin import Origin
 from vmplace.scenario.trace import Trace
 
@@ -39,9 +40,15 @@ class Host(Table):
     count: Scalable | None = None
     """How many there are; unlimited if absent."""
     cost: Positive | None = None
-    """What one costs for an hour."""
+    """What one costs for an hour that it is on."""
     overcommit: dict[str, Positive] = Field(default_factory=dict)
     """By resource, how many times its capacity may be allocated."""
+    power: Power | None = None
+    boot: Time = 0.0
+    """How long it takes to start. VMs that are placed on it wait for that."""
+    idle_timeout: Time = 0.0
+    """How long it stays on after its last VM."""
+    failures: Failures | None = None
 
     @model_validator(mode="after")
     def _check_packing(self) -> Self:
@@ -106,6 +113,10 @@ class Scenario(Table):
     """How every rate varies."""
     trace: Trace | None = None
     initial: list[Initial] = Field(default_factory=list)
+    outage: list[Outage] = Field(default_factory=list)
+    queue: Queue | None = None
+    consolidation: Consolidation | None = None
+    affinity: Affinity | None = None
 
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin("the scenario"))
 
@@ -118,6 +129,15 @@ class Scenario(Table):
     def resources(self) -> tuple[str, ...]:
         names = (name for host in self.hosts.values() for name in host.capacity or ())
         return tuple(dict.fromkeys(names))
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self.outage) or any(host.failures for host in self.hosts.values())
+
+    @property
+    def has_states(self) -> bool:
+        """Whether there is more to a host than being occupied or empty."""
+        return self.has_failures or any(h.boot or h.idle_timeout for h in self.hosts.values())
 
     def scaled(self, number: Fraction) -> int:
         return int(number * self.scale)

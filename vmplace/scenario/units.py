@@ -64,6 +64,19 @@ def number(value: object) -> float:
     return float(exact(value))
 
 
+def share(value: object) -> float:
+    """From 0 to 1, or a percentage."""
+    wanted = 'a share, such as 0.001 or "0.1%"'
+    percent = isinstance(value, str) and value.rstrip().endswith("%")
+    try:
+        result = exact(str(value).rstrip()[:-1]) / 100 if percent else exact(value)
+    except ValueError:
+        raise ValueError(f"{value!r} is not {wanted}") from None
+    if not 0 <= result <= 1:
+        raise ValueError(f"{value!r} is not {wanted}")
+    return float(result)
+
+
 def whole(value: object) -> int:
     if (fraction := exact(value)).denominator != 1:
         raise ValueError(f"{value!r} is not a whole number")

@@ -68,7 +68,7 @@ def _duals(packing: Packing, loads: Sequence[Floats]) -> list[tuple[Ints, int]]:
     program = Program(Packing(catalog), np.ones(len(supply)), supply, _BUDGET)
     rows = []
     for load in loads:
-        if load[types].any() and program.budget > 0:
+        if load[types].any() and program.budget > program.effort:
             solution = program.solve(load[types])
             if solution.mix is not None:
                 prices = np.zeros(len(load), dtype=np.int64)

@@ -43,6 +43,11 @@ class Program:
                     counts = (0,) * vm_type + (alone,) + (0,) * (types - vm_type - 1)
                     self._columns[host_type, counts] = None
 
+    @property
+    def effort(self) -> float:
+        """Of one round of the search."""
+        return sum(effort for _, effort in self._pricers.values())
+
     def solve(self, load: Floats) -> Solution:
         best = (np.zeros(len(load)), 0.0)
         while True:

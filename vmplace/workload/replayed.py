@@ -9,7 +9,7 @@ from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.errors import counted, listed
 from vmplace.model.packing import Packing
-from vmplace.model.requests import Outlook, Requests
+from vmplace.model.requests import NO_GROUP, Outlook, Requests
 from vmplace.scenario.resolve import catalog_of, window_of
 from vmplace.scenario.schema import Scenario
 from vmplace.workload.traces.reader import VMTable
@@ -77,6 +77,9 @@ def replay(scenario: Scenario, table: VMTable) -> Replayed:
     predicted = window.clock.snap_all(table.predicted[kept])
     arrivals = np.maximum(arrival[kept], 0)
     vms = Requests(0, table.type[kept], arrivals, departure[kept], table.group[kept], predicted)
+    if scenario.affinity and (vms.group == NO_GROUP).all():
+        cause = "the trace has no group to keep apart. Name its column with --column group=NAME"
+        raise scenario.origin.error(cause, "affinity")
     catalog = catalog_of(scenario, table.vm_types)
     warnings = [*table.warnings, *_oversized(catalog, vms.type[vms.departure > vms.arrival])]
     if blurred := np.count_nonzero(

@@ -131,12 +131,12 @@ def selector(policy: Scored, packing: Packing) -> Selector:
     def index(hosts: Hosts) -> Index:
         slots = len(hosts.vms)
         trees = np.full((len(size) * worth_indexing(catalog), 2 * slots), -np.inf)
-        scratch: tuple[Ints, Floats, Floats] = (
+        scratch = (
             np.empty(slots, np.int64),
             np.empty(slots),
             np.empty((slots, shown)),
         )
-        return Index(trees, *scratch, *constants, memo)
+        return Index._make([trees, *scratch, *constants, memo])
 
     def answer(hosts: Hosts) -> Answer:
         def of(host: int, vm_type: int) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from vmplace.compiled.coverage import beyond_hosts, beyond_policy
+from vmplace.compiled.coverage import beyond_policy, beyond_workload
 from vmplace.experiments.cells import Cell, Work
 from vmplace.model.errors import InputError, listed, suggest
 
@@ -19,17 +19,18 @@ _LOADING = 80_000
 _COMPILING = 500_000
 
 
-def with_engines(cells: Sequence[Work[Any]], engine: str) -> list[Work[Any]]:
+def with_engines(cells: Sequence[Work[Any]], engine: str, rounds: int = 1) -> list[Work[Any]]:
     if engine not in ENGINES:
         raise InputError(f"--engine cannot be {engine!r}. {suggest(engine, ENGINES)}")
     chosen = list(cells)
     runs = {index: cell for index, cell in enumerate(cells) if isinstance(cell, Cell)}
-    small = sum(cell.effort for cell in runs.values()) < _LOADING
+    small = rounds * sum(cell.effort for cell in runs.values()) < _LOADING
     if engine == "simpy" or (engine == "auto" and small):
         return chosen
     uncompiled: list[str] = []
     for ready, group in _by_loop(runs, insist=engine == "compiled"):
-        if ready or engine == "compiled" or sum(c.effort for c in group.values()) > _COMPILING:
+        repaid = rounds * sum(cell.effort for cell in group.values()) > _COMPILING
+        if ready or repaid or engine == "compiled":
             for nth, (index, cell) in enumerate(group.items()):
                 chosen[index] = replace(
                     cell, compiled=True, setup=_COMPILING * (not ready and not nth)
@@ -44,7 +45,7 @@ def _by_loop(runs: dict[int, Cell], insist: bool) -> list[tuple[bool, dict[int, 
     """For each loop, whether it is compiled already, and the cells that it can run."""
     groups: dict[tuple[str, bool], dict[int, Cell]] = defaultdict(dict)
     workloads = {id(cell.workload): cell.workload for cell in runs.values()}
-    obstacles = {key: beyond_hosts(workload.catalog) for key, workload in workloads.items()}
+    obstacles = {key: beyond_workload(workload) for key, workload in workloads.items()}
     for index, cell in runs.items():
         if (obstacle := obstacles[id(cell.workload)] or beyond_policy(cell.policy)) is None:
             from vmplace.compiled.engine import loop_for

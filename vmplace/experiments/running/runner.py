@@ -42,6 +42,8 @@ class Runner:
     executor: "Executor | Client | None" = None
     checkpoint: PathLike | None = None
     progress: Progress | None = None
+    rounds: int = 1
+    """How many batches of work like this one the experiment expects."""
 
     def results(self, cells: Sequence[Work[Any]]) -> list[Any]:
         """As `outcomes`, for an experiment that is nothing without all of them."""
@@ -61,8 +63,8 @@ class Runner:
         if done:
             log.info(f"Resuming: {len(done):,} of {len(distinct):,} cells are done already.")
         left = [key for key in distinct if key not in done]
-        todo = with_engines([distinct[key] for key in left], self.engine)
-        outcomes: dict[str | int, Any] = {key: outcome for key, outcome in done.items()}  # noqa: C416
+        todo = with_engines([distinct[key] for key in left], self.engine, self.rounds)
+        outcomes: dict[Any, Any] = dict(done)
         with closing(self._finished(todo)) as finished:
             for index, outcome in finished:
                 outcomes[key := left[index]] = outcome

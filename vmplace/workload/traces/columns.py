@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from vmplace.model.errors import InputError, listed, suggest
 from vmplace.scenario.units import SECONDS_IN, kind_of, size_units
@@ -59,11 +60,13 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """Without regard to case, spaces or punctuation."""
     return "".join(_words(name))
 
 
+@lru_cache(maxsize=4096)
 def _stem_and_unit(name: str, role: str) -> tuple[str, str | None]:
     """`Memory (MB)` gives `memory` and `mb`."""
     words, units = [word for word in _words(name) if word not in _FILLER], units_for(role)
@@ -107,7 +110,8 @@ def candidates(header: Sequence[str], role: str, given: Mapping[str, str]) -> li
 
 def likeness(header: Sequence[str], resources: Sequence[str], given: Mapping[str, str]) -> int:
     """How many roles these cells would fill, if they were the header."""
-    return sum(bool(candidates(header[:200], role, given)) for role in (*NAMES, *resources))
+    names = [cell for cell in header[:200] if given or not cell[:1].isdigit()]
+    return sum(bool(candidates(names, role, given)) for role in (*NAMES, *resources))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,135 @@
+"""Times are whole or half seconds, so that events of every kind fall on the same instants."""
+
+from collections import Counter
+from pathlib import Path
+
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import vmplace
+from tests.examples import EVERY_POLICY
+from tests.invariants import check_capacity, check_edges, check_metrics
+
+halves = st.integers(1, 8).map(lambda n: n / 2)
+
+
+@st.composite
+def data_centres(draw):
+    rng = draw(st.randoms(use_true_random=True))
+    vms = [
+        (
+            rng.randrange(40) / 2,
+            rng.choice([0.5, 1, 2, 3, 9, 99]),
+            rng.randint(1, 3),
+            rng.randrange(5),
+        )
+        for _ in range(40)
+    ]
+    host = {
+        "power": {"idle": 1, "peak": 2},
+        "boot": draw(st.sampled_from([0, 0.5, 2])),
+        "idle_timeout": draw(st.sampled_from([0, 1])),
+        "failures": {"every": 25, "repair": 2},
+    }
+    return [(0, 1, 1, 0), *sorted(vms)], {
+        "horizon": 24,
+        "warmup": draw(st.sampled_from([0, 3])),
+        "seed": rng.randrange(99),
+        "trace": {"path": "t.csv"},
+        "hosts": {
+            "x": {"capacity": {"cores": 4}, "count": 3, **host},
+            "y": {"capacity": {"cores": 6}, "count": draw(st.integers(1, 6)), **host},
+        },
+        "outage": [
+            {
+                "at": rng.randrange(40) / 2,
+                "hosts": rng.choice([0, 1, 3, "0-2"]),
+                "repair": draw(halves),
+            }
+            for _ in range(4)
+        ],
+        "queue": draw(
+            st.none()
+            | st.fixed_dictionaries({"strict": st.booleans()}, optional={"patience": halves})
+        ),
+        "consolidation": {"interval": 1, "threshold": 0.8, "move_time": draw(halves)},
+        "affinity": {"max_per_host": draw(st.integers(1, 2))},
+    }
+
+
+def check_lives(run, vms):
+    fates = dict(run.vms()["vm", "fate"].rows())
+    assert run.vms()["vm"].to_list() == list(range(len(vms)))
+    ran = dict(run.stays.group_by("vm").agg((pl.col("end") - pl.col("runs_from")).sum()).rows())
+    for vm, (_, life, *_) in enumerate(vms):
+        assert (fates[vm] == "finished") == (ran.get(vm) == pytest.approx(life))
+        assert ran.get(vm, 0) < life + 1e-9
+        assert (vm in ran) == (fates[vm] != "rejected") or fates[vm] == "waiting"
+    counts = Counter(fates.values())
+    assert set(counts) <= {"finished", "running", "waiting", "rejected", "lost"}
+    assert (counts["rejected"], counts["lost"]) == (run.metrics.rejected, run.metrics.lost)
+    assert len(ran) == run.metrics.placed
+
+
+def check_hosts(run, vms, most):
+    states, stays = run.states.rows(), run.stays["vm", "host", "start", "end", "runs_from"].rows()
+    for time in {start for _, _, start, _, _ in stays} | {time for _, time, _, _ in states}:
+        state = {host: after for host, at, _, after in states if at <= time}
+        present = [(vm, host, runs) for vm, host, start, end, runs in stays if start <= time < end]
+        assert (
+            max(Counter((host, vms[vm][3]) for vm, host, _ in present).values(), default=0) <= most
+        )
+        for _, host, runs in present:
+            assert state[host] in (
+                ["on"] if runs is not None and runs <= time else ["on", "booting"]
+            )
+
+
+@pytest.mark.parametrize("policy", EVERY_POLICY)
+@given(data_centres())
+@settings(max_examples=8)
+def test_the_rules_hold_with_every_feature_on(policy, drawn):
+    vms, scenario = drawn
+    rows = (",".join(map(str, vm)) for vm in vms)
+    Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group", *rows]))
+    emulation = vmplace.emulate(scenario, policy)
+    emulation.advance(7)
+    emulation.result()
+    run = emulation.finish()
+    check_capacity(run)
+    check_edges(run)
+    check_metrics(run)
+    check_lives(run, vms)
+    check_hosts(run, vms, scenario["affinity"]["max_per_host"])
+
+
+def test_those_runs_meet_the_awkward_instants():
+    seen = set()
+
+    @given(data_centres())
+    @settings(max_examples=8)
+    def collect(drawn):
+        rows = (",".join(map(str, vm)) for vm in drawn[0])
+        Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group", *rows]))
+        run = vmplace.emulate(drawn[1], "nova").finish()
+        cancelled = run.stays.filter(ended="cancelled").select("vm", "end")
+        seen.update(run.stays.join(cancelled, on=["vm", "end"])["ended"])
+        seen.update(run.states.filter(after="failed")["before"])
+
+    collect()
+    assert {"departure", "failure", "booting"} <= seen
+
+
+@pytest.mark.parametrize("policy", ["grand:a=0.1", "greedy", "best-fit"])
+def test_they_hold_on_an_unlimited_fleet_that_packs_by_configurations(policy):
+    scenario = vmplace.load_scenario("paper-corner", scale=30, horizon=5, warmup=1).model_dump()
+    scenario["hosts"]["standard"] |= {"boot": 0.1, "failures": {"every": 2, "repair": 1}}
+    scenario["consolidation"] = {"interval": 0.3, "move_time": 0.1, "threshold": 0.7}
+    run = vmplace.run(scenario, policy)
+    check_capacity(run)
+    check_edges(run)
+    check_metrics(run)
+    assert run.metrics.interrupted > 0 == run.metrics.lost
+    assert run.metrics.migrations

@@ -1,0 +1,213 @@
+"""Power, queues, failures, migration and affinity, on inputs small enough to work out by hand."""
+
+from pathlib import Path
+
+import pytest
+
+import vmplace
+from tests.examples import EVERY_POLICY
+
+
+@pytest.fixture
+def operate():
+    """Runs VMs written as `arrival-departure:cores[:group]` on hosts of 4 cores."""
+
+    def run(vms, policy="first-fit", host=(), **tables):
+        rows = [(vm.replace("-", ":").split(":") + [""])[:4] for vm in vms.split()]  # noqa: RUF005
+        Path("t.csv").write_text("\n".join(["arrival,departure,cores,group", *map(",".join, rows)]))
+        hosts = {"h": {"capacity": {"cores": 4}, **dict(host)}}
+        scenario = {"horizon": 100, "hosts": hosts, "trace": {"path": "t.csv"}, **tables}
+        return vmplace.run(scenario, policy)
+
+    return run
+
+
+def stays(run, *more):
+    return run.stays.select("vm", "host", "start", "end", *more).rows()
+
+
+def test_a_host_on_and_empty_for_an_hour_at_100_w_takes_a_tenth_of_a_kwh(operate):
+    def metrics(idle_timeout):
+        host = {"power": {"idle": 100, "peak": 300}, "idle_timeout": idle_timeout, "cost": 2}
+        return operate("0-3600:1", host=host, horizon="5h").metrics
+
+    assert (metrics(0).energy_kwh, metrics("1h").energy_kwh) == (0.15, 0.25)
+    assert (metrics(0).cost, metrics("1h").cost) == (2, 4)
+    assert (metrics("1h").mean_hosts, metrics("1h").mean_powered_hosts) == (0.2, 0.4)
+
+
+def test_boot_is_waiting_and_not_lifetime(operate):
+    run = operate("0-10:2 1-3:2 20-21:1 30-31:1", host={"boot": 5, "idle_timeout": 6})
+    assert stays(run, "runs_from") == [
+        (0, 0, 0, 15, 5),
+        (1, 0, 1, 7, 5),
+        (2, 0, 20, 21, 20),
+        (3, 0, 30, 36, 35),
+    ]
+    assert (run.metrics.mean_wait, run.metrics.host_time, run.metrics.boots) == (3.5, 22, 2)
+    assert run.metrics.wait_percentiles == {"p50": 4, "p90": 5, "p99": 5, "max": 5}
+    assert " ".join(run.host(0)["event"][:11]) == (
+        "arrival booting arrival on departure departure idle arrival on departure idle"
+    )
+    assert run.to_dict()["results"][0]["excess"] is None
+
+
+@pytest.mark.parametrize("policy", ["first-fit", "grand:c=5", "nova"])
+def test_a_host_that_is_still_on_is_opened_first(operate, policy):
+    run = operate("0-1:4 0-9:4 10-11:4", policy, {"idle_timeout": 5, "count": 3})
+    assert run.stays["host"].to_list() == [0, 1, 1]
+
+
+def test_waiting_vms_start_in_turn(operate):
+    run = operate("0-2:4 0.5-1.5:4 1-2:4", host={"count": 1}, queue={})
+    assert stays(run) == [(0, 0, 0, 2), (1, 0, 2, 3), (2, 0, 3, 4)]
+    assert run.metrics.mean_wait == pytest.approx(3.5 / 3)
+    assert run.vm(1)["ended"].to_list() == ["queued", "departure"]
+
+
+@pytest.mark.parametrize(
+    ("queue", "starts", "short"),
+    [
+        ({}, {1: 10, 2: 2}, {}),
+        ({"strict": True}, {1: 10, 2: 11}, {}),
+        ({"patience": 9}, {1: 10, 2: 2}, {}),
+        ({"patience": 5}, {2: 2}, {"cores": 1}),
+        ({"patience": 5, "strict": True}, {2: 6}, {"cores": 1}),
+        ({"patience": 0, "strict": True}, {2: 2}, {"cores": 1}),
+    ],
+)
+def test_a_small_vm_passes_a_large_one_unless_the_order_is_strict(operate, queue, starts, short):
+    run = operate("0-10:3 1-2:4 2-3:1", host={"count": 1}, queue=queue)
+    assert dict(run.stays["vm", "start"].rows()) == {0: 0, **starts}
+    assert run.metrics.rejected_by_resource == short
+
+
+@pytest.mark.parametrize("tables", [{}, {"affinity": {}}])
+@pytest.mark.parametrize("groups", [1, 1000])
+def test_a_long_queue_asks_the_policy_a_few_times_for_each_vm(operate, tables, groups):
+    asked = []
+    policy = vmplace.chooser(lambda vm, fleet: asked.append(vm) or [*fleet.fitting(vm), None][0])
+    vms = " ".join(f"0-1:{1 + n % 3}:g{n % groups}" for n in range(1000))
+    run = operate(vms, policy, {"count": 1}, queue={}, horizon=1001, **tables)
+    assert run.metrics.placed == 1000
+    assert len(asked) < 5000
+
+
+def test_interrupted_vms_go_on_with_the_life_that_they_had_left(operate):
+    outage = [{"at": 4, "hosts": 0, "repair": 10}]
+    vms, host = "0-10:2 0-6:2 0-20:2 15-16:4", {"count": 2}
+    run = operate(vms, host=host, outage=outage)
+    assert stays(run, "ended")[3:] == [(0, 1, 4, 10, "departure"), (3, 0, 15, 16, "departure")]
+    metrics = run.metrics
+    assert (metrics.placed, metrics.interrupted, metrics.lost, metrics.availability) == (
+        4,
+        2,
+        1,
+        0.95,
+    )
+    assert run.host(0)["event"].to_list()[3:7] == ["failed", "failure", "failure", "repaired"]
+    assert run.edges()["by_failure"].sum() == 3
+    queued = operate(vms, host=host, outage=outage, queue={})
+    assert stays(queued)[4] == (1, 1, 10, 12)
+    assert (queued.metrics.lost, queued.metrics.mean_wait) == (0, 1.5)
+
+
+def test_a_rack_goes_down_at_once_and_outages_may_overlap(operate):
+    outage = [{"at": 1, "hosts": "0-1", "repair": 2}, {"at": 3, "hosts": 0, "repair": 2}]
+    run = operate("0-9:4 4-5:4", host={"count": 3}, outage=outage)
+    assert stays(run) == [(0, 0, 0, 1), (0, 2, 1, 9), (1, 1, 4, 5)]
+    assert run.metrics.failures == 2
+
+
+def test_a_failure_during_boot_costs_a_second_boot(operate):
+    run = operate("0-1:4", host={"count": 2, "boot": 5}, outage=[{"at": 3, "hosts": 0}])
+    assert stays(run, "runs_from") == [(0, 0, 0, 3, None), (0, 1, 3, 9, 8)]
+    assert (run.metrics.placed, run.metrics.mean_wait) == (1, 8)
+
+
+MOVING = {"host": {"count": 3}, "consolidation": {"interval": 10, "move_time": 4}}
+
+
+def test_a_move_into_a_gap_of_exactly_its_size_holds_both_ends(operate):
+    run = operate("0-50:3 0-5:1 0-50:1 11-12:1", **MOVING)
+    assert stays(run, "began", "ended")[2:] == [
+        (2, 1, 0, 14, "arrival", "migration"),
+        (2, 0, 10, 50, "migration", "departure"),
+        (3, 2, 11, 12, "arrival", "departure"),
+    ]
+    assert (run.metrics.migrations, run.metrics.mean_vms) == (1, 1.06)
+    assert run.metrics.hosts_saved == pytest.approx(0.35)
+    assert run.edges()["by_migration"].sum() == 2
+
+
+@pytest.mark.parametrize(
+    ("vms", "limits", "moves"),
+    [
+        ("0-50:2 0-5:2 0-50:1 0-50:1", {}, 1),
+        ("0-50:3 0-5:1 0-50:1 0-50:1", {}, 0),
+        ("0-50:2.5 0-5:1.5 0-50:0.5 0-50:0.5", {}, 2),
+        ("0-50:2.5 0-5:1.5 0-50:0.5 0-50:0.5", {"max_moves": 1}, 0),
+        ("0-50:2.5 0-5:1.5 0-50:0.5 0-50:0.5", {"threshold": "20%"}, 0),
+    ],
+)
+def test_only_a_whole_light_host_within_the_budget_is_emptied(operate, vms, limits, moves):
+    rules = {"interval": 10, "move_time": 4, **limits}
+    assert operate(vms, consolidation=rules).metrics.migrations == moves
+
+
+@pytest.mark.parametrize(
+    ("life", "failed", "expected"),
+    [
+        (12, 2, [(1, 0, 12, "departure"), (0, 10, 12, "cancelled")]),
+        (14, 2, [(1, 0, 14, "departure"), (0, 10, 14, "cancelled")]),
+        (18, 0, [(1, 0, 18, "departure"), (0, 10, 12, "cancelled")]),
+        (18, 1, [(1, 0, 12, "failure"), (0, 10, 12, "cancelled"), (0, 12, 18, "departure")]),
+    ],
+)
+def test_a_departure_or_a_failure_cancels_a_move(operate, life, failed, expected):
+    run = operate(f"0-19:3 0-5:1 0-{life}:1", outage=[{"at": 12, "hosts": failed}], **MOVING)
+    assert run.vm(2)["host", "start", "end", "ended"].rows() == expected
+
+
+@vmplace.chooser
+def any_that_fits(vm, fleet):
+    return next((host for host in fleet.hosts if host.fits(vm)), None)
+
+
+@pytest.mark.parametrize("policy", [*EVERY_POLICY, any_that_fits])
+def test_every_policy_keeps_a_group_apart(operate, policy):
+    run = operate("0-9:1:a 0-9:1:b 0-9:1:a 1-9:1:a 2-9:1", policy, {"count": 2}, affinity={})
+    assert run.stays["vm"].to_list() == [0, 1, 2, 4]
+    assert run.stays["host"][0] != run.stays["host"][2]
+    assert run.metrics.rejected_by_resource == {"affinity": 1}
+
+
+def test_a_policy_that_names_a_forbidden_host_is_told_why(operate):
+    with pytest.raises(vmplace.PolicyError, match="enough of the VM's group"):
+        operate("0-9:1:a 0-9:1:a", vmplace.chooser(lambda vm, fleet: 0), {"count": 2}, affinity={})
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"host": {"power": {"idle": 200, "peak": 100}}}, r"power.peak: must be at least idle"),
+        ({"host": {"count": 4}, "outage": [{"at": 1, "hosts": "2-4"}]}, "host 4 does not exist"),
+        ({"outage": [{"at": 1, "hosts": 0}]}, "Give the host type a count"),
+        ({"outage": [{"at": 1, "hosts": "9-0"}]}, "not a host"),
+        ({"host": {"failures": {"every": 0, "repair": 1}}}, "every: must be above 0"),
+        ({"host": {"failures": {"every": 1e-9, "repair": 1e-9}}}, "failures in one run"),
+        ({"host": {"boot": -1}}, "boot: must be 0 or more"),
+        ({"queue": {"patients": 1}}, "Did you mean 'patience'"),
+        ({"consolidation": {"threshold": 50}}, "not a share"),
+        ({"consolidation": {"interval": "1ns"}}, "rounds of consolidation"),
+        ({"affinity": {}}, "no group"),
+    ],
+)
+def test_a_nonsensical_setting_is_refused(operate, tables, message):
+    with pytest.raises(vmplace.InputError, match=message):
+        operate("0-1:1", **tables)
+
+
+def test_the_compiled_engine_leaves_these_to_the_emulator():
+    with pytest.raises(vmplace.InputError, match="only the SimPy emulator has queue"):
+        vmplace.run("crowded", engine="compiled")

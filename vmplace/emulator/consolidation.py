@@ -1,0 +1,118 @@
+"""Empties lightly loaded hosts by live migration.
+
+It finds its own targets, whatever the policy: a policy that spreads would undo its purpose. The
+lightest host goes first, and each of its VMs, the largest first, to the fullest host with room.
+"""
+
+from functools import cache, lru_cache
+from math import inf
+
+import numpy as np
+from simpy.events import ProcessGenerator
+
+from vmplace.emulator.controller import Controller
+from vmplace.emulator.environment import CONSOLIDATION, MOVE
+from vmplace.emulator.vm import VM
+from vmplace.model.arrays import Floats
+from vmplace.model.loads import Load
+from vmplace.model.packing import TOLERANCE
+from vmplace.results.records import Began, Ended
+from vmplace.scenario import operations
+
+_NO_TARGET = -1.0
+
+
+class Consolidation:
+    def __init__(self, controller: Controller, rules: operations.Consolidation) -> None:
+        self._controller, self._env, self._fleet = controller, controller.env, controller.fleet
+        self._rules = rules
+        self._most = cache(self._fleet.packing.most)
+        self._fullness = lru_cache(maxsize=20_000)(self._fullness_of)
+        self._draining: set[int] = set()
+        self._env.start(self._rounds())
+
+    def _rounds(self) -> ProcessGenerator:
+        while True:
+            yield self._env.at(self._env.after(self._rules.interval), CONSOLIDATION)
+            self._round()
+
+    def _round(self) -> None:
+        budget, hosts = self._rules.max_moves, self._controller.hosts
+        fullness = np.array([self._fullness(load) for load in self._fleet.loads])
+        light = np.flatnonzero(
+            (fullness >= 0) & (fullness <= self._rules.threshold + 1 / TOLERANCE)
+        )
+        for source in light[fullness[light].argsort(kind="stable")].tolist():
+            vms = list(hosts[source].vms.values())
+            settled = all(vm.twin is None and vm.runs_from < inf for vm in vms)
+            movable = settled and len(vms) <= budget and source not in self._draining
+            if movable and (moves := self._plan(source, vms, fullness)):
+                budget -= len(moves)
+                self._begin(source, moves)
+            if not budget:
+                return
+
+    def _plan(self, source: int, vms: list[VM], fullness: Floats) -> list[tuple[VM, VM]]:
+        """Books a place for every VM of the host, or for none."""
+        controller, fleet, moves = self._controller, self._fleet, []
+        own, fullness[source] = fullness[source], _NO_TARGET
+        for vm in sorted(vms, key=lambda vm: -self._size_of(source, vm.type)):
+            if (target := self._target(vm, fullness)) is None:
+                break
+            moves.append((vm, vm.successor(self._env, Began.MIGRATION)))
+            controller.book(moves[-1][1], target)
+            fullness[target] = self._fullness(fleet.loads[target])
+        else:
+            return moves
+        for _, twin in moves:
+            controller.unbook(twin)
+            fullness[twin.host] = self._fullness(fleet.loads[twin.host])
+        fullness[source] = own
+        return []
+
+    def _target(self, vm: VM, fullness: Floats) -> int | None:
+        controller = self._controller
+        if controller.affinity is not None:
+            controller.affinity.restrict(vm)
+        hosts = self._fleet.table.fitting(vm.type)
+        while len(hosts) and fullness[host := int(hosts[fullness[hosts].argmax()])] >= 0:
+            if not controller.hosts[host].booting:
+                return host
+            hosts = hosts[hosts != host]
+        return None
+
+    def _begin(self, source: int, moves: list[tuple[VM, VM]]) -> None:
+        self._draining.add(source)
+        self._fleet.close(source, True)
+        for vm, twin in moves:
+            vm.twin, twin.twin = twin, vm
+            self._controller.admit(twin)
+        self._env.start(self._finish(source, moves))
+
+    def _finish(self, source: int, moves: list[tuple[VM, VM]]) -> ProcessGenerator:
+        """A departure or a failure may have cancelled some of the moves by then."""
+        controller = self._controller
+        yield self._env.at(self._env.after(self._rules.move_time), MOVE)
+        for vm, twin in moves:
+            if vm.twin is twin:
+                twin.arrival = self._env.now
+                controller.start(twin)
+                controller.release(vm, Ended.MIGRATION)
+        self._draining.remove(source)
+        self._fleet.close(source, False)
+        if controller.queue is not None:
+            controller.queue.freed(source)
+
+    def _fullness_of(self, load: Load) -> float:
+        """The largest share of a resource. Without resources, the sum of its VMs' sizes."""
+        if not load.occupied:
+            return _NO_TARGET
+        if self._fleet.catalog.host_types[load.host_type].capacity is not None:
+            return max(self._fleet.packing.shares(load.host_type, load.used))
+        return sum(n / self._most(load.host_type, i) for i, n in enumerate(load.counts) if n)
+
+    def _size_of(self, host: int, vm_type: int) -> float:
+        packing, host_type = self._fleet.packing, self._fleet.loads[host].host_type
+        if packing.catalog.host_types[host_type].capacity is not None:
+            return max(packing.shares(host_type, packing.sizes[vm_type]))
+        return 1 / self._most(host_type, vm_type)
