@@ -1,6 +1,6 @@
 """vmplace: how many hosts a workload needs under each placement policy.
 
-The names in `__all__` are the public interface, with `vmplace.theory`. Other subpackages are not.
+The names in `__all__` are public, with `vmplace.figures` and `vmplace.theory`. Nothing else is.
 """
 
 from importlib import import_module
@@ -36,12 +36,15 @@ if TYPE_CHECKING:
         score,
         size,
         sweep,
+        write_graph,
+        write_report,
+        write_timeline,
     )
 else:
     # Loading on first use keeps `vmplace --help` quick.
     def __getattr__(name: str) -> object:
-        if name == "theory":
-            return import_module("vmplace.theory")
+        if name in ("figures", "theory"):
+            return import_module(f"vmplace.{name}")
         if name not in __all__:
             raise AttributeError(f"module 'vmplace' has no attribute {name!r}")
         return getattr(import_module("vmplace.api"), name)
@@ -79,4 +82,7 @@ __all__ = [
     "score",
     "size",
     "sweep",
+    "write_graph",
+    "write_report",
+    "write_timeline",
 ]

@@ -7,7 +7,8 @@ say how an experiment is run, and never change its result.
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar, Unpack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from vmplace.emulator.emulation import Emulation
 from vmplace.experiments.analysis import system_of
@@ -27,8 +28,9 @@ from vmplace.policies.choosers import chooser
 from vmplace.policies.grand import grand
 from vmplace.policies.policy import Policy
 from vmplace.policies.scored import score
+from vmplace.report.timeline import trace_events
 from vmplace.results.comparison import Comparison
-from vmplace.results.folder import PathLike, write_folder
+from vmplace.results.folder import PathLike, folder_of, own_files, write_file, write_folder
 from vmplace.results.journal import Journal
 from vmplace.results.loading import load
 from vmplace.results.run import Run
@@ -41,6 +43,9 @@ from vmplace.scenario.schema import Scenario
 from vmplace.theory import System
 from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 __all__ = [
     "Comparison",
@@ -69,6 +74,9 @@ __all__ = [
     "score",
     "size",
     "sweep",
+    "write_graph",
+    "write_report",
+    "write_timeline",
 ]
 
 log = logging.getLogger("vmplace")
@@ -199,6 +207,29 @@ def save(result: Result, folder: PathLike, *, force: bool = False) -> None:
     write_folder(folder, manifest, files | report_files(result), force)
     if not isinstance(result, Run) and not getattr(result, "failures", ()):
         Journal(folder).clear()
+
+
+def write_report(folder: PathLike, *, force: bool = False) -> list[Path]:
+    """Make the page and the figures of a saved result again, and say where they are."""
+    from vmplace.report.files import report_files
+
+    files, folder = report_files(load(folder)), folder_of(folder)
+    own = own_files(folder)
+    for name, content in files.items():
+        write_file(folder / name, content(), force or name in own)
+    return [folder / name for name in files]
+
+
+def write_timeline(run: Run, path: PathLike, *, force: bool = False) -> None:
+    """Export every host's history in the Trace Event format, which Perfetto opens."""
+    write_file(path, trace_events(run), force)
+
+
+def write_graph(graph: "nx.DiGraph[Configuration]", path: PathLike, *, force: bool = False) -> None:
+    """Export `run.graph()` as GraphML."""
+    from vmplace.results.graphml import graphml_of
+
+    write_file(path, graphml_of(graph), force)
 
 
 def _split(source: Source, options: Mapping[str, Any]) -> tuple[Scenario, Runner]:

@@ -3,6 +3,7 @@
 Commands import the library inside their bodies, so that `--help` stays quick.
 """
 
+import gc
 import os
 import sys
 from io import TextIOWrapper
@@ -12,6 +13,7 @@ from vmplace.model.errors import InputError
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # The default spends a fifth of the loading and drawing time here.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="replace")

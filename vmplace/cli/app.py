@@ -41,10 +41,12 @@ for command in (
     histories.host,
     histories.vm,
     histories.edges,
+    histories.report,
     inspection.inspect,
     theory.theory,
     experiments.paper,
     listings.scenarios,
     listings.policies,
+    listings.schema,
 ):
     app.command()(command)

@@ -43,7 +43,12 @@ def run(
     source: options.Input,
     policies: Annotated[
         list[str] | None,
-        Option("--policy", metavar="P", help="NAME, NAME:key=value or FILE.py:NAME."),
+        Option(
+            "--policy",
+            metavar="P",
+            help="NAME, NAME:key=value or FILE.py:NAME.",
+            autocompletion=options.policy_names,
+        ),
     ] = None,
     engine: Annotated[str, Option(metavar="NAME", help="simpy, compiled or auto.")] = "simpy",
     no_history: options.NoHistory = False,

@@ -1,5 +1,6 @@
 """The commands that look into a saved run."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +20,10 @@ def host(
     folder: options.Folder,
     number: Annotated[int, Argument(metavar="ID", help="The host's number, from 0.")],
     policy: options.SavedPolicy = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw its timeline: .png, .svg or .pdf.")
+    ] = None,
+    force: options.ForceFile = False,
     json: options.Json = False,
 ) -> None:
     """Show each VM that came to a host or left it."""
@@ -28,6 +33,8 @@ def host(
     run = _saved_run(folder, policy)
     with naming(folder):
         events = run.host(number)
+    if plot is not None:
+        _draw(run, number, plot, force)
     summary = run.hosts().row(number, named=True)
     used = {name: summary.pop(f"utilisation.{name}") for name in run.setting.catalog.resources}
     if json:
@@ -71,30 +78,64 @@ def edges(
     end: Annotated[str | None, Option(metavar="TIME", help="Count until just before this.")] = None,
     graphml: Annotated[Path | None, Option(metavar="FILE", help="Export the graph.")] = None,
     full: Annotated[bool, Option("--full", help="Export the edges never crossed, too.")] = False,
-    force: Annotated[bool, Option("--force", help="Replace that file if it exists.")] = False,
+    force: options.ForceFile = False,
     json: options.Json = False,
 ) -> None:
     """List the busiest edges of the configuration graph."""
     from vmplace.cli.terminal import naming, remark, say
-    from vmplace.results.graphml import write_graphml
+    from vmplace.results.run import flows_of
 
     run = _saved_run(folder, policy)
     with naming(folder):
-        crossed = run.edges(start, end)
-        graph = None if graphml is None else run.graph(start, end, full=full)
-    busiest = crossed.head(top or crossed.height)
+        crossed = flows_of(run, start, end)
+        graph = None if graphml is None else crossed.graph(full)
+    busiest = crossed.table(top or None)
     if graphml is not None and graph is not None:
-        write_graphml(graph, graphml, force)
+        vmplace.write_graph(graph, graphml, force=force)
         remark(f"Saved the graph in {graphml}.")
     if json:
-        _print_json(run, edges_crossed=crossed.height, edges=busiest.to_dicts())
+        _print_json(run, edges_crossed=len(crossed), edges=busiest.to_dicts())
         return
-    say(f"The busiest {busiest.height:,} of {counted(crossed.height, 'edge')} under {_policy(run)}")
+    say(f"The busiest {busiest.height:,} of {counted(len(crossed), 'edge')} under {_policy(run)}")
     say("An arrival goes from source to target, and a departure goes back.")
-    idle = [name for name in ("by_failure", "by_migration") if not crossed[name].sum()]
+    idle = [name for name in ("by_failure", "by_migration") if not busiest[name].sum()]
     _print_table(
         run, busiest.drop(idle + ["host_type"] * (len(run.setting.catalog.host_types) == 1))
     )
+
+
+def report(
+    folder: options.Folder,
+    timeline: Annotated[
+        Path | None, Option(metavar="FILE", help="Export host histories for Perfetto instead.")
+    ] = None,
+    policy: options.SavedPolicy = None,
+    force: options.ForceFile = False,
+) -> None:
+    """Make the page and figures of saved results again."""
+    from vmplace.cli.terminal import naming, remark
+
+    if timeline is None:
+        if policy is not None:
+            raise InputError("--policy goes with --timeline. The page shows every policy.")
+        remark(f"Saved {listed(vmplace.write_report(folder, force=force), 3)}.")
+        return
+    run = _saved_run(folder, policy)
+    with naming(folder):
+        vmplace.write_timeline(run, timeline, force=force)
+    remark(f"Saved the timeline in {timeline}.")
+
+
+def _draw(run: "Run", host: int, path: Path, force: bool) -> None:
+    from vmplace.cli.terminal import remark
+    from vmplace.figures import timeline
+    from vmplace.report.figures.style import picture
+    from vmplace.results.folder import write_file
+
+    if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise InputError(f"--plot {path}: the name must end in .png, .svg or .pdf.")
+    write_file(path, picture(partial(timeline, run, host), (9, 4.2), kind), force)
+    remark(f"Saved the timeline in {path}.")
 
 
 def _saved_run(folder: Path, policy: str | None) -> "Run":

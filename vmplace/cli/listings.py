@@ -25,6 +25,14 @@ def scenarios(
         raise InputError(f"no shipped scenario {name!r}. {suggest(name, texts)}")
 
 
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for an editor."""
+    from vmplace.cli.terminal import print_json
+    from vmplace.scenario.writing import json_schema
+
+    print_json(json_schema())
+
+
 def policies(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Show only this one.")] = None,
 ) -> None:

@@ -8,16 +8,37 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+
+def _scenario_names(incomplete: str) -> list[str]:
+    """With nothing typed it offers none, so that the shell offers files."""
+    from vmplace.scenario.shipped import shipped_scenarios
+
+    return [name for name in shipped_scenarios() if incomplete and name.startswith(incomplete)]
+
+
+def policy_names(incomplete: str) -> list[str]:
+    from vmplace.policies.naming import BUILT_IN, installed
+
+    return [name for name in (*BUILT_IN, *installed()) if name.startswith(incomplete)]
+
+
 Input = Annotated[
     str,
     Argument(
-        metavar="INPUT", help="A scenario file, a shipped scenario's name, or a trace with --host."
+        metavar="INPUT",
+        help="A scenario file, a shipped scenario's name, or a trace with --host.",
+        autocompletion=_scenario_names,
     ),
 ]
 Folder = Annotated[Path, Argument(metavar="DIR", help="Results saved with --out.")]
 Policies = Annotated[
     list[str] | None,
-    Option("--policy", metavar="P", help="NAME, NAME:key=value or FILE.py:NAME. May be repeated."),
+    Option(
+        "--policy",
+        metavar="P",
+        help="NAME, NAME:key=value or FILE.py:NAME. May be repeated.",
+        autocompletion=policy_names,
+    ),
 ]
 SavedPolicy = Annotated[
     str | None, Option("--policy", metavar="P", help="Whose run, if DIR holds a comparison.")
@@ -27,6 +48,7 @@ Replications = Annotated[
 ]
 Baseline = Annotated[str | None, Option(metavar="P", help="State savings against this policy.")]
 RankBy = Annotated[str, Option(metavar="FIGURE", help="mean, peak, cost or energy.")]
+ForceFile = Annotated[bool, Option("--force", help="Replace that file if it exists.")]
 NoHistory = Annotated[
     bool, Option("--no-history", help="Save only the metrics, not what happened on each host.")
 ]

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import re
 import shutil
 import sys
 import textwrap
@@ -13,15 +12,10 @@ from time import monotonic
 from rich.cells import cell_len
 
 from vmplace.model.errors import InputError
+from vmplace.results.wording import harmless
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _QUIET_SECONDS = 2
 _SECONDS_BETWEEN_LINES = 10
-
-
-def harmless(text: object) -> str:
-    """With control characters spelled out, so that they cannot move the cursor or colour it."""
-    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], str(text))
 
 
 def say(text: str = "", indent: int = 0) -> None:

@@ -1,6 +1,5 @@
 """What a trace holds, and a generated workload that resembles it."""
 
-import json
 from dataclasses import dataclass, field
 from math import ceil, log2
 from typing import Any
@@ -12,6 +11,7 @@ from vmplace.model.errors import counted
 from vmplace.model.packing import Packing
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
+from vmplace.scenario.writing import table_of, value_of
 from vmplace.workload.demand import changes_of
 from vmplace.workload.prepare import announced, with_fleet
 from vmplace.workload.replayed import Replayed, replay
@@ -101,20 +101,23 @@ class Inspection:
         if self._guessed_hosts:
             lines.append("\n# No --host was given, so this is a guess: put your own hosts here.")
         for name, host in document_of(workload.scenario)["hosts"].items():
-            lines.append(f"\n[hosts.{_toml(name)}]")
-            lines += [f"{key} = {_toml(value)}" for key, value in host.items() if value != {}]
+            given = {key: value for key, value in host.items() if value or key == "count"}
+            lines.append(f"\n{table_of(f'hosts.{value_of(name)}', given)}")
         by_type = np.argsort(vms.type, kind="stable")
         ends = np.bincount(vms.type, minlength=len(packing.sizes)).cumsum()[:-1]
         for index, own in enumerate(np.split(lives[by_type], ends)):
             vm_type, own = workload.catalog.vm_types[index], np.sort(own[own > 0])
             if len(own) and not packing.holders(index):
                 lines.append(
-                    f"\n# Left out, as no host holds them: {len(own):,} of {_toml(vm_type.name)}"
+                    f"\n# Left out, as no host holds them: {len(own):,} of {value_of(vm_type.name)}"
                 )
             elif len(own):
                 size = dict(zip(workload.catalog.resources, vm_type.size, strict=True))
-                lines += [f"\n[vms.{_toml(vm_type.name)}]", f"size = {_toml(size)}"]
-                lines += [f"rate = {len(own) / span:.7g}", f"lifetime = {_toml(_empirical(own))}"]
+                lines += [f"\n[vms.{value_of(vm_type.name)}]", f"size = {value_of(size)}"]
+                lines += [
+                    f"rate = {len(own) / span:.7g}",
+                    f"lifetime = {value_of(_empirical(own))}",
+                ]
         return "\n".join(lines) + "\n"
 
 
@@ -129,24 +132,6 @@ def _empirical(lives: Floats) -> dict[str, Any]:
         values, weights = sums[members > 0] / members[members > 0], members[members > 0]
     rounded = [float(f"{value:.7g}") for value in values]
     return {"distribution": "empirical", "values": rounded, "weights": weights.tolist()}
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        keys = (key if key.isascii() and key.isidentifier() else _toml(key) for key in value)
-        return (
-            "{ "
-            + ", ".join(f"{k} = {_toml(v)}" for k, v in zip(keys, value.values(), strict=True))
-            + " }"
-        )
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, str):
-        return "".join(
-            c if c.isprintable() else f"\\U{ord(c):08x}"
-            for c in json.dumps(value, ensure_ascii=False)
-        )
-    return repr(value).removesuffix(".0")
 
 
 def inspection_of(scenario: Scenario, guess_hosts: bool) -> Inspection:

@@ -9,6 +9,7 @@ from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Standing
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
+from vmplace.results.wording import share
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def _lead(standings: Sequence[Standing], key: str) -> str:
     sentence = f"{listed(map(_name, winners))} {verb} {measure.best} ({shown})"
     if behind := ordered[len(winners) :]:
         saving = 1 - least / measure.figure(behind[0].metrics)
-        sentence += f", {saving:.{1 if saving >= 0.001 else 3}%} below {_name(behind[0])}"
+        sentence += f", {share(saving)} below {_name(behind[0])}"
     served = min(winners, key=lambda standing: standing.metrics.placed)
     most = max(standings, key=lambda standing: standing.metrics.placed)
     if fewer := most.metrics.placed - served.metrics.placed:

@@ -1,12 +1,21 @@
 """The pages and figures that are saved with a result."""
 
-from vmplace.report.paper import study_files
+from functools import partial
+
+from vmplace.report.figures.paper import study_files
+from vmplace.report.figures.style import picture
+from vmplace.report.figures.sweeps import sweep
+from vmplace.report.page.page import page
 from vmplace.results.folder import Files
 from vmplace.results.saving import Result
 from vmplace.results.study import Study
+from vmplace.results.sweep import Sweep
 
 
 def report_files(result: Result) -> Files:
     if isinstance(result, Study):
         return study_files(result)
-    return {}
+    files: Files = {"report.html": lambda: page(result).encode(errors="replace")}
+    if isinstance(result, Sweep):
+        files["sweep.png"] = partial(picture, partial(sweep, result), (7.5, 4.6), "png")
+    return files

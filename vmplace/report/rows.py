@@ -15,6 +15,20 @@ from vmplace.results.wording import figure, share, span, with_interval
 Row = dict[str, str]
 
 UNSERVED = "it does not apply where VMs were rejected, lost or kept waiting"
+NAMES = {
+    "mean_hosts": "mean hosts",
+    "peak_hosts": "peak hosts",
+    "mean_powered_hosts": "mean powered hosts",
+    "excess": "mean hosts above the bound, %",
+    "energy_kwh": "energy, kWh",
+    "cost": "cost",
+    "mean_wait": "mean wait, s",
+    "rejected_share": "VMs rejected, %",
+    "lost": "VMs lost",
+    "migrations": "moves",
+    "hosts_saved": "hosts saved by consolidation",
+}
+"""The metrics that can be drawn."""
 ALLOCATION = "Energy follows allocation, and not measured load."
 
 
@@ -79,7 +93,7 @@ def _ranking_row(comparison: Comparison, standing: Standing) -> Row:
 
 
 def _percentile(name: str) -> Callable[[Metrics], str]:
-    return lambda metrics: span(metrics.wait_percentiles[name])
+    return lambda metrics: span(metrics.wait_percentiles[name], 3)
 
 
 _OPERATIONS: list[tuple[Callable[[Metrics], object], dict[str, Callable[[Metrics], str]]]] = [
@@ -98,7 +112,7 @@ _OPERATIONS: list[tuple[Callable[[Metrics], object], dict[str, Callable[[Metrics
         lambda m: m.delayed or m.waiting,
         {
             "waited": lambda m: share(m.waited_share),
-            "mean wait": lambda m: span(m.mean_wait),
+            "mean wait": lambda m: span(m.mean_wait, 3),
             **{f"{name} wait": _percentile(name) for name in ("p50", "p90", "p99")},
         },
     ),

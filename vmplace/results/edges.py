@@ -1,128 +1,126 @@
 """Arrivals and departures along the edges of the configuration graph.
 
-They are counted by replaying the history, so only the edges that were crossed ever exist, and
-any time window can be asked for afterwards.
+They are counted from the history, so only the edges that were crossed ever exist, and any time
+window can be asked for afterwards. A configuration is known by its census key, and is spelled out
+only when it is shown.
 """
 
-from bisect import bisect_left
 from collections import Counter
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
 import polars as pl
 
+from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.configurations import FLOWS, Configuration, full_graph
+from vmplace.policies.census import census_keys
 from vmplace.results.history import History
 from vmplace.results.timelines import codes
 
 if TYPE_CHECKING:
     import networkx as nx
 
-Node = tuple[int, tuple[int, ...], tuple[int, ...]]
-"""A host type, the VM types present in rising order, and their counts."""
 
-_CAUSES = {"failure": 3, "recovery": 3, "migration": 4, "cancelled": 4}
-
-
-@dataclass(frozen=True)
 class Flows:
-    configurations: list[Configuration]
-    edges: dict[tuple[int, int], list[int]]
-    """From (k − e_i, k), as indices of configurations, to i and then the `FLOWS`."""
-    at_start: Counter[int]
-    at_end: Counter[int]
-    catalog: Catalog
+    """Of the events with start ≤ time < end. Initial VMs are there before any window."""
 
-    def table(self) -> pl.DataFrame:
-        names = pl.Series([str(configuration) for configuration in self.configurations])
-        host_types = pl.Series([configuration.host_type for configuration in self.configurations])
-        vm_types = pl.Series([vm_type.name for vm_type in self.catalog.vm_types])
-        rows = pl.DataFrame(
-            [(*ends, *flow) for ends, flow in self.edges.items()],
-            dict.fromkeys(["source", "target", "type", *FLOWS], pl.Int64),
-            orient="row",
-        ).sort(pl.col("arrivals") + pl.col("departures"), descending=True, maintain_order=True)
-        return rows.with_columns(
-            host_type=host_types.gather(rows["source"]),
-            source=names.gather(rows["source"]),
-            target=names.gather(rows["target"]),
-            type=vm_types.gather(rows["type"]),
-        ).select("host_type", pl.exclude("host_type"))
+    def __init__(self, history: History, catalog: Catalog, start: float, end: float) -> None:
+        self._catalog = catalog
+        events = history.events().filter(pl.col("time") < end)
+        self._host, self._type = events["host"].to_numpy(), codes(events["type"])
+        self._change = events["change"].to_numpy()
+        self._before, self._after, self._first = self._number(codes(history.hosts["type"]))
+        self._earlier = events.filter(
+            (pl.col("time") < start) | (pl.col("event") == "initial")
+        ).height
+        self._known: dict[int, tuple[int, dict[int, int]]] = {}
+        arrives = self._change > 0
+        crossings = pl.DataFrame(
+            {
+                "source": np.where(arrives, self._before, self._after),
+                "target": np.where(arrives, self._after, self._before),
+                "type": events["type"].cast(pl.String),
+                "arrivals": arrives,
+                "departures": ~arrives,
+                "by_failure": events["event"].is_in(["failure", "recovery"]),
+                "by_migration": events["event"].is_in(["migration", "cancelled"]),
+            }
+        )
+        self._edges = (
+            crossings[self._earlier :]
+            .group_by("source", "target", "type", maintain_order=True)
+            .agg(pl.col(FLOWS).sum().cast(pl.Int64))
+            .sort(pl.col("arrivals") + pl.col("departures"), descending=True, maintain_order=True)
+        )
 
-    def graph(self, full: bool) -> "nx.DiGraph[Configuration]":
+    def __len__(self) -> int:
+        return self._edges.height
+
+    @property
+    def crossings(self) -> int:
+        return len(self._host) - self._earlier
+
+    def table(self, top: int | None = None) -> pl.DataFrame:
+        edges = self._edges[:top]
+        ends = {end: [self._spelled(node) for node in edges[end]] for end in ("source", "target")}
+        return edges.select(
+            pl.Series("host_type", [node.host_type for node in ends["source"]], pl.String),
+            *(pl.Series(end, list(map(str, nodes)), pl.String) for end, nodes in ends.items()),
+            "type",
+            *FLOWS,
+        )
+
+    def graph(self, full: bool = False, top: int | None = None) -> "nx.DiGraph[Configuration]":
         import networkx as nx
 
-        graph: nx.DiGraph[Configuration] = full_graph(self.catalog) if full else nx.DiGraph()
-        nodes = self.configurations
-        crossed = {index for ends in self.edges for index in ends}
-        for index in sorted(crossed.union(self.at_start, self.at_end)):
-            graph.add_node(
-                nodes[index], hosts_at_start=self.at_start[index], hosts_at_end=self.at_end[index]
-            )
-        for (source, target), (vm_type, *counts) in self.edges.items():
-            flow = dict(zip(FLOWS, counts, strict=True))
-            name = self.catalog.vm_types[vm_type].name
-            graph.add_edge(nodes[source], nodes[target], type=name, **flow)
+        graph: nx.DiGraph[Configuration] = full_graph(self._catalog) if full else nx.DiGraph()
+        edges, at_start, at_end = self._edges[:top], *map(self._census, (self._earlier, None))
+        numbers = {*edges["source"], *edges["target"], *([*at_start, *at_end] * (top is None))}
+        nodes = {number: self._spelled(number) for number in sorted(numbers)}
+        for number, node in nodes.items():
+            graph.add_node(node, hosts_at_start=at_start[number], hosts_at_end=at_end[number])
+        for edge in edges.iter_rows(named=True):
+            graph.add_edge(nodes[edge.pop("source")], nodes[edge.pop("target")], **edge)
         return graph
 
+    def _number(self, host_types: Ints) -> tuple[Ints, Ints, Ints]:
+        """Each event's configuration before and after; and the first event that leads to each.
 
-class _Walk:
-    """Follows every host through the configurations, and numbers those that it meets."""
+        For an empty configuration, that event is its host type less the number of host types.
+        """
+        host_keys, vm_keys = census_keys(self._catalog)
+        order = self._host.argsort(kind="stable")
+        hosts, steps = self._host[order], (vm_keys[self._type] * self._change)[order]
+        sums, begins = steps.cumsum(), hosts.searchsorted(hosts)
+        keys = np.empty_like(sums)
+        keys[order] = sums - (sums - steps)[begins] + host_keys[host_types[hosts]]
+        _, first, numbers = np.unique(
+            np.r_[host_keys, keys], return_index=True, return_inverse=True
+        )
+        empty, after = np.split(numbers, [len(host_keys)])
+        before = np.empty_like(after)
+        opens = begins == np.arange(len(hosts))
+        before[order] = np.where(opens, empty[host_types[hosts]], np.roll(after[order], 1))
+        return before, after, first - len(host_keys)
 
-    def __init__(self, history: History, catalog: Catalog) -> None:
-        self._empty = len(catalog.host_types)
-        self.nodes: list[Node] = [(host_type, (), ()) for host_type in range(self._empty)]
-        self._numbers = {node: index for index, node in enumerate(self.nodes)}
-        self._next: dict[tuple[int, int, int], int] = {}
-        self._at: list[int] = codes(history.hosts["type"]).tolist()
+    def _census(self, events: int | None) -> Counter[int]:
+        """Of the occupied hosts, after this many events."""
+        _, latest = np.unique(self._host[:events][::-1], return_index=True)
+        nodes = self._after[:events][::-1][latest]
+        return Counter(nodes[self._first[nodes] >= 0].tolist())
 
-    def follow(self, events: pl.DataFrame) -> dict[tuple[int, int], list[int]]:
-        edges: dict[tuple[int, int], list[int]] = {}
-        columns = (events["host"], codes(events["type"]).tolist(), events["change"])
-        causes = events["event"].replace_strict(_CAUSES, default=0, return_dtype=pl.Int64)
-        for host, vm_type, change, cause in zip(*columns, causes, strict=True):
-            step = (old := self._at[host], vm_type, change)
-            if (new := self._next.get(step)) is None:
-                new = self._next[step] = self._neighbour(*step)
-            self._at[host] = new
-            ends, column = ((old, new), 1) if change > 0 else ((new, old), 2)
-            flow = edges.setdefault(ends, [vm_type, 0, 0, 0, 0])
-            flow[column] += 1
-            if cause:
-                flow[cause] += 1
-        return edges
-
-    def census(self) -> Counter[int]:
-        return Counter(node for node in self._at if node >= self._empty)
-
-    def _neighbour(self, index: int, vm_type: int, change: int) -> int:
-        host_type, types, counts = self.nodes[index]
-        at = bisect_left(types, vm_type)
-        present = types[at : at + 1] == (vm_type,)
-        count = change + (counts[at] if present else 0)
-        types = types[:at] + (vm_type,) * (count > 0) + types[at + present :]
-        counts = counts[:at] + (count,) * (count > 0) + counts[at + present :]
-        node = (host_type, types, counts)
-        if node not in self._numbers:
-            self._numbers[node] = len(self.nodes)
-            self.nodes.append(node)
-        return self._numbers[node]
-
-
-def flows(history: History, catalog: Catalog, start: float, end: float) -> Flows:
-    """Of the events with start ≤ time < end. Initial VMs are there before any window."""
-    events = history.events().filter(pl.col("time") < end)
-    before = (pl.col("time") < start) | (pl.col("event") == "initial")
-    walk = _Walk(history, catalog)
-    walk.follow(events.filter(before))
-    at_start = walk.census()
-    edges = walk.follow(events.filter(~before))
-    shared: dict[tuple[str, int], tuple[str, int]] = {}
-    names = [vm_type.name for vm_type in catalog.vm_types]
-    configurations = []
-    for host_type, types, counts in walk.nodes:
-        pairs = list(zip(map(names.__getitem__, types), counts, strict=True))
-        vms = tuple(map(shared.setdefault, pairs, pairs))
-        configurations.append(Configuration(catalog.host_types[host_type].name, vms))
-    return Flows(configurations, edges, at_start, walk.census(), catalog)
+    def _spelled(self, node: int) -> Configuration:
+        """Retraces the events that first led there, back to a configuration that is known."""
+        trail, catalog = [], self._catalog
+        while node not in self._known and (event := self._first.item(node)) >= 0:
+            trail.append((node, self._type.item(event), self._change.item(event)))
+            node = self._before.item(event)
+        host_type, counts = self._known.get(node) or (self._first.item(node), {})
+        for node, vm_type, change in reversed(trail):
+            counts = {**counts, vm_type: counts.get(vm_type, 0) + change}
+            if not counts[vm_type]:
+                del counts[vm_type]
+            self._known[node] = host_type, counts
+        vms = tuple((catalog.vm_types[i].name, counts[i]) for i in sorted(counts))
+        return Configuration(catalog.host_types[host_type].name, vms)

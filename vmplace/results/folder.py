@@ -21,6 +21,12 @@ Files = dict[str, Callable[[], bytes]]
 """By name. Each is made only when it is written, so they are never all in memory."""
 
 
+def folder_of(path: PathLike) -> Path:
+    """A result may be named by its manifest."""
+    path = Path(path)
+    return path.parent if path.name == MANIFEST and path.is_file() else path
+
+
 def check_target(folder: PathLike, force: bool) -> None:
     """Fail now, and not after a long run, if results could not be saved there."""
     folder = Path(folder)

@@ -13,7 +13,7 @@ from vmplace.model.clock import Window
 from vmplace.model.errors import InputError
 from vmplace.results.bound import Bound
 from vmplace.results.comparison import Comparison, Failure, Standing
-from vmplace.results.folder import MANIFEST, PathLike
+from vmplace.results.folder import MANIFEST, PathLike, folder_of
 from vmplace.results.history import History
 from vmplace.results.journal import UNFINISHED
 from vmplace.results.metrics import Metrics
@@ -30,9 +30,7 @@ Tables = dict[str, pl.DataFrame]
 
 def load(folder: PathLike) -> Result:
     """Open a saved result."""
-    folder = Path(folder)
-    if folder.name == MANIFEST and folder.is_file():
-        folder = folder.parent
+    folder = folder_of(folder)
     if not (folder / MANIFEST).is_file():
         if (folder / UNFINISHED).is_dir():
             raise InputError(f"{folder}: its work is unfinished. Give the same command to resume.")

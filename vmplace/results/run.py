@@ -10,7 +10,7 @@ from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
 from vmplace.results import timelines
 from vmplace.results.bound import Bound, bound_keys, excess_keys
-from vmplace.results.edges import Flows, flows
+from vmplace.results.edges import Flows
 from vmplace.results.history import History
 from vmplace.results.metrics import Metrics
 from vmplace.results.setting import Setting
@@ -47,33 +47,33 @@ class Run(Tabular):
     @property
     def stays(self) -> pl.DataFrame:
         """Every stay of a VM on a host: vm, type, host, start, end, began, ended, runs_from."""
-        return self._history.stays
+        return history_of(self).stays
 
     @property
     def unplaced(self) -> pl.DataFrame:
         """Each time that a VM got no host: vm, type, time, fate, short."""
-        return self._history.unplaced
+        return history_of(self).unplaced
 
     @property
     def states(self) -> pl.DataFrame:
         """Changes among off, booting, on, idle and failed: host, time, before, after."""
-        return self._history.states
+        return history_of(self).states
 
     def vms(self) -> pl.DataFrame:
         """Each VM's fate: finished, running, waiting, rejected, lost or no lifetime."""
-        return timelines.vm_fates(self._history)
+        return timelines.vm_fates(history_of(self))
 
     def hosts(self) -> pl.DataFrame:
         """Each host's type, stays, busy time and utilisation while busy, over the whole run."""
-        return timelines.host_summaries(self._history, self.setting.catalog, self.setting.window)
+        return timelines.host_summaries(history_of(self), self.setting.catalog, self.setting.window)
 
     def host(self, number: int) -> pl.DataFrame:
         """Each VM that came to a host or left it, in order, and the configuration afterwards."""
-        return timelines.host_events(self._history, self.setting.catalog, number)
+        return timelines.host_events(history_of(self), self.setting.catalog, number)
 
     def vm(self, name: int | str) -> pl.DataFrame:
         """Where a VM lived, or why it got no host."""
-        return timelines.vm_stays(self._history, name)
+        return timelines.vm_stays(history_of(self), name)
 
     def occupancy(self, every: Time | None = None, *, host: int | None = None) -> pl.DataFrame:
         """Occupied hosts and live VMs: after each change, or sampled from time 0.
@@ -83,21 +83,21 @@ class Run(Tabular):
         if self.history is None and every is None and host is None:
             return pl.DataFrame(self.samples)
         if host is not None:
-            timelines.check_host(self._history, host)
-        curve = timelines.steps(self._history, host)
+            timelines.check_host(history_of(self), host)
+        curve = timelines.steps(history_of(self), host)
         if every is None:
             return curve
         return timelines.sampled(curve, seconds(every), self.end, self.setting.window.clock)
 
     def edges(self, start: Time = 0, end: Time | None = None) -> pl.DataFrame:
         """The edges crossed from `start` until just before `end`, the busiest first."""
-        return self._flows(start, end).table()
+        return flows_of(self, start, end).table()
 
     def graph(
         self, start: Time = 0, end: Time | None = None, *, full: bool = False
     ) -> "nx.DiGraph[Configuration]":
         """The same edges as a graph. With `full` it also has all those that nothing crossed."""
-        return self._flows(start, end).graph(full)
+        return flows_of(self, start, end).graph(full)
 
     def table(self) -> pl.DataFrame:
         """The metrics, as one row."""
@@ -110,23 +110,24 @@ class Run(Tabular):
         row = names | asdict(self.metrics) | intervals | excess_keys(self.metrics, self.bound)
         return {**self.setting.to_dict(), **bound_keys(self.bound), "results": [row]}
 
-    @property
-    def _history(self) -> History:
-        if self.history is None:
-            raise InputError(
-                "this run kept no history. Run it again without --no-history "
-                "(in the library, with history=True)."
-            )
-        return self.history
 
-    def _flows(self, start: Time, end: Time | None) -> Flows:
-        first, last = seconds(start), inf if end is None else seconds(end)
-        if not 0 <= first < last or first > self.end:
-            raise InputError(
-                f"the window from {start} to {'the end' if end is None else end} is empty, "
-                f"or outside the run, which lasts from 0 to {self.end:.15g} s."
-            )
-        return flows(self._history, self.setting.catalog, first, inf if last >= self.end else last)
+def history_of(run: Run) -> History:
+    if run.history is None:
+        raise InputError(
+            "this run kept no history. Run it again without --no-history "
+            "(in the library, with history=True)."
+        )
+    return run.history
+
+
+def flows_of(run: Run, start: Time = 0, end: Time | None = None) -> Flows:
+    first, last = seconds(start), inf if end is None else seconds(end)
+    if not 0 <= first < last or first > run.end:
+        raise InputError(
+            f"the window from {start} to {'the end' if end is None else end} is empty, "
+            f"or outside the run, which lasts from 0 to {run.end:.15g} s."
+        )
+    return Flows(history_of(run), run.setting.catalog, first, inf if last >= run.end else last)
 
 
 def seconds(time: Time) -> float:

@@ -1,8 +1,17 @@
 """Figures as people read them."""
 
+import re
 from math import floor, log10
 
 Interval = tuple[float, float]
+
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def harmless(text: object) -> str:
+    """With control characters spelled out, so that they cannot move the cursor or colour it."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], str(text))
 
 
 def figure(value: float | None) -> str:
@@ -32,12 +41,16 @@ def share(value: float | None) -> str:
     return f"{value:.1%}" if value == 0 or abs(value) >= 0.01 else f"{100 * value:.2g}%"
 
 
-def span(seconds: float) -> str:
+def unit_of_time(seconds: float) -> tuple[str, float]:
+    """The largest unit of which that is at least two, and its length."""
+    units = (("d", 86400), ("h", 3600), ("min", 60))
+    return next(((unit, size) for unit, size in units if seconds >= 2 * size), ("s", 1))
+
+
+def span(seconds: float, digits: int = 4) -> str:
     """`20 s`, `2.5 h`, `31 d`."""
-    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.2f}".rstrip("0").rstrip(".") + f" {unit}"
-    return f"{seconds:.4g} s"
+    unit, size = unit_of_time(seconds)
+    return f"{float(f'{seconds / size:.{digits}g}'):,g} {unit}"
 
 
 def instants(times: list[float | None], horizon: float) -> list[str]:

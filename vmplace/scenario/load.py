@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from vmplace.model.errors import InputError, suggest
 from vmplace.scenario.fields import ProblemError
-from vmplace.scenario.origin import Origin, Place
+from vmplace.scenario.origin import UNNAMED, Origin, Place
 from vmplace.scenario.resolve import NO_SCALE_ON_TRACE, check
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.shipped import shipped_scenarios
@@ -128,7 +128,7 @@ def _document(source: Source, has_hosts: bool) -> tuple[dict[str, Any], Origin]:
     if isinstance(source, Scenario):
         return document_of(source), source.origin
     if isinstance(source, Mapping):
-        return dict(source), Origin("the scenario")
+        return dict(source), Origin(UNNAMED)
     name = os.fspath(source)
     path = Path(name).expanduser()
     shipped = shipped_scenarios()

@@ -9,6 +9,8 @@ from vmplace.model.errors import InputError
 
 Place = tuple[str | int, ...]
 
+UNNAMED = "the scenario"
+"""The name of one that came from no file."""
 _LONGEST_SEARCH = 2_000
 
 

@@ -24,7 +24,7 @@ from vmplace.scenario.fields import (
 )
 from vmplace.scenario.lifetime import Lifetime
 from vmplace.scenario.operations import Affinity, Consolidation, Failures, Outage, Power, Queue
-from vmplace.scenario.origin import Origin
+from vmplace.scenario.origin import UNNAMED, Origin
 from vmplace.scenario.trace import Trace
 
 
@@ -118,7 +118,7 @@ class Scenario(Table):
     consolidation: Consolidation | None = None
     affinity: Affinity | None = None
 
-    _origin: Origin = PrivateAttr(default_factory=lambda: Origin("the scenario"))
+    _origin: Origin = PrivateAttr(default_factory=lambda: Origin(UNNAMED))
 
     @property
     def origin(self) -> Origin:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter, StrMethodFormatter
 
-from vmplace.report.style import COLOURS, INK, line_style, rendered, styled
+from vmplace.report.figures.style import COLOURS, INK, line_style, rendered, styled
 from vmplace.results.folder import Files
 from vmplace.results.study import Study
 
@@ -30,7 +30,7 @@ def study_files(study: Study) -> Files:
 
 
 def _figure(name: str, table: pl.DataFrame) -> Figure:
-    figure = Figure((7, 5.6 if name.startswith("fluid-corner") else 3.9))
+    figure = Figure((7, 5.6 if name.startswith("fluid-corner") else 3.9), layout="constrained")
     if name in ("feasible-sets", "conjectures"):
         draw = _feasible_set if name == "feasible-sets" else _gaps
         panels = figure.subplots(1, 2, sharex=True, sharey=True)

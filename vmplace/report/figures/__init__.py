@@ -1,0 +1,1 @@
+"""The figures. Those that `vmplace.figures` exports draw on one matplotlib Axes each."""

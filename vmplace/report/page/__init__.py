@@ -1,0 +1,1 @@
+"""The HTML page: one file, which needs no network."""

@@ -1,0 +1,50 @@
+"""Puts a result's sections into the template."""
+
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from vmplace.model.errors import counted
+from vmplace.report import rows
+from vmplace.report.page.answer import answer, sweep_answer
+from vmplace.report.page.repeat import command
+from vmplace.report.page.sections import Section, sections_of_runs, sections_of_sweep
+from vmplace.results.comparison import Comparison
+from vmplace.results.run import Run
+from vmplace.results.sizing import Sizing
+from vmplace.results.sweep import Sweep
+from vmplace.scenario.writing import toml_of
+
+_LONGEST_SCENARIO = 200_000
+
+
+def page(result: Run | Comparison | Sweep | Sizing) -> str:
+    setting = result.first.setting if isinstance(result, Sweep) else result.setting
+    about = rows.heading(setting)
+    if isinstance(result, Sweep):
+        about = f"{setting.source}, {counted(len(result.points), 'point')}"
+        opening, sections = sweep_answer(result), list(sections_of_sweep(result))
+    elif isinstance(result, Sizing):
+        opening, sections = result.verdict, [Section("Evidence", tables=[rows.sizing_rows(result)])]
+    else:
+        opening, sections = answer(result), list(sections_of_runs(result))
+    if len(scenario := toml_of(setting.scenario)) > _LONGEST_SCENARIO:
+        scenario = f"{scenario[:_LONGEST_SCENARIO]}\n# Cut short here: result.json has all of it."
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates.get_template("page.html").render(
+        about=about,
+        answer=opening,
+        warnings=[*result.warnings, *(each.message for each in getattr(result, "failures", ()))],
+        sections=sections,
+        command=command(result),
+        scenario=scenario,
+        setting=setting,
+        is_sweep=isinstance(result, Sweep),
+    )
