@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from collections import namedtuple
@@ -18,12 +19,20 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+gc.set_threshold(100_000)  # As the command line does.
+
 Outcome = namedtuple("Outcome", "code out err")
 
 
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes seconds, and has tests of its own."""
+    monkeypatch.setattr("vmplace.report.files.report_files", lambda result: {})
 
 
 @pytest.fixture

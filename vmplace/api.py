@@ -30,7 +30,7 @@ from vmplace.policies.policy import Policy
 from vmplace.policies.scored import score
 from vmplace.report.timeline import trace_events
 from vmplace.results.comparison import Comparison
-from vmplace.results.folder import PathLike, folder_of, own_files, write_file, write_folder
+from vmplace.results.folder import PathLike, add_files, folder_of, write_file, write_folder
 from vmplace.results.journal import Journal
 from vmplace.results.loading import load
 from vmplace.results.run import Run
@@ -195,16 +195,18 @@ def reproduce_paper(*, quick: bool = False, seed: int = 1, **running: Unpack[Run
     return study(quick, seed, Runner(**running))
 
 
-def save(result: Result, folder: PathLike, *, force: bool = False) -> None:
-    """Save a result with its report.
+def save(result: Result, folder: PathLike, *, force: bool = False, report: bool = True) -> None:
+    """Save a result, with its report unless that is turned off.
 
     With `force` it replaces an earlier one; other files are never touched. The cells that
     `checkpoint` kept in this folder go, unless some failed and may be tried again.
     """
-    from vmplace.report.files import report_files  # matplotlib is slow to load.
-
     manifest, files = contents(result)
-    write_folder(folder, manifest, files | report_files(result), force)
+    if report:
+        from vmplace.report.files import report_files  # matplotlib is slow to load.
+
+        files |= report_files(result)
+    write_folder(folder, manifest, files, force)
     if not isinstance(result, Run) and not getattr(result, "failures", ()):
         Journal(folder).clear()
 
@@ -214,9 +216,7 @@ def write_report(folder: PathLike, *, force: bool = False) -> list[Path]:
     from vmplace.report.files import report_files
 
     files, folder = report_files(load(folder)), folder_of(folder)
-    own = own_files(folder)
-    for name, content in files.items():
-        write_file(folder / name, content(), force or name in own)
+    add_files(folder, files, force)
     return [folder / name for name in files]
 
 

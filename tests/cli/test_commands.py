@@ -9,6 +9,7 @@ import networkx as nx
 import pytest
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_saved_run_answers_for_hosts_vms_and_edges(cli):
     assert cli("run", "paper-vector", "--scale=50", "--policy=grand:a=0.01", "--out=run1").code == 0
     assert "1×small + 1×large" in cli("host", "run1", 17).out
@@ -32,6 +33,7 @@ def test_json_has_the_promised_keys_and_nothing_is_written(cli):
     assert not os.listdir()
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_saved_comparison_needs_a_policy_to_show_a_host(cli):
     cli("compare", "paper-vector", "--scale=9", "--out=all")
     assert "Choose one with --policy" in cli("host", "all", 0).err
@@ -65,6 +67,7 @@ def test_bad_input_exits_with_2_and_one_message(cli, arguments, message):
     assert message in outcome.err
 
 
+@pytest.mark.usefixtures("no_report")
 def test_names_from_files_stay_text(cli):
     Path("t.csv").write_text("vm,arrival,departure,cores\n[red]\x1b[2J,0,1,1\n")
     cli("run", "t.csv", "--host=cores=4", "--out=o")
@@ -83,9 +86,10 @@ def test_help_loads_nothing_heavy():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="signals a process group")
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_stops_a_long_comparison_and_leaves_no_half_result(jobs):
+@pytest.mark.parametrize(("jobs", "engine"), [(1, "compiled"), (2, "simpy")])
+def test_ctrl_c_stops_a_long_comparison_and_leaves_no_half_result(jobs, engine):
     command = f"-m vmplace compare paper-vector --horizon=1e6 --out=o --no-history --jobs={jobs}"
+    command += f" --policy=grand --engine={engine}"
     with subprocess.Popen(
         [sys.executable, *command.split()],
         stderr=subprocess.PIPE,
@@ -98,3 +102,14 @@ def test_ctrl_c_stops_a_long_comparison_and_leaves_no_half_result(jobs):
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
     assert {path.parent.name for path in Path().rglob("*.*")} <= {"unfinished"}
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [("swe", "sweep"), ("run paper-v", "paper-vector"), ("run x --policy best", "best-fit")],
+)
+def test_the_shell_completes_commands_scenarios_and_policies(cli, monkeypatch, typed, offered):
+    monkeypatch.setenv("_VMPLACE_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"vmplace {typed}")
+    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
+    assert cli().out.split() == [offered]

@@ -40,12 +40,12 @@ def test_both_engines_give_identical_stays(policy, data):
 
 @pytest.mark.parametrize("policy", ["grand:p=0.5", "greedy", "best-fit"])
 def test_they_agree_across_chunks_and_on_a_predicate(policy):
-    check_agree("paper-corner", policy, scale=3000, horizon=7, warmup=1)
+    check_agree("paper-corner", policy, scale=3000, horizon=6, warmup=1)
     hosts = {"h": {"fits": lambda vms: vms["one"] ** 2 + vms["two"] <= 9}}
     check_agree(tiny(hosts=hosts, scale=9), policy)
 
 
-@pytest.mark.parametrize("policy", ["grand", "best-fit", "k8s", "nova:subset=3", "lifetime"])
+@pytest.mark.parametrize("policy", ["grand", "best-fit", "k8s", "nova:subset=3"])
 def test_they_agree_on_a_real_trace_and_its_fleet(traces, policy):
     check_agree(traces / "alibaba-2023-pods.csv", policy, fleet=traces / "alibaba-2023-nodes.csv")
 

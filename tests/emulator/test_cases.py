@@ -166,5 +166,7 @@ def test_without_history_memory_does_not_follow_the_horizon(monkeypatch):
     ],
 )
 def test_real_traces_match_an_independent_replay(traces, file, host, policy, host_time, peak):
-    metrics = vmplace.run(traces / file, policy, host=host, history=False).metrics
+    # The engines check each other, so the slow one takes only one case of each trace.
+    engine = "simpy" if peak in (1418, 79) else "compiled"
+    metrics = vmplace.run(traces / file, policy, host=host, history=False, engine=engine).metrics
     assert (metrics.host_time, metrics.peak_hosts) == (host_time, peak)

@@ -37,6 +37,7 @@ def test_a_trace_is_read_once_for_all_fleets(replay, caplog):
     assert caplog.text.count("vms.csv") == 1
 
 
+@pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_failing_cell_is_reported_and_costs_no_other(cli, jobs):
     Path("p.py").write_text(FLAKY)

@@ -89,6 +89,8 @@ def test_lifetime_reads_a_traces_predictions():
 )
 def test_what_foresight_saves_on_real_traces(traces, file, host, most, first_fit):
     policies = ["lifetime", "lifetime:noise=1"]
-    result = vmplace.compare(traces / file, policies, host=host, replications=1)
+    result = vmplace.compare(
+        traces / file, policies, host=host, replications=1, engine="compiled", jobs=1
+    )
     assert result.run("lifetime").metrics.mean_hosts <= most
     assert result.run("lifetime:noise=1").metrics.mean_hosts < first_fit

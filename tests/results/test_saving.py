@@ -8,6 +8,8 @@ import pytest
 import vmplace
 from tests.examples import tiny
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 
 def snapshot():
     return {str(path): path.is_file() and path.read_bytes() for path in Path().rglob("*")}
@@ -65,7 +67,7 @@ def test_a_manifest_cannot_point_outside_its_folder():
 @pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
 @pytest.mark.parametrize(
     ("replacing", "step", "call"),
-    [(False, "fsync", 2), (True, "fsync", 4), *((True, "replace", n) for n in (0, 3, 7, 9))],
+    [(False, "fsync", 2), (True, "fsync", 4), *((True, "replace", n) for n in (0, 3, 9, 13))],
 )
 def test_ctrl_c_or_a_full_disk_leaves_everything_as_it_was(
     monkeypatch, fault, replacing, step, call

@@ -1,7 +1,7 @@
 """How this package uses numba."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -25,9 +25,23 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(_nrt=False, error_model="numpy", **options)(function))
 
 
+def pasted(function: F) -> F:
+    """A part with one caller. It is compiled only there, and not once more by itself."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 def allocating(function: F) -> F:
     """A part that makes arrays, or calls back into Python."""
     return cast(F, numba.njit(_nrt=True, no_cfunc_wrapper=True)(function))
+
+
+def one_of(formulas: Sequence[Callable[..., float]]) -> Callable[..., float]:
+    """Gives f(n, *arguments), which calls the n-th of them. So one loop serves a whole family."""
+    first = inlined(formulas[0])
+    if len(formulas) == 1:
+        return inlined(lambda n, *arguments: first(*arguments))
+    rest = one_of(formulas[1:])
+    return inlined(lambda n, *arguments: rest(n - 1, *arguments) if n else first(*arguments))
 
 
 def share(*helpers: Callable[..., Any]) -> None:

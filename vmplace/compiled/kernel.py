@@ -17,7 +17,7 @@ from vmplace.compiled.hosts import (
     step,
     type_to_open,
 )
-from vmplace.compiled.jit import Cached, inlined
+from vmplace.compiled.jit import Cached, inlined, pasted
 from vmplace.compiled.memo import Answer
 from vmplace.compiled.sets import mark
 from vmplace.model.arrays import Floats, Ints
@@ -27,7 +27,7 @@ NO_CHOICE = -(2**40)
 
 
 class Way(NamedTuple):
-    """A way of selecting a host, compiled for one formula."""
+    """A way of selecting a host. Each has a loop of its own."""
 
     name: str
     choose: Callable[..., int]
@@ -63,7 +63,7 @@ class Batch(NamedTuple):
 def kernel(way: Way) -> Cached:
     choose, moved = way.choose, way.moved
 
-    @inlined
+    @pasted
     def place(index: Any, hosts: Hosts, batch: Batch, vm: int, rng: Generator) -> int:
         vm_type = batch.type[vm]
         answer = choose(index, hosts, vm_type, batch.arrival[vm], batch.predicted[vm], rng)

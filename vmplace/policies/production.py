@@ -13,6 +13,8 @@ from vmplace.policies.parameters import checked
 from vmplace.policies.policy import Policy
 from vmplace.policies.scan import CPU, RAM, Hardware, Scan, Scene, nth_best, used
 
+Pair = tuple[Ints, Ints]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scheduler(Scan):
@@ -41,17 +43,19 @@ def pick_nova(scene: Scene, hardware: Hardware, settings: Floats, rng: Generator
     return nth_best(scores, int(rng.random() * min(settings[2], len(hosts))))
 
 
-def node_scores(requested: Ints, allocatable: Ints, most: bool, balance: bool) -> Ints:
-    """NodeResourcesFit plus BalancedAllocation, from a row each for CPU and RAM."""
-    present, whole = allocatable > 0, np.maximum(allocatable, 1)
-    taken = np.minimum(requested, allocatable)
-    fit = 100 * (taken if most else allocatable - taken) // whole
-    both = present[CPU] & present[RAM]
-    scores: Ints = (fit[CPU] + fit[RAM]) // (1 + both.astype(np.int64))
-    if balance:
-        deviation = np.abs(taken[CPU] / whole[CPU] - taken[RAM] / whole[RAM]) / 2 * both
-        scores += (100 * (1 - deviation) + 1e-9).astype(np.int64)  # 94.99999… is 95.
-    return scores
+def node_scores(requested: Pair, allocatable: Pair, most: bool, balance: bool) -> Ints:
+    """NodeResourcesFit plus BalancedAllocation, from an array each for CPU and RAM."""
+    cpu_fit, cpu_share = fit_and_share(requested[CPU], allocatable[CPU], most)
+    ram_fit, ram_share = fit_and_share(requested[RAM], allocatable[RAM], most)
+    both = (allocatable[CPU] > 0) & (allocatable[RAM] > 0)
+    deviation = np.abs(cpu_share - ram_share) / 2 * both
+    balanced = (100 * (1 - deviation) + 1e-9).astype(np.int64)  # 94.99999… is 95.
+    return (cpu_fit + ram_fit) // (1 + both) + balanced * balance
+
+
+def fit_and_share(requested: Ints, allocatable: Ints, most: bool) -> tuple[Ints, Floats]:
+    taken, whole = np.minimum(requested, allocatable), np.maximum(allocatable, 1)
+    return 100 * (taken if most else allocatable - taken) // whole, taken / whole
 
 
 def nodes_to_find(nodes: int, pct: int) -> int:
@@ -67,13 +71,10 @@ def pick_k8s(scene: Scene, hardware: Hardware, settings: Floats, rng: Generator)
     hosts = scene.hosts[found]
     if wanted <= feasible:
         settings[3] = hosts[-1] + 1
-    requested, allocatable = (
-        np.empty((2, len(hosts)), np.int64),
-        np.empty((2, len(hosts)), np.int64),
-    )
-    for part in (CPU, RAM):
-        requested[part] = used(scene, hardware, hosts, part) + hardware.size[part, scene.vm_type]
-        allocatable[part] = hardware.allocatable[part][scene.host_type[hosts]]
+    kinds, size = scene.host_type[hosts], hardware.size[:, scene.vm_type]
+    cpu, ram = used(scene, hardware, hosts, CPU), used(scene, hardware, hosts, RAM)
+    requested = (cpu + size[CPU], ram + size[RAM])
+    allocatable = (hardware.allocatable[CPU][kinds], hardware.allocatable[RAM][kinds])
     scores = node_scores(requested, allocatable, settings[0] > 0, settings[1] > 0)
     best = found[scores == scores.max()]
     return int(best[int(rng.random() * len(best))])

@@ -29,7 +29,7 @@ class Scored(Policy):
     function: Callable[..., Any]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     on_arrays: bool = False
-    """The function also works with an array of hosts in place of each number, and compiles."""
+    """The function also works with an array of hosts in place of each number."""
     counts_vms: bool = True
     """The function may read `host.vms` although hosts have capacities."""
     needs_resources: bool = False

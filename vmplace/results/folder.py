@@ -85,6 +85,16 @@ def write_folder(
             _move_all(moves + [(new / name, folder / name) for name in contents])
 
 
+def add_files(folder: Path, files: Files, force: bool) -> None:
+    """To a saved result. Those that its manifest lists are vmplace's own, and are replaced."""
+    own, manifest = own_files(folder), json.loads((folder / MANIFEST).read_bytes())
+    for name, content in files.items():
+        write_file(folder / name, content(), force or name in own)
+    if new := [name for name in files if name not in manifest["files"]]:
+        manifest["files"] += new
+        write_file(folder / MANIFEST, json.dumps(manifest, indent=1).encode(), force=True)
+
+
 def write_file(path: PathLike, content: bytes, force: bool) -> None:
     path = Path(path)
     with _reporting(path):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from vmplace.compiled.hosts import LIVE, OCCUPIED, Hosts, empty_hosts, fits, list_fitting
-from vmplace.compiled.jit import inlined
+from vmplace.compiled.jit import inlined, pasted
 from vmplace.compiled.kernel import NO_CHOICE, Selector, Way
 from vmplace.compiled.memo import Answer, Memo, asked, new_memo
 from vmplace.compiled.sets import Sets, mark, new_sets, nth, size
@@ -25,6 +25,8 @@ class Index(NamedTuple):
     """The occupied hosts with room for each VM type, or none if the types are many."""
     found: Ints
     random: bool
+    blind: bool
+    """Then its one set is that of all occupied hosts."""
     factors: Floats
     """By host type, like `zeros`. X₀ = ⌈factor · Z^power⌉."""
     power: float
@@ -36,33 +38,28 @@ class Index(NamedTuple):
 @inlined
 def _moved(index: Index, hosts: Hosts, host: int) -> None:
     for vm_type in range(len(index.sets.words)):
-        mark(index.sets, vm_type, host, (hosts.vms[host] > 0) & fits(hosts, host, vm_type))
+        room = index.blind | fits(hosts, host, vm_type)
+        mark(index.sets, vm_type, host, room & (hosts.vms[host] > 0))
 
 
-@inlined
+@pasted
 def _choose(
     index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
 ) -> int:
-    indexed, drawn = len(index.sets.words) > 0, 0
+    zeros = _count_zeros(index, hosts, vm_type) if index.random else 0
+    if index.blind:
+        return _choose_blindly(index, hosts, vm_type, zeros, rng)
+    indexed = len(index.sets.words) > 0
     fitting = size(index.sets, vm_type) if indexed else list_fitting(hosts, vm_type, 1, index.found)
-    if index.random:
-        drawn = int(rng.random() * (fitting + _count_zeros(index, hosts, vm_type)))
+    drawn = int(rng.random() * (fitting + zeros)) if index.random else 0
     if drawn >= fitting:
         return _zero(index, drawn - fitting)
     return nth(index.sets, vm_type, drawn) if indexed else int(index.found[drawn])
 
 
 @inlined
-def _moved_blindly(index: Index, hosts: Hosts, host: int) -> None:
-    """Its one set is that of all occupied hosts."""
-    mark(index.sets, 0, host, hosts.vms[host] > 0)
-
-
-@inlined
-def _choose_blindly(
-    index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
-) -> int:
-    zeros, occupied = _count_zeros(index, hosts, vm_type), hosts.totals[OCCUPIED]
+def _choose_blindly(index: Index, hosts: Hosts, vm_type: int, zeros: int, rng: Generator) -> int:
+    occupied = hosts.totals[OCCUPIED]
     left, deck = occupied + zeros, index.found
     for card in range(0 if zeros else occupied):
         deck[card] = card
@@ -104,15 +101,12 @@ def _zero(index: Index, drawn: int) -> int:
     return NO_CHOICE
 
 
-_SEEING, _BLIND = Way("drawn", _choose, _moved), Way("blind", _choose_blindly, _moved_blindly)
-
-
 def way(policy: FirstFit | Grand) -> Way:
-    return _BLIND if isinstance(policy, Grand) and policy.blind else _SEEING
+    return Way("drawn", _choose, _moved)
 
 
 def selector(policy: FirstFit | Grand, packing: Packing) -> Selector:
-    catalog, blind = packing.catalog, way(policy) is _BLIND
+    catalog, blind = packing.catalog, isinstance(policy, Grand) and policy.blind
     rule = policy.zero_servers if isinstance(policy, Grand) else PowerLaw(0, 0)
     law = rule if isinstance(rule, PowerLaw) else PowerLaw(2**53, 0)  # Every empty host.
     exact = law.factors(catalog)
@@ -125,7 +119,7 @@ def selector(policy: FirstFit | Grand, packing: Packing) -> Selector:
         slots = len(hosts.vms)
         found = np.empty(slots if policy.random else 1, np.int64)
         zero_servers = (factors, float(law.power), zeros, ceilings)
-        return Index(new_sets(sets, slots), found, policy.random, *zero_servers, draws)
+        return Index(new_sets(sets, slots), found, policy.random, blind, *zero_servers, draws)
 
     def answer(hosts: Hosts) -> Answer:
         return lambda host_type, live: law.ceiling(exact[host_type], live)

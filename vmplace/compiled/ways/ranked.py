@@ -5,7 +5,6 @@ called once for each state of a host that the run meets.
 """
 
 import sys
-from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -13,15 +12,19 @@ import numpy as np
 from numpy.random import Generator
 
 from vmplace.compiled.hosts import Hosts, fits, list_fitting
-from vmplace.compiled.jit import inlined
+from vmplace.compiled.jit import inlined, one_of, pasted
 from vmplace.compiled.kernel import NO_CHOICE, Selector, Way
 from vmplace.compiled.memo import Answer, Memo, asked, mixed, new_memo
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.packing import Packing
+from vmplace.policies.classical import alignment, emptiness, fullness
 from vmplace.policies.fitting import worth_indexing
 from vmplace.policies.policy import tie_margin
 from vmplace.policies.scored import Scored
 from vmplace.policies.views import HostLoad, VMSize
+
+_FORMULAS = (fullness, emptiness, alignment)
+_formula = one_of(_FORMULAS)
 
 _LEAST = -sys.float_info.max
 """Minus infinity stands for no room, so no score may be lower than this."""
@@ -40,20 +43,18 @@ class Index(NamedTuple):
     share: Floats
     """By host type, VM type and resource."""
     size: Floats
+    formula: int
     memo: Memo
 
 
-def _compiled(formula: Callable[..., float]) -> Callable[[Index, Hosts, int, int], float]:
-    compiled: Any = inlined(formula)
-
-    def score(index: Any, hosts: Hosts, host: int, vm_type: int) -> float:
-        kind = hosts.host_type[host]
-        load = HostLoad(index.free[host], index.capacity[kind], hosts.vms[host])
-        return float(compiled(load, VMSize(index.share[kind, vm_type], index.size[vm_type])))
-
-    return score
+@inlined
+def _compiled(index: Any, hosts: Hosts, host: int, vm_type: int) -> float:
+    kind = hosts.host_type[host]
+    load = HostLoad(index.free[host], index.capacity[kind], hosts.vms[host])
+    return _formula(index.formula, load, VMSize(index.share[kind, vm_type], index.size[vm_type]))
 
 
+@inlined
 def _remembered(index: Index, hosts: Hosts, host: int, vm_type: int) -> float:
     key = mixed(mixed(0, hosts.host_type[host]), hosts.vms[host])
     for resource in range(len(hosts.headroom)):
@@ -80,8 +81,8 @@ def _winner(tree: Floats) -> int:
 
 
 @cache
-def _way(formula: Callable[..., float] | None) -> Way:
-    score = inlined(_remembered if formula is None else _compiled(formula))
+def _way(built_in: bool) -> Way:
+    score = _compiled if built_in else _remembered
 
     @inlined
     def moved(index: Index, hosts: Hosts, host: int) -> None:
@@ -96,7 +97,7 @@ def _way(formula: Callable[..., float] | None) -> Way:
                 index.trees[vm_type], host, score(index, hosts, host, vm_type) if room else -np.inf
             )
 
-    @inlined
+    @pasted
     def choose(
         index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
     ) -> int:
@@ -111,11 +112,11 @@ def _way(formula: Callable[..., float] | None) -> Way:
                 return int(index.found[n])
         return NO_CHOICE
 
-    return Way("ranked" if formula is None else formula.__name__, choose, moved)
+    return Way("ranked" if built_in else "remembered", choose, moved)
 
 
 def way(policy: Scored) -> Way:
-    return _way(policy.function if policy.on_arrays else None)
+    return _way(policy.function in _FORMULAS)
 
 
 def selector(policy: Scored, packing: Packing) -> Selector:
@@ -126,7 +127,8 @@ def selector(policy: Scored, packing: Packing) -> Selector:
     size = np.array([vm_type.size[:shown] for vm_type in catalog.vm_types], float)
     share = np.array(packing.sizes)[:, :shown] / np.where(units, units, np.inf)[:, None]
     constants = (units, capacity, np.ascontiguousarray(share, float), size)
-    memo, score = new_memo(0 if policy.on_arrays else 21), policy.scorer(packing)
+    formula = _FORMULAS.index(policy.function) if policy.function in _FORMULAS else -1
+    memo, score = new_memo(21 if formula < 0 else 0), policy.scorer(packing)
 
     def index(hosts: Hosts) -> Index:
         slots = len(hosts.vms)
@@ -136,7 +138,7 @@ def selector(policy: Scored, packing: Packing) -> Selector:
             np.empty(slots),
             np.empty((slots, shown)),
         )
-        return Index._make([trees, *scratch, *constants, memo])
+        return Index._make([trees, *scratch, *constants, formula, memo])
 
     def answer(hosts: Hosts) -> Answer:
         def of(host: int, vm_type: int) -> float:

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.random import Generator
 
 from vmplace.compiled.hosts import NUMBERED, OCCUPIED, Hosts, list_fitting
-from vmplace.compiled.jit import allocating, inlined, share
+from vmplace.compiled.jit import allocating, inlined, pasted, share
 from vmplace.compiled.kernel import NO_CHOICE, Selector, Way
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.packing import Packing
-from vmplace.policies.production import node_scores, nodes_to_find, weighed
+from vmplace.policies.production import fit_and_share, node_scores, nodes_to_find, weighed
 from vmplace.policies.scan import Hardware, Pick, Scan, Scene, hardware_of, nth_best, used
 
-share(node_scores, nodes_to_find, nth_best, used, weighed)
+share(fit_and_share, node_scores, nodes_to_find, nth_best, used, weighed)
 
 
 class Index(NamedTuple):
@@ -33,7 +33,7 @@ def _moved(index: Index, hosts: Hosts, host: int) -> None:
 def _way(formula: Pick) -> Way:
     pick = allocating(formula)
 
-    @inlined
+    @pasted
     def choose(
         index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
     ) -> int:

@@ -1,0 +1,129 @@
+"""Writes docs/real-traces.md: python benchmarks/ranking.py"""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+from measure import table, trace
+
+import vmplace
+from vmplace.report.rows import ranking_rows
+
+PACKING = [
+    *["grand", "grand:c=1", "grand:p=0.5", "grand:a=0.01", "greedy", "greedy-d", "gss"],
+    *["first-fit", "best-fit", "worst-fit", "dot-product"],
+    *["nova:ram=-1,cpu=-1", "k8s:strategy=most", "lifetime", "lifetime:noise=1"],
+]
+SPREADING = ["grand-f", "nova", "k8s"]
+OTHER_HOSTS = ["cores=64,memory=256", "cores=96,memory=384", "cores=128,memory=256"]
+
+PAGE = """# Every policy on two real traces
+
+`python benchmarks/ranking.py` writes this page. [Performance](performance.md) says where the traces
+come from. Random policies run three times, and ± is a 95% interval.
+
+{sections}
+
+## Why GRAND does not win here
+
+GRAND's theorem is about a steady state: arrivals at constant rates, a system that is large beside
+its number of configurations, and time enough to forget the start. These traces meet none of that.
+
+| | {names} |
+|---|---|---|
+{facts}
+
+- **Demand moves.** When it falls, a host is freed only once its last VM has left. First-fit keeps
+  new VMs on the low numbers, so the high ones drain. GRAND gives every host with room an equal
+  chance, and keeps them all alive.
+- **A few long lives hold most of the capacity.** They pin their hosts, and the trace ends before
+  they turn over. Lifetimes do not change GRAND's equilibrium, but they set how long it takes to
+  get there. That is also why knowing them is worth more than any rule without them.
+- **Configurations far outnumber hosts.** The theorem, like the Greedy algorithms, needs many hosts
+  in each configuration. Here most have one or none.
+- **Zero-servers cost hosts.** They vanish from the bill only in the limit of small a and large scale.
+
+## Foresight on other hosts
+
+Mean hosts as a share of first-fit's, from one run each. Below 100%, `lifetime` wins.
+
+{foresight}
+"""
+
+
+def section(name: str, result: vmplace.Comparison) -> Iterator[str]:
+    keys = trace(name)
+    blind = [standing for standing in result.standings if not standing.foresight]
+    best, peak = blind[0], min(blind, key=lambda standing: standing.metrics.peak_hosts)
+    grand = next(standing for standing in blind if standing.policy == "grand")
+    yield f"## {name}, on hosts of `{keys['host']}`\n"
+    yield (
+        f"Without foresight, `{best.policy}` wins on average and `{peak.policy}` at the peak. "
+        f"GRAND(0) needs {grand.metrics.mean_hosts / best.metrics.mean_hosts - 1:.1%} more hosts "
+        f"on average than `{best.policy}`. The lower bound is {result.bound.mean:,.1f} on average "
+        f"and {result.bound.peak:,} at the peak.\n"
+    )
+    yield from ranked(result)
+    count = math.ceil(1.25 * result.bound.peak)
+    yield f"\nPolicies that spread need a finite fleet. With {count:,} hosts, a quarter above that peak:\n"
+    keys["host"] += f",count={count}"
+    yield from ranked(
+        vmplace.compare(policies=["first-fit", *SPREADING], replications=3, **keys), True
+    )
+    yield ""
+
+
+def ranked(result: vmplace.Comparison, rejections: bool = False) -> Iterator[str]:
+    header = ["#", "policy", "mean hosts", "over bound", "peak hosts"]
+    rows = (
+        [row[key] for key in header] + [f"{standing.metrics.rejected:,.0f}"] * rejections
+        for row, standing in zip(ranking_rows(result), result.standings, strict=True)
+    )
+    yield from table(header + ["rejected VMs"] * rejections, rows)
+
+
+def facts(run: vmplace.Run) -> dict[str, str]:
+    lives = run.stays.select(life=pl.col("end") - pl.col("start"))["life"].sort(descending=True)
+    return {
+        "peak demand over mean demand": f"{run.bound.peak / run.bound.mean:.1f} ×",
+        "share of all VM time in the longest 5% of lives": f"{lives[: len(lives) // 20].sum() / lives.sum():.0%}",
+        "configurations that GRAND(0) visits, and its peak hosts": f"{len(run.graph()):,} and {run.metrics.peak_hosts:,}",
+    }
+
+
+def foresight() -> Iterator[list[str]]:
+    policies = ["lifetime", "lifetime:noise=1", "lifetime:noise=2"]
+    cases = [(name, host) for name in ("Azure", "Huawei") for host in OTHER_HOSTS]
+    for name, host in [*cases, ("Google", "cpu=1,memory=1")]:
+        keys = trace(name) | {"host": host}
+        result = vmplace.compare(policies=["first-fit", *policies], replications=1, **keys)
+        base = result.run("first-fit").metrics.mean_hosts
+        yield [
+            name,
+            f"`{host}`",
+            *(f"{result.run(p).metrics.mean_hosts / base:.1%}" for p in policies),
+        ]
+
+
+def main() -> None:
+    sections, columns = [], {}
+    for name in ("Azure", "Huawei"):
+        result = vmplace.compare(policies=PACKING, replications=3, **trace(name))
+        sections += section(name, result)
+        columns[name] = facts(vmplace.run(policy="grand", engine="compiled", **trace(name)))
+    header = ["trace", "hosts", "true lifetimes", "`noise=1`", "`noise=2`"]
+    text = PAGE.format(
+        sections="\n".join(sections).strip(),
+        names=" | ".join(columns),
+        facts="\n".join(
+            f"| {key} | {' | '.join(c[key] for c in columns.values())} |"
+            for key in columns["Azure"]
+        ),
+        foresight="\n".join(table(header, foresight())),
+    )
+    Path(__file__).parents[1].joinpath("docs", "real-traces.md").write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    main()
