@@ -42,7 +42,7 @@ its number of configurations, and time enough to forget the start. These traces 
   get there. That is also why knowing them is worth more than any rule without them.
 - **Configurations far outnumber hosts.** The theorem, like the Greedy algorithms, needs many hosts
   in each configuration. Here most have one or none.
-- **Zero-servers cost hosts.** They vanish from the bill only in the limit of small a and large scale.
+- **Zero-servers cost hosts.** They vanish from the bill only at small a and large scale.
 
 ## Foresight on other hosts
 
@@ -66,7 +66,7 @@ def section(name: str, result: vmplace.Comparison) -> Iterator[str]:
     )
     yield from ranked(result)
     count = math.ceil(1.25 * result.bound.peak)
-    yield f"\nPolicies that spread need a finite fleet. With {count:,} hosts, a quarter above that peak:\n"
+    yield f"\nPolicies that spread need a count. With {count:,} hosts, a quarter above that peak:\n"
     keys["host"] += f",count={count}"
     yield from ranked(
         vmplace.compare(policies=["first-fit", *SPREADING], replications=3, **keys), True
@@ -85,10 +85,12 @@ def ranked(result: vmplace.Comparison, rejections: bool = False) -> Iterator[str
 
 def facts(run: vmplace.Run) -> dict[str, str]:
     lives = run.stays.select(life=pl.col("end") - pl.col("start"))["life"].sort(descending=True)
+    longest, visited = lives[: len(lives) // 20].sum() / lives.sum(), len(run.graph())
     return {
         "peak demand over mean demand": f"{run.bound.peak / run.bound.mean:.1f} ×",
-        "share of all VM time in the longest 5% of lives": f"{lives[: len(lives) // 20].sum() / lives.sum():.0%}",
-        "configurations that GRAND(0) visits, and its peak hosts": f"{len(run.graph()):,} and {run.metrics.peak_hosts:,}",
+        "share of all VM time in the longest 5% of lives": f"{longest:.0%}",
+        "configurations that GRAND(0) visits": f"{visited:,}",
+        "its hosts at the peak": f"{run.metrics.peak_hosts:,}",
     }
 
 

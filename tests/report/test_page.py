@@ -30,7 +30,10 @@ def saved(tmp_path_factory):
     host = {"capacity": {NAMES[1]: 8}, "count": 4, "power": {"idle": 1, "peak": 2}, "boot": 0.1}
     vms = {n: {"size": {NAMES[1]: 1 + i}, "rate": 1, "lifetime": 2} for i, n in enumerate(NAMES)}
     scenario = {"horizon": 20, "hosts": {NAMES[0]: host}, "vms": vms, "queue": {"patience": 1}}
-    scenario |= {"outage": [{"at": 9, "hosts": 1, "repair": 2}], "consolidation": {"interval": 1}}
+    scenario |= {
+        "outage": [{"at": 9, "hosts": 1, "repair": 2}],
+        "consolidation": {"interval": 1, "move_time": 0.2},
+    }
     own = [lambda host, vm: 0, lambda host, vm: host.free[0]]
     for function, name in zip(own, (NAMES[3], NAMES[1]), strict=True):
         function.__name__ = name

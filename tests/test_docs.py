@@ -1,0 +1,68 @@
+"""Runs the manual. A block with a file's name is saved, and a `text` block is expected output."""
+
+import re
+import shlex
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from vmplace.results.metrics import Metrics
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+RUN_ELSEWHERE = (
+    "python3 -m venv",  # by .ci/run, but for the demo at its end
+    "vmplace paper --quick",  # by test_paper.py
+)
+
+
+def commands(text):
+    for line in text.splitlines():
+        if demo := re.search(r"\.venv/bin/(vmplace .*)", line):
+            yield f"{demo[1]} --engine compiled --jobs 1"
+        elif not line.startswith(RUN_ELSEWHERE):
+            yield line
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda p: p.stem
+)
+def test_every_command_and_example_works(cli, monkeypatch, page):
+    monkeypatch.setenv("COLUMNS", "100")
+    names, printed = {}, ""
+    for kind, file, text in BLOCK.findall(page.read_text("utf-8")):
+        if file:
+            Path(file).write_text(text, "utf-8")
+        elif kind == "python":
+            exec(text, names)
+        elif kind == "text":
+            assert text in printed
+        else:
+            assert kind == "sh"
+            for line in commands(text):
+                command, _, target = line.partition(" > ")
+                program, *arguments = shlex.split(command)
+                outcome = cli(*arguments)
+                assert (program, outcome.code) == ("vmplace", 0), outcome.err
+                printed += outcome.out
+                if target:
+                    Path(target).write_text(outcome.out, "utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_metric_is_defined():
+    text = (ROOT / "docs" / "results.md").read_text("utf-8")
+    assert [field.name for field in fields(Metrics) if f"`{field.name}`" not in text] == []
