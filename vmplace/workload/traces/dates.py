@@ -42,15 +42,16 @@ _CLOCK = re.compile(
 
 def cut(text: pl.Series) -> pl.DataFrame:
     """The columns `day`, `clock` and `fraction`."""
-    for present, pattern, replacement in (
-        (r"^\d{8}", r"^(\d{4})(\d\d)(\d\d)T?(\d\d)(\d\d)(\d\d)", "$1-$2-$3 $4:$5:$6"),
-        (r"^\d{8}", r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3"),
-        (r":.* \d{4}$", r"^(.*?) (\d\d?:\d\d.*) (\d{4})$", "$1 $3 $2"),
-    ):
-        if text.str.contains(present).any():
+    rewritten = (
+        (r"^(\d{4})(\d\d)(\d\d)T?(\d\d)(\d\d)(\d\d)", "$1-$2-$3 $4:$5:$6"),
+        (r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3"),
+        (r"^(.*?) (\d\d?:\d\d.*) (\d{4})$", "$1 $3 $2"),
+    )
+    if text.str.contains(r"^[0-9]{8}|:.* [0-9]{4}$").any():
+        for pattern, replacement in rewritten:
             text = text.str.replace(pattern, replacement)
     value = pl.col("text")
-    at = value.str.find(r"\d\d?:\d\d").fill_null(value.str.len_bytes())
+    at = value.str.find("[0-9][0-9]?:[0-9][0-9]").fill_null(value.str.len_bytes())
     parts = (
         text.to_frame("text")
         .with_columns(at=at)
@@ -130,6 +131,14 @@ def time_of_day(clock: str) -> tuple[int, int | None] | None:
 def each_distinct(
     text: pl.Series, parse: Callable[[str], object], dtype: type[pl.DataType]
 ) -> pl.Series:
-    distinct = text.drop_nulls().unique()
-    parsed = pl.Series([parse(value) for value in distinct], dtype=dtype)
-    return text.replace_strict(distinct, parsed, default=None, return_dtype=dtype)
+    distinct, codes = coded(text)
+    return pl.Series(text.name, list(map(parse, distinct)), dtype=dtype).gather(codes)
+
+
+def coded(text: pl.Series) -> tuple[list[str], pl.Series]:
+    """The distinct values, and each row's index among them."""
+    categories = text.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
+    codes = categories.to_physical()
+    present = categories.unique().drop_nulls()
+    names = dict(zip(present.to_physical(), present, strict=True))
+    return [names[code] for code in range(len(names))], codes

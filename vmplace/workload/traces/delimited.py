@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from io import BytesIO, TextIOWrapper
 from itertools import islice
@@ -73,10 +74,10 @@ def _read(
     for _ in range(after):
         lines.readline()
     quoted = b'"' in data
-    parts = []
-    for block in _quoted(name, lines, delimiter, after) if quoted else _plain(lines, after):
-        parts.append(_split(block, "\0" if quoted else delimiter, indices, width))
-    return pl.concat(parts)
+    blocks = _quoted(name, lines, delimiter, after) if quoted else _plain(lines, after)
+    mark = "\0" if quoted else delimiter
+    with ThreadPoolExecutor(2) as threads:  # Blocks are split while the next ones are read.
+        return pl.concat(threads.map(lambda block: _split(block, mark, indices, width), blocks))
 
 
 def _plain(lines: TextIOWrapper, after: int) -> Iterator[pl.DataFrame]:
@@ -111,17 +112,17 @@ def _quoted(name: str, lines: TextIOWrapper, delimiter: str, after: int) -> Iter
 
 
 def _split(rows: pl.DataFrame, delimiter: str, indices: Sequence[int], width: int) -> pl.DataFrame:
-    text, filler = pl.col("text"), _BLANK + delimiter
-    cells = text.str.count_matches(delimiter, literal=True) + 1
-    filled = text.str.strip_chars_end(filler).str.count_matches(delimiter, literal=True) + 1
+    filler, parts = _BLANK + delimiter, pl.col("parts")
+    rows = rows.filter(pl.col("text").str.strip_chars_start(filler) != "")
+    rows = rows.with_columns(parts=pl.col("text").str.splitn(delimiter, width + 1))
     # A row with too few cells may have lost any of them, so none of its values can be trusted.
-    misshapen = (cells < width) | (filled > width)
-    shape = pl.format("the row has {} cells where {} are expected", cells, pl.lit(width))
-    parts = text.str.split_exact(delimiter, max(indices))
-    return (
-        rows.lazy()
-        .filter(text.str.strip_chars(filler) != "")
-        .select("line", fault=pl.when(misshapen).then(shape), parts=parts)
-        .select("line", "fault", *(pl.col("parts").struct[i].alias(str(i)) for i in indices))
-        .collect()
+    surplus = parts.struct[width].str.strip_chars_start(filler) != ""
+    misshapen = rows.select(parts.struct[width - 1].is_null() | surplus).to_series()
+    fault = pl.lit(None, pl.String)
+    if misshapen.any():
+        cells = pl.col("text").str.count_matches(delimiter, literal=True) + 1
+        shape = pl.format("the row has {} cells where {} are expected", cells, pl.lit(width))
+        fault = pl.when(misshapen).then(shape)
+    return rows.select(
+        "line", fault.alias("fault"), *(parts.struct[i].alias(str(i)) for i in indices)
     )

@@ -21,7 +21,8 @@ def read_lives(
     spans = [role for role in ("lifetime", "predicted_lifetime") if role in rows]
     if "vm" in rows:
         is_last = pl.col("line") == pl.col("line").max().over("file")
-        if (is_total := rows["vm"].str.contains(r"(?i)^(grand )?(totals?|sum):?$")).any():
+        is_total = pl.col("vm").str.contains(r"(?i)^(grand )?(totals?|sum):?$")
+        if rows.frame.group_by("file").agg(pl.col("vm").last()).select(is_total.any()).item():
             rows.refuse(is_last & is_total, lambda row: "this is a row of totals, and no VM")
     rows.refuse(pl.col(instants[0]).is_null(), lambda row: f"{instants[0]} is blank")
     dated = times.holds_dates(rows, instants, trace)
@@ -64,8 +65,8 @@ def _settle_departures(rows: Rows) -> None:
 
 
 def _warn_of_other_units(rows: Rows) -> None:
-    arrival = as_seconds(pl.col("arrival.at"))
-    earliest, latest = rows.frame.select(low=arrival.min(), high=arrival.max()).fill_null(0).row(0)
+    low, high = as_seconds(pl.col("arrival.at").min()), as_seconds(pl.col("arrival.at").max())
+    earliest, latest = rows.frame.select(low=low, high=high).fill_null(0).row(0)
     for unit, per_second in (("ms", 10**3), ("us", 10**6), ("ns", 10**9)):
         if 1.0e9 < earliest / per_second < 2.5e9:
             rows.warnings.append(

@@ -29,6 +29,8 @@ def _shows(text: pl.Expr, name: str) -> pl.Expr:
 
 def normalise(rows: Rows, roles: Sequence[str], given: str | None, delimiter: str | None) -> None:
     """Rewrite the numbers in these columns with a decimal point and no separators."""
+    plain = rows.frame.select((~pl.col(roles).str.contains("[^0-9]")).all())
+    roles = [role for role in roles if not plain[role].item()]
     for role in roles:
         if rows[role].str.contains(_SPACED).any():
             text = pl.col(role)

@@ -95,13 +95,16 @@ def _table_of(
     VM_TYPES.check(distinct.height, trace.path)
     types = sizes.join(distinct.with_row_index("type"), sizes.columns, maintain_order="left")
 
-    def since_start(time: pl.Expr, blank: float) -> Floats:
-        seconds = rows.frame.select(as_seconds(time - exactly(start)).fill_null(blank))
-        return seconds.to_series().gather(order).to_numpy()
-
-    predicted = np.full(len(order), np.nan)
+    times = {"arrival": pl.col("arrival.at"), "departure": pl.col("departure.at")}
     if "predicted_lifetime.at" in rows:
-        predicted = since_start(pl.col("arrival.at") + pl.col("predicted_lifetime.at"), np.nan)
+        times["predicted"] = pl.col("arrival.at") + pl.col("predicted_lifetime.at")
+    seconds = rows.frame.select(**{key: as_seconds(t - exactly(start)) for key, t in times.items()})
+
+    def since_start(key: str, blank: float) -> Floats:
+        if key not in times:
+            return np.full(len(order), blank)
+        return seconds[key].fill_null(blank).gather(order).to_numpy()
+
     groups = np.full(len(order), NO_GROUP)
     if "group" in rows:
         numbers = _identities(rows["group"]).rank("dense").cast(pl.Int64) - 1
@@ -110,9 +113,9 @@ def _table_of(
         resources=tuple(resources),
         vm_types=tuple(VMType(size_name(resources, size), size) for size in distinct.rows()),
         type=types["type"].cast(pl.Int64).gather(order).to_numpy(),
-        arrival=since_start(pl.col("arrival.at"), np.nan),
-        departure=since_start(pl.col("departure.at"), np.inf),
-        predicted=predicted,
+        arrival=since_start("arrival", np.nan),
+        departure=since_start("departure", np.inf),
+        predicted=since_start("predicted", np.nan),
         group=groups,
         names=_identities(rows["vm"]).gather(order)
         if "vm" in rows and rows["vm"].count()

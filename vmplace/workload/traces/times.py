@@ -1,6 +1,7 @@
 """Reads times exactly, as whole attoseconds in 128 bits."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -76,13 +77,12 @@ class Timescale:
         if self.order is None:
             return spans(text, unit or self.unit), text.is_null() & False
         parts, order = dates.cut(text), self.order
-        clocks = {clock: dates.time_of_day(clock) for clock in parts["clock"].drop_nulls().unique()}
+        distinct, codes = dates.coded(parts["clock"])
+        clocks = [dates.time_of_day(clock) or (None, None) for clock in distinct]
+        read = pl.DataFrame(clocks, {"clock": pl.Int64, "ahead": pl.Int64}, orient="row")
         parts = parts.with_columns(
+            *(column.gather(codes) for column in read),
             day=dates.each_distinct(parts["day"], lambda d: dates.readings(d).get(order), pl.Int64),
-            clock=dates.each_distinct(parts["clock"], lambda c: (clocks[c] or [None])[0], pl.Int64),
-            ahead=dates.each_distinct(
-                parts["clock"], lambda c: (clocks[c] or [None])[-1], pl.Int64
-            ),
         )
         local = pl.col("day") * 86400 + pl.col("clock")
         assumed = local
@@ -117,7 +117,8 @@ def date_scale(rows: Rows, roles: list[str], trace: Trace) -> Timescale:
     if trace.date_order is not None:
         return Timescale(order=trace.date_order, timezone=trace.timezone)
     # A date that starts with its year reads the same in every order.
-    unsettled = [rows[role].filter(~rows[role].str.contains(r"^\d{4}")) for role in roles]
+    year_first = rows.frame.select(pl.col(roles).str.contains("^[0-9]{4}"))
+    unsettled = [rows[role].filter(~year_first[role]) for role in roles]
     days = sorted({day for text in unsettled for day in dates.cut(text)["day"].unique()})
     orders = dates.likely_orders(days)
     for day in days:
@@ -145,9 +146,12 @@ def number_scale(rows: Rows, roles: list[str], trace: Trace) -> Timescale:
 
 def read_instants(rows: Rows, roles: list[str], scale: Timescale, trace: Trace) -> None:
     """Adds the column `ROLE.at` for each role."""
-    for role in roles:
-        instants, zoned = scale.read(rows[role], rows.columns[role].unit or trace.time_unit)
+    units = [rows.columns[role].unit or trace.time_unit for role in roles]
+    with ThreadPoolExecutor() as threads:  # polars gives one column only one core.
+        columns = list(threads.map(scale.read, [rows[role] for role in roles], units))
+    for role, (instants, zoned) in zip(roles, columns, strict=True):
         rows.set(**{f"{role}.at": instants, f"{role}.zoned": zoned})
+    for role in roles:
         wanted = "a date, like the others" if scale.order else "a time"
         if scale.timezone:
             wanted += f", that occurs exactly once in {scale.timezone}"
