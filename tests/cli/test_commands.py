@@ -101,7 +101,7 @@ def test_ctrl_c_stops_a_long_comparison_and_leaves_no_half_result(jobs, engine):
         os.killpg(process.pid, signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
-    assert {path.parent.name for path in Path().rglob("*.*")} <= {"unfinished"}
+    assert not os.listdir()
 
 
 @pytest.mark.parametrize(

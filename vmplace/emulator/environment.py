@@ -55,3 +55,22 @@ class Environment(simpy.Environment):
         """Keeps users' timeouts on the clock's grid: three of 0.1 s end at 0.3 s."""
         time = self.clock.snap(self._now + delay) if delay else self._now
         heappush(self._queue, (time, HOST if self._eager else priority, next(self._eid), event))
+
+
+class Alarm:
+    """Wakes one sleeping process, once, however often it is rung meanwhile."""
+
+    __slots__ = ("_env", "_event", "_priority")
+
+    def __init__(self, env: Environment, priority: EventPriority) -> None:
+        self._env, self._priority = env, priority
+        self._event: Event | None = None
+
+    def sleep(self) -> Event:
+        self._event = Event(self._env)
+        return self._event
+
+    def ring(self) -> None:
+        if self._event is not None:
+            self._env.wake(self._event, self._priority)
+            self._event = None

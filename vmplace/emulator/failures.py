@@ -6,10 +6,10 @@ from itertools import chain, dropwhile
 from math import inf
 from typing import cast
 
-from simpy.events import Event, ProcessGenerator
+from simpy.events import ProcessGenerator
 
 from vmplace.emulator.controller import Controller
-from vmplace.emulator.environment import FAULT, RECOVERY
+from vmplace.emulator.environment import FAULT, RECOVERY, Alarm
 from vmplace.emulator.power import PoweredHost
 from vmplace.emulator.vm import VM
 from vmplace.model.streams import Purpose, stream
@@ -30,7 +30,7 @@ class Failures:
         """By host. Outages may overlap each other and a random failure."""
         self._down: set[int] = set()
         self._touched: set[int] = set()
-        self._alarm: Event | None = None
+        self._alarm = Alarm(self._env, RECOVERY)
         self._env.start(self._recover())
         for outage in scenario.outage:
             start = self._env.clock.snap(outage.at)
@@ -67,15 +67,12 @@ class Failures:
                 yield self._env.at(time, FAULT)
                 self._faults.update(dict.fromkeys(hosts, change))
                 self._touched.update(hosts)
-                if self._alarm is not None:
-                    self._env.wake(self._alarm, RECOVERY)
-                    self._alarm = None
+                self._alarm.ring()
 
     def _recover(self) -> ProcessGenerator:
         """All hosts of one instant go down before any VM is placed again."""
         while True:
-            self._alarm = Event(self._env)
-            yield self._alarm
+            yield self._alarm.sleep()
             hosts, self._touched = sorted(self._touched), set()
             homeless = [vm for host in hosts for vm in self._set(host, self._faults[host] > 0)]
             yield self._env.at(self._env.now, RECOVERY)  # Hosts take their new states first.

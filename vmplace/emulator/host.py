@@ -2,7 +2,7 @@
 
 from simpy.events import Event, ProcessGenerator
 
-from vmplace.emulator.environment import HOST, Environment
+from vmplace.emulator.environment import HOST, Alarm, Environment
 from vmplace.emulator.ledger import Ledger
 from vmplace.emulator.vm import VM
 
@@ -10,13 +10,13 @@ from vmplace.emulator.vm import VM
 class Host:
     """It is made when it is first needed, so hosts that are never used cost nothing."""
 
-    __slots__ = ("_changed", "_env", "_ledger", "number", "type", "vms")
+    __slots__ = ("_alarm", "_env", "_ledger", "number", "type", "vms")
 
     def __init__(self, env: Environment, ledger: Ledger, number: int, host_type: int) -> None:
         self._env, self._ledger, self.number, self.type = env, ledger, number, host_type
         self.vms: dict[int, VM] = {}
         """By the number of their stay."""
-        self._changed: Event | None = None
+        self._alarm = Alarm(env, HOST)
         env.start(self._cycle())
 
     @property
@@ -27,18 +27,13 @@ class Host:
         """Gives the event for which the VM must wait before it runs, if there is one."""
         self.vms[vm.stay] = vm
         if len(self.vms) == 1:
-            self._wake()
+            self._alarm.ring()
         return None
 
     def release(self, vm: VM) -> None:
         del self.vms[vm.stay]
         if not self.vms:
-            self._wake()
-
-    def _wake(self) -> None:
-        if self._changed is not None:
-            self._env.wake(self._changed, HOST)
-            self._changed = None
+            self._alarm.ring()
 
     def _cycle(self) -> ProcessGenerator:
         occupied = False
@@ -46,9 +41,8 @@ class Host:
             if occupied != bool(self.vms):
                 occupied = not occupied
                 self._ledger.switch(self._env.now, self.type, 1 if occupied else -1)
-            self._changed = Event(self._env)
             self._settle()
-            yield self._changed
+            yield self._alarm.sleep()
 
     def _settle(self) -> None:
         """A plain host is on exactly while it is occupied."""

@@ -36,7 +36,7 @@ class PoweredHost(Host):
 
     def fail(self, failed: bool) -> None:
         self._failed, self._booted = failed, None
-        self._wake()
+        self._alarm.ring()
 
     def _settle(self) -> None:
         before, after = self._state, self._due()
@@ -46,7 +46,9 @@ class PoweredHost(Host):
         self._ledger.state(self._env.now, self.number, self.type, before, after)
         self._fleet.keep_warm(self.number, after is State.IDLE)
         if after in (State.BOOTING, State.IDLE):
-            self._set_alarm(self._kind.boot if after is State.BOOTING else self._kind.idle_timeout)
+            self._set_deadline(
+                self._kind.boot if after is State.BOOTING else self._kind.idle_timeout
+            )
         elif self._booted is not None:
             self._env.wake(self._booted, HOST)
             self._booted = None
@@ -61,10 +63,10 @@ class PoweredHost(Host):
         lingers = waiting if self._state is State.IDLE else self._state is State.ON
         return State.IDLE if lingers and self._kind.idle_timeout else State.OFF
 
-    def _set_alarm(self, delay: float) -> None:
+    def _set_deadline(self, delay: float) -> None:
         def ring(event: Event) -> None:
             if self._env.now == self._deadline and self._state in (State.BOOTING, State.IDLE):
-                self._wake()
+                self._alarm.ring()
 
         self._deadline = self._env.after(delay)
         self._env.at(self._deadline, HOST).callbacks.append(ring)

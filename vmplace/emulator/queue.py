@@ -9,9 +9,9 @@ from bisect import bisect_left, insort
 from collections.abc import Callable, Iterator
 from heapq import heapify, heappop, heappush
 
-from simpy.events import Event, ProcessGenerator
+from simpy.events import ProcessGenerator
 
-from vmplace.emulator.environment import PATIENCE, QUEUE, Environment
+from vmplace.emulator.environment import PATIENCE, QUEUE, Alarm, Environment
 from vmplace.emulator.ledger import Ledger
 from vmplace.emulator.vm import VM
 from vmplace.model.fleet import Fleet
@@ -40,7 +40,7 @@ class Queue:
         self._firsts: dict[int, list[int]] = {}
         """By type, the first of each lane, in order."""
         self._freed: set[int] = set()
-        self._alarm: Event | None = None
+        self._alarm = Alarm(env, QUEUE)
         env.start(self._serve())
 
     @property
@@ -56,23 +56,17 @@ class Queue:
         if self._patience is not None:
             self._env.start(self._give_up(vm, self._env.after(self._patience)))
         if self.strict:  # After a failure it may be the first in line.
-            self._wake()
+            self._alarm.ring()
         return True
 
     def freed(self, host: int) -> None:
         if self.waiting:
             self._freed.add(host)
-            self._wake()
-
-    def _wake(self) -> None:
-        if self._alarm is not None:
-            self._env.wake(self._alarm, QUEUE)
-            self._alarm = None
+            self._alarm.ring()
 
     def _serve(self) -> ProcessGenerator:
         while True:
-            self._alarm = Event(self._env)
-            yield self._alarm
+            yield self._alarm.sleep()
             for vm in self._in_order():
                 vm.catch_up(self._env)
                 if self._place(vm):
@@ -101,7 +95,7 @@ class Queue:
             vm.catch_up(self._env)
             self._turn_away(vm)
             if self.strict:
-                self._wake()
+                self._alarm.ring()
 
     def _update(self, vm: VM, joins: bool) -> None:
         vm_type, _ = key = (0, 0) if self.strict else (vm.type, vm.group * self._by_group)

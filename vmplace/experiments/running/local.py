@@ -16,6 +16,7 @@ from loky import ProcessPoolExecutor
 from loky.backend import get_context
 
 from vmplace.experiments.running.parcels import run_parcel
+from vmplace.model.errors import InputError
 
 _shares: Any = None
 """In a worker: the queue on which it reports its progress."""
@@ -55,7 +56,7 @@ class LocalWorkers:
             return pool.submit(_work, *parcel).result()
         except BrokenProcessPool:
             pool = self._new_pool()
-            raise RuntimeError("its worker process died, perhaps for lack of memory") from None
+            raise InputError("a worker process died. If memory ran out, lower --jobs.") from None
         finally:
             self._idle.put(pool)
 

@@ -13,6 +13,7 @@ from vmplace.experiments.running.engines import with_engines
 from vmplace.model.errors import InputError
 from vmplace.results.folder import PathLike
 from vmplace.results.journal import Journal
+from vmplace.results.recorder import Record
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -63,12 +64,14 @@ class Runner:
         if done:
             log.info(f"Resuming: {len(done):,} of {len(distinct):,} cells are done already.")
         left = [key for key in distinct if key not in done]
-        todo = with_engines([distinct[key] for key in left], self.engine, self.rounds)
+        pending = with_engines([distinct[key] for key in left], self.engine, self.rounds)
         outcomes: dict[Any, Any] = dict(done)
-        with closing(self._finished(todo)) as finished:
+        worth_resuming = bool(done)
+        with closing(self._finished(pending)) as finished:
             for index, outcome in finished:
                 outcomes[key := left[index]] = outcome
-                if isinstance(key, str) and not isinstance(outcome, Exception):
+                worth_resuming |= isinstance(outcome, Record)  # A bound alone is not.
+                if worth_resuming and isinstance(key, str) and not isinstance(outcome, Exception):
                     journal.keep(key, outcome)
         return [_result(cell, outcomes[key]) for key, cell in zip(keys, cells, strict=True)]
 
@@ -137,7 +140,7 @@ def _in_workers(
                 try:
                     outcome = future.result()
                 except CancelledError:
-                    outcome = RuntimeError("it was cancelled, or its scheduler went away")
+                    outcome = InputError("a cell was cancelled, or its scheduler went away.")
                 except Exception as error:
                     outcome = error
                 yield index, outcome

@@ -1,0 +1,42 @@
+"""Results saved in format 1 open, whole, in every later version. Never save these again."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import vmplace
+
+SAVED = Path(__file__).parent / "format-1"
+
+
+def holds(now, then):
+    """Later versions may add keys, and never lose or change one."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
+
+
+@pytest.mark.parametrize("kind", ["run", "comparison", "sweep", "size", "paper"])
+def test_it_opens_and_loses_nothing(kind):
+    vmplace.save(vmplace.load(SAVED / kind), "again", report=False)
+    then, now = (json.loads(Path(at, "result.json").read_text()) for at in (SAVED / kind, "again"))
+    assert set(then.pop("files")) <= set(now["files"])
+    del then["format"]
+    assert holds(now, then)
+    for file in (SAVED / kind).glob("*.parquet"):
+        table = pl.read_parquet(file)
+        assert pl.read_parquet(Path("again", file.name)).select(table.columns).equals(table)
+
+
+def test_its_history_still_answers():
+    run = vmplace.load(SAVED / "run")
+    assert run.vm("c")["host", "start", "end", "ended"].rows() == [
+        (1, 0, 12, "migration"),
+        (0, 10, 51, "departure"),
+    ]
+    assert "failed" in run.host(1)["event"]
+    assert run.edges()["by_migration"].sum() == 2
