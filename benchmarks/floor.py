@@ -7,8 +7,11 @@ from time import perf_counter
 import simpy
 
 
-def floor_rate(live: int, vms: int) -> float:
-    """VMs a second, with Poisson arrivals that keep about `live` alive and do nothing else."""
+def floor_rate(live: int, vms: int, settled: bool = False) -> float:
+    """VMs a second, with Poisson arrivals that keep about `live` alive and do nothing else.
+
+    If `settled`, the time to start the first `live` does not count, as in a very long run.
+    """
     env, rng = simpy.Environment(), random.Random(1)
     started = 0
 
@@ -26,5 +29,8 @@ def floor_rate(live: int, vms: int) -> float:
     for _ in range(live):  # paper-vector also starts with its steady-state load.
         env.process(vm(rng.expovariate(1)))
     env.process(arrivals())
+    if settled:
+        env.run(1e-12)
+        begin = perf_counter()
     env.run(vms / live)
     return started / (perf_counter() - begin)

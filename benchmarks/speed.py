@@ -3,6 +3,9 @@
 import gc
 import sys
 from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from statistics import fmean, median
 from time import perf_counter
 
 from floor import floor_rate
@@ -28,7 +31,7 @@ def rate(workload: Workload, policy: str, compiled: bool) -> float:
 def works(compiled: bool) -> Iterator[tuple[str, Workload, int, list[str]]]:
     """Each with the live VMs of its floor."""
     for scale in [10**4, 10**5] if compiled else [10**3, 10**4, 10**5]:
-        horizon = 2_000_000 / scale if compiled else max(100_000 / scale, 2)
+        horizon = (1_000_000 if compiled else max(40_000, 2 * scale)) / scale
         scenario = vmplace.load_scenario("paper-vector", scale=scale, horizon=horizon, warmup=0)
         yield f"`paper-vector`, scale {scale:,}", prepare(scenario), scale, POLICIES
     yield "Azure", prepare(vmplace.load_scenario(**trace("Azure"))), 10**4, POLICIES[:3]
@@ -39,16 +42,23 @@ def rows(compiled: bool) -> Iterator[list[str]]:
     for policy in POLICIES * compiled:
         vmplace.run("paper-vector", policy, scale=10, engine="compiled")
     for name, workload, live, policies in works(compiled):
-        before = floor_rate(live, max(100_000, 2 * live))
-        rates = {p: max(rate(workload, p, compiled) for _ in range(1 + compiled)) for p in policies}
-        floor = max(before, floor_rate(live, max(100_000, 2 * live)))
-        cells = (
-            f"{rates[p] / floor:.{0 if rates[p] > 10 * floor else 2}f} × ({rates[p]:,.0f})"
-            if p in rates
-            else ""
-            for p in POLICIES
-        )
-        yield [name, f"{floor:,.0f}", *cells]
+        if compiled or not workload.random:
+            floor = partial(floor_rate, live, 40_000, settled=True)
+        else:
+            floor = partial(floor_rate, live, int(workload.expected_vms))
+        floors, cells = [], dict.fromkeys(POLICIES, "")
+        for policy in policies:
+            # A machine's speed drifts, so each run is set against floors taken just around it.
+            around, rates = floors[-1:] or [floor()], []
+            for _ in range(3 if compiled or workload.expected_vms < 100_000 else 1):
+                rates.append(rate(workload, policy, compiled))
+                around.append(floor())
+            ratio = median(
+                own / fmean(pair) for own, pair in zip(rates, pairwise(around), strict=True)
+            )
+            cells[policy] = f"{ratio:.{0 if ratio > 10 else 2}f} × ({median(rates):,.0f})"
+            floors += around
+        yield [name, f"{median(floors):,.0f}", *cells.values()]
 
 
 if __name__ == "__main__":

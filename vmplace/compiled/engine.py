@@ -122,12 +122,13 @@ class _Run:
     def _stay_rows(self, first: int, batch: Batch, began: Began) -> Rows:
         """Nothing here interrupts a VM, so a stay is known in full as soon as it starts."""
         placed = np.flatnonzero(batch.host != NOWHERE)
-        host, departure = batch.host[placed], batch.departure[placed]
-        stays = np.empty(len(placed), STAY)
+        numbers, stays = first + placed, np.empty(len(placed), STAY)
+        kept = slice(None) if len(placed) == len(batch.host) else placed  # A slice copies nothing.
+        host, departure = batch.host[kept], batch.departure[kept]
         stays["stay"] = np.arange(self._stays, self._stays + len(placed))
-        stays["vm"], stays["type"], stays["began"] = first + placed, batch.type[placed], began
+        stays["vm"], stays["type"], stays["began"] = numbers, batch.type[kept], began
         stays["host"], stays["host_type"] = host, self._hosts.host_type[host]
-        stays["start"] = stays["runs_from"] = batch.arrival[placed]
+        stays["start"] = stays["runs_from"] = batch.arrival[kept]
         stays["end"] = np.minimum(departure, self._horizon)
         stays["ended"] = np.where(departure > self._horizon, Ended.RUNNING, Ended.DEPARTURE)
         self._stays += len(placed)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from itertools import count, islice
 from math import inf
 
-from simpy import Event, Process
+from simpy import Event
 from simpy.events import ProcessGenerator
 
 from vmplace.emulator.affinity import Affinity
-from vmplace.emulator.environment import ARRIVAL, Environment
+from vmplace.emulator.environment import ARRIVAL, Environment, Launched
 from vmplace.emulator.host import Host
 from vmplace.emulator.ledger import Ledger
 from vmplace.emulator.queue import Queue
@@ -120,7 +120,7 @@ class Controller:
     def start(self, vm: VM, booted: Event | None = None) -> None:
         if booted is None:
             vm.runs_from = vm.arrival
-        vm.process = Process(self.env, vm.live(self.env, booted, self._depart))
+        vm.process = Launched(self.env, vm.live(self.env, booted, self._depart))
 
     def release(self, vm: VM, ended: Ended) -> None:
         """End its stay, and with it any move of which it is one end."""

@@ -26,6 +26,8 @@ class Environment(simpy.Environment):
         self.horizon = window.horizon
         self.clock = window.clock
         self._eager = False
+        self.past = Event(self)
+        self.past._ok, self.past._value = True, None
 
     def at(self, time: float, priority: EventPriority) -> Event:
         """An event at an absolute time. SimPy offers only delays, and `now + delay` rounds."""
@@ -53,8 +55,22 @@ class Environment(simpy.Environment):
 
     def schedule(self, event: Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
         """Keeps users' timeouts on the clock's grid: three of 0.1 s end at 0.3 s."""
+        if type(event) is Launched and event._ok:
+            return
         time = self.clock.snap(self._now + delay) if delay else self._now
         heappush(self._queue, (time, HOST if self._eager else priority, next(self._eid), event))
+
+
+class Launched(simpy.Process):
+    """A process whose first step is taken at once, and for whose end nothing waits.
+
+    This is for speed: it spares two of the four events that each VM would cost.
+    """
+
+    def __init__(self, env: Environment, steps: ProcessGenerator) -> None:
+        self.env, self.callbacks, self._generator, caller = env, [], steps, env._active_proc
+        self._resume(env.past)
+        env._active_proc = caller
 
 
 class Alarm:

@@ -69,7 +69,10 @@ class Fleet:
         holders = self.holders[vm_type]
         if len(holders) > 1:
             holders = sorted(holders, key=lambda host_type: self._first_warm(host_type) is None)
-        return next(filter(self.empty_hosts, holders), None)
+        for host_type in holders:
+            if self.empty_hosts(host_type):
+                return host_type
+        return None
 
     def next_empty(self, host_type: int) -> int:
         """The lowest-numbered empty host of a type that has one left, on if any is."""

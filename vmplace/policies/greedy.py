@@ -61,9 +61,8 @@ class Greedy(Policy):
             least = min(costs)
             if (host_type := fleet.type_to_open(vm.type)) is not None:
                 least = min(least, cost(0, count_of(census.alone(host_type, vm.type), 0), live))
-            tied = compress(candidates.values(), map((least + tie_margin(least)).__ge__, costs))
-            best = min(tied, default=None)
-            return None if best is None else best[1][0]
+            tied = [*compress(candidates.values(), map((least + tie_margin(least)).__ge__, costs))]
+            return min(tied)[1][0] if tied else None
 
         return choose
 

@@ -59,7 +59,7 @@ def opening(host_type: int) -> int:
 
 
 def tie_margin(best: float) -> float:
-    return TIE * min(max(1.0, abs(best)), 1e300)
+    return TIE if -1.0 <= best <= 1.0 else TIE * min(abs(best), 1e300)
 
 
 def uniforms(rng: Generator) -> Iterator[float]:
