@@ -46,6 +46,7 @@ def test_a_saved_comparison_needs_a_policy_to_show_a_host(cli):
         ("run paper-vectr", "Did you mean 'paper-vector'?"),
         ("run t.csv", "--host cores=32,memory=128"),
         ("run t.csv --host cores", "name=value"),
+        ("run t.csv --host cores=4,cout=2", "Did you mean 'count'?"),
         ("run t.csv --host cores=x", "--host (cores): 'x' is not an amount"),
         ("run t.csv --host cores=4,memory=8", "no column for memory"),
         ("run t.csv --host cores=4 --scale 2", "vmplace inspect --fit"),

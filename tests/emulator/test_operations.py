@@ -211,3 +211,14 @@ def test_a_nonsensical_setting_is_refused(operate, tables, message):
 def test_the_compiled_engine_leaves_these_to_the_emulator():
     with pytest.raises(vmplace.InputError, match="only the SimPy emulator has queue"):
         vmplace.run("crowded", engine="compiled")
+
+
+def test_a_source_opens_again_as_soon_as_its_moves_are_cancelled(operate):
+    run = operate("0-50:3 0-5:1 0-11:1 12-13:4", **{**MOVING, "host": {"count": 2}})
+    assert stays(run)[-1] == (3, 1, 12, 13)
+
+
+def test_a_late_outage_and_a_growing_queue_are_warned_of(operate):
+    run = operate("0-60:4 " * 30, host={"count": 1}, queue={}, outage=[{"at": 101, "hosts": 0}])
+    assert "after the end of the run" in run.warnings[0]
+    assert "still queued at the end (first-fit 28)" in run.warnings[1]

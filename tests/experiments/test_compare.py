@@ -1,12 +1,14 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from scipy import stats
 
 import vmplace
 from tests.examples import tiny
+from vmplace.experiments.ranking import verdict
 
 
 def test_every_policy_meets_the_same_vms():
@@ -99,3 +101,20 @@ def test_the_default_policies_suit_the_input(tmp_path):
 
     assert names("cores=4") == {"grand", "greedy", "first-fit", "best-fit"}
     assert names("cpu=4,ram=4,count=2") - names("cpu=4,ram=4") == {"nova", "k8s"}
+
+
+def test_random_failures_are_repeated_for_every_policy_on_a_trace(replay):
+    replay("0-99:2 1-99:2")
+    host = "cores=4,count=2,failures.every=20,failures.repair=5"
+    first, second = vmplace.compare("vms.csv", ["first-fit", "grand"], host=host).standings
+    assert first.replications == second.replications == 5
+    assert first.metrics.availability == second.metrics.availability
+
+
+def test_lost_vms_count_as_not_served(replay):
+    replay("0-9:2 0-9:2")
+    best, other = vmplace.compare(
+        "vms.csv", ["first-fit", "nova"], host="cores=4,count=2"
+    ).standings
+    best = replace(best, metrics=replace(best.metrics, lost=1))
+    assert "first-fit served fewer VMs: 1 VM short of nova" in verdict([best, other], "mean", None)

@@ -93,3 +93,13 @@ def test_kept_cells_serve_only_the_same_trace_policy_and_settings(replay):
     for path in Path("o/unfinished").iterdir():
         path.write_bytes(path.read_bytes()[:300])
     check()
+
+
+def test_an_imported_function_counts_by_its_code(monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("scores.py").write_text("def f(host, vm):\n    return host.vms")
+    f = __import__("scores").f
+    before = vmplace.score(f).fingerprint
+    assert vmplace.score(f).fingerprint == before
+    f.__code__ = (lambda host, vm: -host.vms).__code__
+    assert vmplace.score(f).fingerprint != before

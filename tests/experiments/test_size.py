@@ -67,3 +67,14 @@ def test_a_target_that_makes_no_sense_is_refused(cli, arguments, message):
     outcome = cli("size", *arguments.split())
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def test_no_fleet_passes_by_leaving_vms_out_of_the_count(replay):
+    replay("0-50:4 0-50:4 0-50:8")
+    hosts = {"s": {"capacity": {"cores": 4}, "count": 2}, "b": {"capacity": {"cores": 8}}}
+    scenario = {"trace": {"path": "vms.csv"}, "hosts": hosts, "queue": {}}
+    assert vmplace.size(scenario, "gss", max_wait=1, host_type="b").sizes[0].hosts == 1
+    patient = scenario | {"queue": {"patience": "1h"}, "horizon": 40}
+    assert vmplace.size(patient, "gss", max_rejected=0, host="cores=8").sizes[0].hosts == 2
+    with pytest.raises(vmplace.InputError, match="no VM arrives in the measured window"):
+        vmplace.size("vms.csv", "gss", max_rejected=0, host="cores=8", warmup=5)

@@ -18,12 +18,15 @@ def show(result: Result) -> None:
     elif isinstance(result, Sweep):
         say(f"{result.first.setting.source}, {counted(len(result.points), 'point')}")
         _print_rows(rows.sweep_rows(result))
-        say("± is a 95% interval; differences are from the best at the same point.")
+        say(rows.SWEEP_KEY)
     elif isinstance(result, Sizing):
         say(rows.heading(result.setting))
         _print_rows(rows.sizing_rows(result))
         say(result.verdict)
-        say("Each size met the same VMs. The next two larger sizes meet the target too.")
+        if result.sizes[0].hosts is not None:
+            say(
+                "Each size met the same VMs. The two sizes above each smallest meet the target too."
+            )
     else:
         for claim in result.claims:
             say(f"[{claim.verdict}] {claim.name}: {claim.statement}")

@@ -28,7 +28,9 @@ class Consolidation:
         self._rules = rules
         self._most = cache(self._fleet.packing.most)
         self._fullness = lru_cache(maxsize=20_000)(self._fullness_of)
-        self._draining: set[int] = set()
+        self._draining: dict[int, int] = {}
+        """By source, the moves that are under way."""
+        controller.on_move_ended = self._move_ended
         self._env.start(self._rounds())
 
     def _rounds(self) -> ProcessGenerator:
@@ -82,14 +84,14 @@ class Consolidation:
         return None
 
     def _begin(self, source: int, moves: list[tuple[VM, VM]]) -> None:
-        self._draining.add(source)
+        self._draining[source] = len(moves)
         self._fleet.close(source, True)
         for vm, twin in moves:
             vm.twin, twin.twin = twin, vm
             self._controller.admit(twin)
-        self._env.start(self._finish(source, moves))
+        self._env.start(self._finish(moves))
 
-    def _finish(self, source: int, moves: list[tuple[VM, VM]]) -> ProcessGenerator:
+    def _finish(self, moves: list[tuple[VM, VM]]) -> ProcessGenerator:
         """A departure or a failure may have cancelled some of the moves by then."""
         controller = self._controller
         yield self._env.at(self._env.after(self._rules.move_time), MOVE)
@@ -98,10 +100,14 @@ class Consolidation:
                 twin.arrival = self._env.now
                 controller.start(twin)
                 controller.release(vm, Ended.MIGRATION)
-        self._draining.remove(source)
-        self._fleet.close(source, False)
-        if controller.queue is not None:
-            controller.queue.freed(source)
+
+    def _move_ended(self, source: int) -> None:
+        self._draining[source] -= 1
+        if not self._draining[source]:
+            del self._draining[source]
+            self._fleet.close(source, False)
+            if self._controller.queue is not None:
+                self._controller.queue.freed(source)
 
     def _fullness_of(self, load: Load) -> float:
         """The largest share of a resource. Without resources, the sum of its VMs' sizes."""

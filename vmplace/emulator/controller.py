@@ -39,6 +39,7 @@ class Controller:
         self._stays = count()
         self.queue: Queue | None = None
         self.affinity: Affinity | None = None
+        self.on_move_ended: Callable[[int], None] = lambda source: None
 
     def populate(self, groups: tuple[InitialHosts, ...], requests: Requests) -> None:
         vms = _vms(requests)
@@ -134,6 +135,7 @@ class Controller:
             vm.twin = twin.twin = None
             if twin.process is None:
                 self.release(twin, Ended.CANCELLED)
+            self.on_move_ended(twin.host if vm.process is None else vm.host)
         vm.process = None
         if self.queue is not None:
             self.queue.freed(vm.host)

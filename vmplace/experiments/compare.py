@@ -7,7 +7,7 @@ from typing import Any
 
 from vmplace.experiments.bound import bound_cells
 from vmplace.experiments.cells import Cell, Work
-from vmplace.experiments.drift import drift_warning
+from vmplace.experiments.drift import backlog_warning, drift_warning
 from vmplace.experiments.lineup import check_lineup
 from vmplace.experiments.ranking import MEASURES, rank, verdict
 from vmplace.experiments.statistics import mean
@@ -65,7 +65,7 @@ class Contest:
         bounds = [outcome for outcome in outcomes if isinstance(outcome, Bound)]
         bound = Bound(mean([each.mean for each in bounds]), mean([each.peak for each in bounds]))
         by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
-        random = {policy.name for policy in policies if policy.random or self.workload.random}
+        random = {policy.name for policy in policies if _is_random(self.workload, policy)}
         baseline = None if self.baseline in failed else self.baseline
         standings = rank(by_policy, random, self.rank_by, bound, baseline)
         setting = reviewed(self.workload, by_policy)
@@ -87,8 +87,13 @@ class Contest:
 
 def cells_of(workload: Workload, policy: Policy, history: bool = False) -> list[Cell]:
     """Where nothing is random, one run tells all."""
-    replications = workload.scenario.replications if workload.random or policy.random else 1
+    replications = workload.scenario.replications if _is_random(workload, policy) else 1
     return [Cell(workload, policy, n, history and n == 0) for n in range(replications)]
+
+
+def _is_random(workload: Workload, policy: Policy) -> bool:
+    hosts = workload.scenario.hosts.values()
+    return workload.random or policy.random or any(host.failures for host in hosts)
 
 
 def first_error(outcomes: Sequence[Any]) -> Exception:
@@ -97,7 +102,8 @@ def first_error(outcomes: Sequence[Any]) -> Exception:
 
 def reviewed(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> Setting:
     """The setting, with the warnings that only the finished runs can give."""
-    return Setting.of(workload).warned(list(filter(None, [drift_warning(workload, by_policy)])))
+    warnings = [drift_warning(workload, by_policy), backlog_warning(by_policy)]
+    return Setting.of(workload).warned(list(filter(None, warnings)))
 
 
 def _explained(name: str, error: Exception) -> str:

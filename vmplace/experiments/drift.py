@@ -1,4 +1,4 @@
-"""Notices when a generated workload has not settled by the end of its warm-up."""
+"""Notices when a run has not settled by the end of its warm-up."""
 
 from collections.abc import Sequence
 from math import sqrt
@@ -14,6 +14,7 @@ from vmplace.workload.workload import Workload
 
 _LEAST_CHANGE = 0.01
 _STANDARD_ERRORS = 3
+_SHORT_QUEUE = 20
 
 
 def drift_warning(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> str | None:
@@ -33,6 +34,21 @@ def drift_warning(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> str
     return (
         "occupancy is still drifting from the first half of the measured window to the second "
         f"({', '.join(drifting)}). For steady-state figures, raise --warmup and --horizon."
+    )
+
+
+def backlog_warning(by_policy: Sequence[Sequence[Run]]) -> str | None:
+    long = [
+        f"{runs[0].policy} {waiting:,.0f}"
+        for runs in by_policy
+        if (waiting := fmean(run.metrics.waiting for run in runs))
+        > max(_SHORT_QUEUE, _LEAST_CHANGE * runs[0].metrics.arrivals)
+    ]
+    if not long:
+        return None
+    return (
+        f"many VMs are still queued at the end ({', '.join(long)}). If the fleet is overloaded, "
+        "waits grow with the horizon and never settle."
     )
 
 

@@ -82,8 +82,9 @@ def _put(document: dict[str, Any], key: str, value: Value, scenario: Scenario) -
     known = [name for name in Scenario.model_fields if name != "policies"]
     if (head := re.split(r"[.\[]", key)[0]) not in known:
         raise refusal(
-            f"not a key of a scenario. {suggest(head, known)} A policy's parameter is written "
-            "with the policy's name, as in grand:a."
+            f"not a key of a scenario. {suggest(head, known)} Write a whole path, as in "
+            f"hosts.{next(iter(scenario.hosts), 'NAME')}.count; "
+            "or a policy's parameter, as in grand:a."
         )
     table: Any = document
     place: Place = ()

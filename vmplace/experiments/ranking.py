@@ -123,9 +123,9 @@ def _lead(standings: Sequence[Standing], key: str) -> str:
     if behind := ordered[len(winners) :]:
         saving = 1 - least / measure.figure(behind[0].metrics)
         sentence += f", {share(saving)} below {_name(behind[0])}"
-    served = min(winners, key=lambda standing: standing.metrics.placed)
-    most = max(standings, key=lambda standing: standing.metrics.placed)
-    if fewer := most.metrics.placed - served.metrics.placed:
+    served = min(winners, key=lambda standing: standing.metrics.served)
+    most = max(standings, key=lambda standing: standing.metrics.served)
+    if fewer := most.metrics.served - served.metrics.served:
         sentence += f", but {served.policy} served fewer VMs: {counted(fewer, 'VM')} short of "
         sentence += most.policy
     return f"{sentence}."

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from vmplace.experiments.statistics import interval, mean
 from vmplace.model.errors import InputError
+from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
 from vmplace.results.sizing import Trial
 from vmplace.scenario.schema import Scenario
@@ -57,7 +58,12 @@ class Target:
             raise error(f"a small fleet keeps waits short by rejecting VMs. {cure}")
 
     def trial(self, hosts: int, runs: Sequence[Run]) -> Trial:
-        unserved = [run.metrics.rejected_share + run.metrics.lost_share for run in runs]
+        if not any(run.metrics.arrivals or run.metrics.waiting for run in runs):
+            raise InputError(
+                f"{runs[0].setting.source}: no VM arrives in the measured window, so there is "
+                "nothing to judge a fleet by. Lower --warmup."
+            )
+        unserved = [_unserved(run.metrics) for run in runs]
         waits = [run.metrics.mean_wait_of_all for run in runs]
         pairs = ((unserved, self.max_rejected), (waits, self.max_wait))
         judged = [(mean(v), interval(v), most) for v, most in pairs if most is not None]
@@ -71,6 +77,12 @@ class Target:
             mean_wait=mean(waits),
             mean_wait_ci=interval(waits),
         )
+
+
+def _unserved(metrics: Metrics) -> float:
+    """VMs that are still queued count too, or a long patience would hide an overload."""
+    failed = (metrics.rejected_share + metrics.lost_share) * metrics.arrivals
+    return (failed + metrics.waiting) / max(metrics.arrivals + metrics.waiting, 1)
 
 
 def search(

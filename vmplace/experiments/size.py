@@ -13,6 +13,7 @@ from vmplace.experiments.lineup import check_lineup, lineup
 from vmplace.experiments.running.runner import Runner
 from vmplace.experiments.search import Target, search
 from vmplace.model.errors import InputError, counted, listed, suggest
+from vmplace.model.packing import Packing
 from vmplace.policies.policy import Policy
 from vmplace.results.setting import Setting
 from vmplace.results.sizing import Size, Sizing, Trial
@@ -45,9 +46,14 @@ class _Fleets:
         return validated(document, self._scenario.origin)
 
     def least(self) -> int:
-        """The initial state, an outage, or the want of any other host may rule out the smallest."""
+        """The initial state, an outage, or VMs that fit no other host may rule out the smallest."""
         enough = next(filter(self._is_valid, (2**n for n in range(24))), 0)
-        return bisect_left(range(enough), True, key=self._is_valid)
+        least = bisect_left(range(enough), True, key=self._is_valid)
+        return least or int(self._placeable(0) < self._placeable(1))
+
+    def _placeable(self, hosts: int) -> int:
+        packing = Packing(self.workload(hosts).catalog)
+        return sum(bool(packing.holders(vm_type)) for vm_type in range(len(packing.sizes)))
 
     def _is_valid(self, hosts: int) -> bool:
         try:
@@ -56,7 +62,8 @@ class _Fleets:
             return False
 
     def workload(self, hosts: int) -> Workload:
-        return self.shelf.prepare(self.scenario(hosts))
+        """Quietly: a fleet that is only being tried deserves no warning."""
+        return self.shelf.prepare(self.scenario(hosts), quietly=True)
 
 
 def run_sizing(

@@ -29,6 +29,7 @@ NAMES = {
     "hosts_saved": "hosts saved by consolidation",
 }
 """The metrics that can be drawn."""
+SWEEP_KEY = "Differences are from the best at the same point, and any ± is a 95% interval."
 ALLOCATION = "Energy follows allocation, and not measured load."
 
 
@@ -76,6 +77,8 @@ def _ranking_row(comparison: Comparison, standing: Standing) -> Row:
     if standing is not comparison.standings[0]:
         lead = f"+{with_interval(standing.difference, standing.difference_ci)}"
         lead += " (within noise)" * bool(standing.within_noise)
+        if not any(standing.difference_ci or [standing.difference]):
+            lead = "tie"
     row = {
         "#": str(standing.rank),
         "policy": shown_name(standing),
@@ -177,7 +180,7 @@ def sizing_rows(sizing: Sizing) -> list[Row]:
         if sizing.max_rejected is not None:
             low, high = trial.unserved_share_ci or (0, 0)
             spread = f" ± {(high - low) / 2:.3%}" * (high > low)
-            cells["rejected or lost"] = f"{trial.unserved_share:.3%}{spread}"
+            cells["unserved"] = f"{trial.unserved_share:.3%}{spread}"
         if sizing.max_wait is not None:
             cells["mean wait, s"] = with_interval(trial.mean_wait, trial.mean_wait_ci)
         noise = " (within noise)" * trial.within_noise

@@ -19,6 +19,7 @@ class Metrics:
     energy_kwh: float | None
     boots: float
 
+    arrivals: float
     placed: float
     rejected: float
     rejected_share: float
@@ -44,6 +45,10 @@ class Metrics:
     hosts_saved: float | None = None
 
     draws_per_placement: float | None
+
+    @property
+    def served(self) -> float:
+        return self.placed - self.lost
 
     @property
     def served_all(self) -> bool:

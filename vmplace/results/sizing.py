@@ -21,7 +21,7 @@ class Trial:
     """Whether a target lies inside the 95% interval of its figure."""
     replications: int
     unserved_share: float
-    """Rejected or lost, of the VMs in the window."""
+    """Rejected, lost or still queued, of the VMs in the window."""
     unserved_share_ci: Interval | None
     mean_wait: float
     """Of all VMs in the window, those that never got a place included."""

@@ -100,6 +100,7 @@ class Tally:
             cost=self._cost(powered),
             energy_kwh=self._energy(powered),
             boots=window["BOOTING"],
+            arrivals=decided,
             placed=run["placed"],
             rejected=run["REJECTED"],
             rejected_share=window["REJECTED"] / max(decided, 1),

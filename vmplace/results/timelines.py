@@ -8,7 +8,7 @@ import polars as pl
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Clock, Window, exact_sums
 from vmplace.model.configurations import Configuration
-from vmplace.model.errors import InputError
+from vmplace.model.errors import InputError, suggest
 from vmplace.model.limits import SAMPLES
 from vmplace.results.history import History
 
@@ -142,5 +142,7 @@ def vm_stays(history: History, vm: int | str) -> pl.DataFrame:
     if rows.is_empty():
         known = pl.concat([history.stays["vm"], history.unplaced["vm"]])
         hint = f"Its VMs are {known.min()!r} to {known.max()!r}." if len(known) else "It has none."
+        if known.dtype == pl.String and 0 < len(known) < 20_000:
+            hint = suggest(str(vm), known.unique(maintain_order=True))
         raise InputError(f"this run has no VM {vm}. {hint}")
     return rows

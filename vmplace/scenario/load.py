@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from glob import glob
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
@@ -114,6 +115,8 @@ def explain(failure: ValidationError) -> tuple[Place, str]:
         return place, str(error)
     if fault["type"] == "missing":
         return place[:-1], f"needs {place[-1]}"
+    if place in (("initial",), ("outage",)) and isinstance(fault["input"], dict):
+        return place, f"there can be several, so write it in double brackets: [[{place[0]}]]"
     wanted = {
         "dict_type": "must be a table",
         "model_type": "must be a table",
@@ -217,6 +220,9 @@ def _hosts(given: HostSpec | Sequence[HostSpec], where: str) -> dict[str, Any]:
             table, _, inside = key.partition(".")
             if inside and table in ("overcommit", "power", "failures"):
                 host.setdefault(table, {})[inside] = values.pop(key)
+        for key in values:
+            if near := get_close_matches(key.lower(), (*plain, "name"), n=1, cutoff=0.8):
+                raise InputError(f"{where}: {key!r} is no resource. Did you mean {near[0]!r}?")
         hosts[name] = {**host, "capacity": values}
     return hosts
 

@@ -1,6 +1,7 @@
 """Chooses the workload that a scenario describes."""
 
 import logging
+from dataclasses import replace
 from typing import TypeVar
 
 from vmplace.scenario.load import document_of, validated
@@ -26,13 +27,22 @@ class Shelf:
         self._tables: dict[str, VMTable] = {}
         self.said: set[str] = set()
 
-    def prepare(self, scenario: Scenario) -> Workload:
+    def prepare(self, scenario: Scenario, quietly: bool = False) -> Workload:
+        workload: Workload
         if (trace := scenario.trace) is None:
-            return generate(scenario)
-        scenario = with_fleet(scenario)
-        if (key := repr((trace, scenario.resources))) not in self._tables:
-            self._tables[key] = read_trace(trace, scenario.resources)
-        return announced(replay(scenario, self._tables[key]), self.said)
+            workload = generate(scenario)
+        else:
+            scenario = with_fleet(scenario)
+            if (key := repr((trace, scenario.resources))) not in self._tables:
+                self._tables[key] = read_trace(trace, scenario.resources)
+            workload = replay(scenario, self._tables[key])
+        late = tuple(
+            f"the outage at {outage.at:.15g} s comes after the end of the run, and has no effect."
+            for outage in scenario.outage
+            if outage.at > workload.window.horizon
+        )
+        workload = replace(workload, warnings=workload.warnings + late)
+        return workload if quietly else announced(workload, self.said)
 
 
 def with_fleet(scenario: Scenario) -> Scenario:

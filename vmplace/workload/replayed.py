@@ -73,7 +73,9 @@ def replay(scenario: Scenario, table: VMTable) -> Replayed:
         raise scenario.origin.error("no VM of the trace is alive between the start and the horizon")
     notes = list(table.notes)
     if outside := len(arrival) - len(kept):
-        notes.append(f"The run does not reach {counted(outside, 'VM')} of these.")
+        notes.append(f"Left out, being outside the run: {counted(outside, 'VM')}.")
+    if (scenario.horizon or 0) > 2 * last_event:
+        notes.append(f"The trace ends at {last_event:.15g} s, so most of the run has no arrivals.")
     predicted = window.clock.snap_all(table.predicted[kept])
     arrivals = np.maximum(arrival[kept], 0)
     vms = Requests(0, table.type[kept], arrivals, departure[kept], table.group[kept], predicted)

@@ -104,11 +104,11 @@ def width_of(ax: Axes) -> float:
     return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
 
 
-def key(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+def key(ax: Axes, entries: Sequence[tuple[Artist, str]], handle: float = 2) -> None:
     """A legend above the Axes, in as many columns as its width allows."""
     handles, labels = zip(*entries, strict=True)
-    columns = max(1, int(width_of(ax) / (0.5 + 0.068 * max(map(len, labels)))))
-    options = {"fontsize": 9, "handlelength": 2, "columnspacing": 1.2, "borderaxespad": 0.2}
+    columns = max(1, int(width_of(ax) / (0.25 + handle / 8 + 0.068 * max(map(len, labels)))))
+    options = {"fontsize": 9, "handlelength": handle, "columnspacing": 1.2, "borderaxespad": 0.2}
     right = not ax.spines["left"].get_visible()  # Then it may reach over the names of the rows.
     corner: Any = "lower right" if right else "lower left"
     ax.legend(handles, labels, ncols=columns, loc=corner, bbox_to_anchor=(right, 1), **options)

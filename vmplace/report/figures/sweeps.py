@@ -6,9 +6,10 @@ from contextlib import suppress
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from vmplace.report.figures.policies import named_metric
-from vmplace.report.figures.style import COLOURS, DASHES, drawing, key, label
+from vmplace.report.figures.style import COLOURS, DASHES, MUTED, drawing, key, label
 from vmplace.results.sweep import Sweep, Value, described
 from vmplace.scenario import units
 
@@ -17,18 +18,23 @@ MOST_CURVES = 14
 
 def curves_of(
     result: Sweep, metric: str
-) -> dict[tuple[str, str], list[tuple[Value, float, float]]]:
-    """By policy and the values of the other keys: the first key, the metric, its half interval."""
+) -> dict[tuple[str, str], list[tuple[Value, float, float, bool]]]:
+    """By policy and the values of the other keys: the first key, the metric, its half interval,
+    and whether VMs were rejected or lost.
+    """
     along, *others = result.axes
-    curves: dict[tuple[str, str], list[tuple[Value, float, float]]] = {}
+    curves: dict[tuple[str, str], list[tuple[Value, float, float, bool]]] = {}
     for point in result.points:
-        for standing in point.comparison.standings if point.comparison else ():
+        standings = {s.policy: s for s in point.comparison.standings} if point.comparison else {}
+        for standing in filter(None, map(standings.get, point.series)):
             row = standing.to_dict()
             name = point.series[standing.policy] + " (foresight)" * standing.foresight
             low, high = row.get(f"{metric}_ci") or (0, 0)
             value = np.nan if row[metric] is None else row[metric]
             rest = described({other: point.at[other] for other in others})
-            curves.setdefault((name, rest), []).append((point.at[along], value, (high - low) / 2))
+            curves.setdefault((name, rest), []).append(
+                (point.at[along], value, (high - low) / 2, bool(row["rejected"] or row["lost"]))
+            )
     return curves
 
 
@@ -39,8 +45,9 @@ def sweep(result: Sweep, metric: str = "mean_hosts", ax: Axes | None = None) -> 
     policies, rests = (list(dict.fromkeys(names)) for names in zip(*curves, strict=True))
     with drawing(ax) as ax:
         places, entries = _places(ax, result.axes[along]), list[tuple[Artist, str]]()
+        rings: list[Line2D] = []
         for (policy, rest), points in curves.items():
-            x, y, half = np.array(sorted((places[at], *more) for at, *more in points)).T
+            x, y, half, short = np.array(sorted((places[at], *more) for at, *more in points)).T
             kind = rests.index(rest) if len(rests) > 1 else policies.index(policy)
             hue = policies.index(policy) if len(policies) > 1 else kind
             drawn = ax.errorbar(
@@ -52,12 +59,16 @@ def sweep(result: Sweep, metric: str = "mean_hosts", ax: Axes | None = None) -> 
                 marker="osD^vPX"[kind % 7],
                 markersize=4.5,
             )
+            rings += ax.plot(x[short > 0], y[short > 0] * factor, "o", ms=11, mfc="none", mec=MUTED)
             entries.append((drawn.lines[0], label(f"{policy}, {rest}" if rest else policy, 48)))
+        entries += [(ring, "VMs rejected or lost") for ring in rings if np.size(ring.get_xdata())][
+            :1
+        ]
         low, high = ax.dataLim.intervaly
         if ax.get_xscale() == "log" and 0 < 30 * low < high:
             ax.set_yscale("log")
         ax.set(xlabel=label(along, 44), ylabel=title)
-        key(ax, entries)
+        key(ax, entries, handle=3.5)
     return ax
 
 

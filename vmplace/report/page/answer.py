@@ -40,7 +40,7 @@ def _lead(result: Run | Comparison, rows: Sequence[Run | Standing], key: str) ->
         leader = winners[0] is rows[0] and getattr(result, "rank_by", "") == key
         text += " (within noise)" * bool(leader and getattr(behind[0], "within_noise", False))
     text += _above(result, winners[0], key, " and" if behind else ",")
-    served = [row.metrics.placed - row.metrics.lost for row in (*winners, *rows)]
+    served = [row.metrics.served for row in (*winners, *rows)]
     return text + ", but by serving fewer VMs" * (min(served[: len(winners)]) < max(served))
 
 
@@ -66,7 +66,7 @@ def sweep_answer(sweep: Sweep) -> str:
             leads += [
                 1 - hosts[best.policy] / (hosts[s.policy] or 1) for s in rest[:1] if hosts[s.policy]
             ]
-            short |= any(s.metrics.placed > best.metrics.placed for s in rest)
+            short |= any(s.metrics.served > best.metrics.served for s in rest)
         (name, won), known = wins.most_common(1)[0], [e for e in excesses if e is not None]
         if leads:
             clause = (

@@ -194,7 +194,7 @@ def sections_of_sweep(sweep: Sweep) -> Iterator[Section]:
     yield Section(
         "Across the grid", pictures=pictures, notes=[note] * (curves > sweeps.MOST_CURVES)
     )
-    notes = ["± is a 95% interval; differences are from the best at the same point."]
+    notes = [rows.SWEEP_KEY]
     if len(table := rows.sweep_rows(sweep)) > _MOST_ROWS:
         notes.append(f"These are the first {_MOST_ROWS:,} rows. table.csv has all {len(table):,}.")
     yield Section("Every point", tables=[table[:_MOST_ROWS]], notes=notes)
