@@ -20,8 +20,14 @@ OTHER_HOSTS = ["cores=64,memory=256", "cores=96,memory=384", "cores=128,memory=2
 
 PAGE = """# Every policy on two real traces
 
-`python benchmarks/ranking.py` writes this page. [Performance](performance.md) says where the traces
-come from. Random policies run three times, and ± is a 95% interval.
+`python benchmarks/ranking.py` writes this page. Random policies run three times, and ± is a 95%
+interval. The traces are Microsoft's and Huawei Cloud's; [Performance](performance.md#the-traces)
+has their full credit.
+
+In the Azure trace, arrivals, sizes and lifetimes of up to an hour (69% of VMs) are real, on a grid
+of 300 s, and a lifetime of 0 is raised to 300 s. Longer lifetimes were drawn uniformly inside the
+source's hour-wide or day-wide bins. The cloud starts empty, and 14,317 VMs never leave. The Huawei
+trace lacks the 9,117 VMs that were never deleted.
 
 {sections}
 

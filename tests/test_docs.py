@@ -60,7 +60,9 @@ def test_every_link_leads_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                heading.lower().replace("'", "").replace(" ", "-") for heading in headings
+            ]
 
 
 def test_every_metric_is_defined():

@@ -72,11 +72,12 @@ def sweep_answer(sweep: Sweep) -> str:
             clause = (
                 f"{when}, {name} needs the fewest hosts at {won} of {counted(len(points), 'point')}"
             )
-            clause += f", and the best leads by {_range(leads)}"
+            clause += f", and the winner leads by {_range(leads)}"
         else:
             needed = [getattr(c.standings[0].metrics, f"{key}_hosts") for _, c in points]
             clause = f"{when}, {name} needs {figure(min(needed))} to {figure(max(needed))} hosts"
-        clause += f", {_range(known)} above the lower bound" if known else ""
+        clause += f", at {_range(known)} above the lower bound" if known else ""
+        clause += " where that applies" * (0 < len(known) < len(excesses))
         clauses.append(clause + ", at some by serving fewer VMs" * short)
     return f"O{'; '.join(clauses)[1:]}."
 

@@ -185,7 +185,11 @@ def _graph(run: Run, policies_in_all: int) -> Iterator[Section]:
 
 def sections_of_sweep(sweep: Sweep) -> Iterator[Section]:
     standings = [s for p in sweep.points if p.comparison for s in p.comparison.standings]
-    metrics = ["mean_hosts", "peak_hosts", *["excess"] * any(s.excess for s in standings)]
+    metrics = [
+        "mean_hosts",
+        "peak_hosts",
+        *["excess"] * (sum(s.excess is not None for s in standings) > len(standings) / 2),
+    ]
     metrics += _present([standing.metrics for standing in standings])
     curves = len(sweeps.curves_of(sweep, "mean_hosts"))
     height = 3.2 + 0.17 * min(curves, sweeps.MOST_CURVES)
