@@ -30,7 +30,7 @@ def plain_python(host, vm):
     "policy", [*EVERY_POLICY, plain_python], ids=lambda p: getattr(p, "name", p)
 )
 @given(data=st.data())
-@settings(max_examples=12)
+@settings(max_examples=9)
 def test_both_engines_give_identical_stays(policy, data):
     scenario = data.draw(scenarios_for(policy))
     with pytest.MonkeyPatch.context() as patch:

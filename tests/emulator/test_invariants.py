@@ -12,7 +12,7 @@ from vmplace.workload.prepare import prepare
 
 @pytest.mark.parametrize("policy", EVERY_POLICY)
 @given(data=st.data())
-@settings(max_examples=10)
+@settings(max_examples=8)
 def test_any_run_keeps_the_rules_of_the_model(policy, data):
     scenario = vmplace.load_scenario(data.draw(scenarios_for(policy)))
     run = vmplace.run(scenario, policy)

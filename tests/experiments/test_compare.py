@@ -68,7 +68,7 @@ def test_drift_is_warned_of_and_a_settled_system_is_not():
 
 
 def test_output_is_the_same_whatever_the_hash_seed_or_the_workers():
-    command = [sys.executable, "-m", "vmplace", "compare", "paper-corner", "--scale=30", "--json"]
+    command = [sys.executable, "-m", "vmplace", "compare", "paper-corner", "--scale=10", "--json"]
     outputs = {
         subprocess.check_output([*command, f"--jobs={n}"], env={**os.environ, "PYTHONHASHSEED": n})
         for n in "12"

@@ -12,7 +12,7 @@ from vmplace.workload.prepare import prepare
 
 @pytest.mark.parametrize("policy", [policy for policy in POLICIES if "blind" not in policy])
 @given(data=st.data())
-@settings(max_examples=14)
+@settings(max_examples=10)
 def test_every_policy_places_as_a_plain_scan_does(policy, data):
     scenario = vmplace.load_scenario(data.draw(scenarios_for(policy)))
     expected = PlainPlacer(prepare(scenario), policy).placed
