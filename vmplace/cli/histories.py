@@ -154,7 +154,9 @@ def _saved_run(folder: Path, policy: str | None) -> "Run":
 
 
 def _policy(run: "Run") -> str:
-    return run.policy + " (with foresight)" * run.foresight
+    from vmplace.results.wording import in_prose
+
+    return in_prose(run.policy, run.foresight)
 
 
 def _print_json(run: "Run", **content: object) -> None:

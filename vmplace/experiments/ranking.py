@@ -9,7 +9,7 @@ from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Standing
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
-from vmplace.results.wording import share
+from vmplace.results.wording import in_prose, share
 
 
 @dataclass(frozen=True)
@@ -132,4 +132,4 @@ def _lead(standings: Sequence[Standing], key: str) -> str:
 
 
 def _name(standing: Standing) -> str:
-    return standing.policy + (" (with foresight)" if standing.foresight else "")
+    return in_prose(standing.policy, standing.foresight)

@@ -17,6 +17,7 @@ from vmplace.model.packing import Packing
 from vmplace.policies.policy import Policy
 from vmplace.results.setting import Setting
 from vmplace.results.sizing import Size, Sizing, Trial
+from vmplace.results.wording import in_prose
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
 from vmplace.workload.prepare import Shelf, with_fleet
@@ -133,7 +134,7 @@ def _size(policy: Policy, answer: int | None, trials: dict[int, Trial], target: 
 def _verdict(sizes: Sequence[Size], host_type: str, target: Target) -> str:
     sentences = []
     if (fewest := sizes[0].hosts) is not None:
-        names = [s.policy + " (with foresight)" * s.foresight for s in sizes if s.hosts == fewest]
+        names = [in_prose(s.policy, s.foresight) for s in sizes if s.hosts == fewest]
         spare = f", with {target.spare} of them down" * bool(target.spare)
         sentences.append(
             f"The smallest fleet that meets the target has {counted(fewest, 'host')} of type "

@@ -10,7 +10,7 @@ from vmplace.results.run import Run
 from vmplace.results.setting import Setting
 from vmplace.results.sizing import Sizing, Trial
 from vmplace.results.sweep import Sweep
-from vmplace.results.wording import figure, share, span, with_interval
+from vmplace.results.wording import figure, in_label, share, span, with_interval
 
 Row = dict[str, str]
 
@@ -40,7 +40,7 @@ def heading(setting: Setting) -> str:
 
 
 def shown_name(who: Run | Standing) -> str:
-    return who.policy + " (foresight)" * who.foresight
+    return in_label(who.policy, who.foresight)
 
 
 def bound_text(bound: Bound) -> str:
@@ -188,7 +188,7 @@ def sizing_rows(sizing: Sizing) -> list[Row]:
 
     rows = []
     for size in sizing.sizes:
-        name = size.policy + " (foresight)" * size.foresight
+        name = in_label(size.policy, size.foresight)
         trials = {"smallest": size.evidence, "one fewer": size.one_fewer}
         for role, trial in (
             trials if size.evidence else {"largest tried": size.trials[-1]}

@@ -14,6 +14,15 @@ def harmless(text: object) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], str(text))
 
 
+def in_prose(policy: str, foresight: bool) -> str:
+    """A policy's name. Every output must mark one that has foresight."""
+    return policy + " (with foresight)" * foresight
+
+
+def in_label(policy: str, foresight: bool) -> str:
+    return policy + " (foresight)" * foresight
+
+
 def figure(value: float | None) -> str:
     """Whole numbers whole; others to one decimal, or to three digits if they are small."""
     if value is None:

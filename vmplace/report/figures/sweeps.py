@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from vmplace.report.figures.policies import named_metric
 from vmplace.report.figures.style import COLOURS, DASHES, MUTED, drawing, key, label
 from vmplace.results.sweep import Sweep, Value, described
+from vmplace.results.wording import in_label
 from vmplace.scenario import units
 
 MOST_CURVES = 14
@@ -28,7 +29,7 @@ def curves_of(
         standings = {s.policy: s for s in point.comparison.standings} if point.comparison else {}
         for standing in filter(None, map(standings.get, point.series)):
             row = standing.to_dict()
-            name = point.series[standing.policy] + " (foresight)" * standing.foresight
+            name = in_label(point.series[standing.policy], standing.foresight)
             low, high = row.get(f"{metric}_ci") or (0, 0)
             value = np.nan if row[metric] is None else row[metric]
             rest = described({other: point.at[other] for other in others})

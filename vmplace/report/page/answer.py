@@ -4,17 +4,16 @@ from collections import Counter
 from collections.abc import Sequence
 
 from vmplace.model.errors import counted, listed
+from vmplace.report.figures.policies import entrants
 from vmplace.results.bound import excess_keys
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run
 from vmplace.results.sweep import Sweep
-from vmplace.results.wording import figure, share
+from vmplace.results.wording import figure, in_prose, share
 
 
 def answer(result: Run | Comparison) -> str:
-    rows: Sequence[Run | Standing] = (
-        result.standings if isinstance(result, Comparison) else [result]
-    )
+    rows = entrants(result)
     if len(rows) == 1:
         metrics = rows[0].metrics
         above = [_above(result, rows[0], key) for key in ("mean", "peak")]
@@ -61,11 +60,9 @@ def sweep_answer(sweep: Sweep) -> str:
             hosts = {s.policy: getattr(s.metrics, f"{key}_hosts") for s in comparison.standings}
             best, *rest = sorted(comparison.standings, key=lambda s: hosts[s.policy])
             tied = (s for s in comparison.standings if hosts[s.policy] == hosts[best.policy])
-            wins.update(point.series[s.policy] + " (with foresight)" * s.foresight for s in tied)
+            wins.update(in_prose(point.series[s.policy], s.foresight) for s in tied)
             excesses.append(best.excess if key == "mean" else best.peak_excess)
-            leads += [
-                1 - hosts[best.policy] / (hosts[s.policy] or 1) for s in rest[:1] if hosts[s.policy]
-            ]
+            leads += [1 - hosts[best.policy] / hosts[s.policy] for s in rest[:1] if hosts[s.policy]]
             short |= any(s.metrics.served > best.metrics.served for s in rest)
         (name, won), known = wins.most_common(1)[0], [e for e in excesses if e is not None]
         if leads:
@@ -87,4 +84,4 @@ def _range(shares: list[float]) -> str:
 
 
 def _name(row: Run | Standing) -> str:
-    return row.policy + " (with foresight)" * row.foresight
+    return in_prose(row.policy, row.foresight)
