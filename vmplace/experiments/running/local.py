@@ -1,37 +1,47 @@
-"""Worker processes on this machine."""
+"""Worker processes on this machine.
+
+A worker is a plain child process that speaks pickle over its standard streams. The standard
+library's pool would need a `__main__` guard in the user's script. loky's pool needs `pgrep` or
+psutil to stop a worker, and slim containers have neither.
+"""
 
 import os
-import signal
+import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from queue import SimpleQueue
-from threading import Thread
+from subprocess import PIPE, Popen
+from threading import Lock, Thread
 from time import sleep
 from typing import Any
 
-# Unlike the standard pool, loky needs no __main__ guard in a user's script.
-from loky import ProcessPoolExecutor
-from loky.backend import get_context
+import cloudpickle
 
 from vmplace.experiments.running.parcels import run_parcel
 from vmplace.model.errors import InputError
 
-_shares: Any = None
-"""In a worker: the queue on which it reports its progress."""
+_READY = b"vmplace worker ready\n"
+"""A worker's messages start after this line. Whatever Python printed as it started is skipped."""
+
+# The parent's `sys.path` comes first, so that the worker finds the same vmplace and the same user
+# modules. Ctrl-C is for the parent, which then stops its workers.
+_START = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    f"sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
+)
 
 
 class LocalWorkers:
-    """Each is a pool of its own, so that one that dies takes only its own cell with it."""
+    """Each worker runs one cell at a time, so a worker that dies takes only that cell with it."""
 
     def __init__(self, jobs: int) -> None:
-        self._shares = get_context("loky").SimpleQueue()
         self._threads = ThreadPoolExecutor(jobs)
-        self._pools: list[Any] = []
-        self._idle: SimpleQueue[Any] = SimpleQueue()
-        for _ in range(jobs):
-            self._idle.put(self._new_pool())
+        self._shares: SimpleQueue[tuple[int, float]] = SimpleQueue()
+        self._lock, self._closed = Lock(), False
+        self._started: list[_Worker] = []
+        self._idle: list[_Worker] = []
 
     def submit(self, index: int, cell: bytes, parts: list[bytes]) -> Future[Any]:
         return self._threads.submit(self._call, index, cell, parts)
@@ -41,40 +51,102 @@ class LocalWorkers:
             yield self._shares.get()
 
     def close(self) -> None:
+        with self._lock:
+            self._closed = True
         self._threads.shutdown(wait=False, cancel_futures=True)
-        for pool in self._pools:
-            pool.shutdown(kill_workers=True)
+        for worker in self._started:
+            worker.kill()
+        self._threads.shutdown()
+        for worker in self._started:
+            worker.close()
 
-    def _new_pool(self) -> Any:
-        pool = ProcessPoolExecutor(1, initializer=_start, initargs=(self._shares, os.getpid()))
-        self._pools.append(pool)
-        return pool
-
-    def _call(self, *parcel: Any) -> Any:
-        pool = self._idle.get()
+    def _call(self, index: int, cell: bytes, parts: list[bytes]) -> Any:
+        worker = self._take_worker()
         try:
-            return pool.submit(_work, *parcel).result()
-        except BrokenProcessPool:
-            pool = self._new_pool()
+            outcome = worker.run(cell, parts, lambda share: self._shares.put((index, share)))
+        except (EOFError, OSError, pickle.UnpicklingError):
             raise InputError("a worker process died. If memory ran out, lower --jobs.") from None
-        finally:
-            self._idle.put(pool)
+        self._idle.append(worker)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    def _take_worker(self) -> "_Worker":
+        with self._lock:
+            if self._closed:
+                raise InputError("the work was stopped.")
+            if self._idle:
+                return self._idle.pop()
+            self._started.append(_Worker())
+            return self._started[-1]
 
 
-def _start(shares: Any, parent: int) -> None:
-    global _shares
-    _shares = shares
-    sys.stdout = sys.stderr  # What a policy prints is no result.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which stops us.
+class _Worker:
+    """The parent's end of one worker process."""
+
+    def __init__(self) -> None:
+        command = [sys.executable, "-P", "-c", _START, str(os.getpid()), *map(str, sys.path)]
+        self._process = Popen(command, stdin=PIPE, stdout=PIPE)
+        self._ready = False
+
+    def run(self, cell: bytes, parts: list[bytes], progress: Callable[[float], None]) -> Any:
+        """Return the cell's outcome, or the exception that it raised."""
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests is not None
+        assert replies is not None
+        self._ready = self._ready or any(line.endswith(_READY) for line in replies)
+        pickle.dump((cell, parts), requests)
+        requests.flush()
+        while True:
+            finished, content = pickle.load(replies)
+            if finished:
+                return content
+            progress(content)
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def close(self) -> None:
+        with suppress(OSError), self._process:  # Leaving the block closes the pipes and waits.
+            pass
+
+
+def serve(parent: int) -> None:
+    """Run cells for the parent until it stops this process. This is a worker's main function."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # A policy that reads or prints must not disturb the conversation with the parent.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
     Thread(target=_leave_with, args=(parent,), daemon=True).start()
+
+    def send(message: bytes) -> None:
+        replies.write(message)
+        replies.flush()
+
+    with suppress(EOFError, BrokenPipeError):
+        send(_READY)
+        while True:
+            cell, parts = pickle.load(requests)
+            try:
+                outcome = run_parcel(cell, parts, lambda share: send(pickle.dumps((False, share))))
+            except Exception as error:
+                outcome = _portable(error)
+            send(cloudpickle.dumps((True, outcome)))
+    os._exit(0)
+
+
+def _portable(error: Exception) -> Exception:
+    """Return the error itself if the parent can unpickle it, or else one with the same text."""
+    try:
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error
 
 
 def _leave_with(parent: int) -> None:
-    """A parent that is killed cannot stop its workers."""
+    """End this worker when its parent is gone, since a killed parent cannot stop it."""
     while os.name != "posix" or os.getppid() == parent:
         sleep(1)
     os._exit(1)
-
-
-def _work(index: int, cell: bytes, parts: list[bytes]) -> Any:
-    return run_parcel(cell, parts, lambda share: _shares.put((index, share)))
