@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -41,15 +42,15 @@ def cluster(tmp_path_factory):
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "distributed.cli.dask_scheduler --port=0")
+        scheduler = start("scheduler", "distributed.cli.dask_scheduler --port=0")
         workers = [start(n, "distributed.cli.dask_worker --no-nanny --nthreads=1") for n in "ab"]
         with distributed.Client(scheduler_file=home / "at.json", timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
-        yield json.loads((home / "at.json").read_text())["address"], home, workers
+        yield json.loads((home / "at.json").read_text())["address"], home, workers, scheduler
 
 
 def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(cli, cluster):
-    address, home, workers = cluster
+    address, home, workers, _ = cluster
     Path("p.py").write_text(POLICY)
     rows = (f"vm{n},{n},{7 + n % 13},{1 + n % 3}" for n in range(300))
     Path("t.csv").write_text("\n".join(["vm,arrival,lifetime,cores", *rows]))
@@ -70,3 +71,18 @@ def test_an_address_where_nothing_listens_gets_a_clear_error(cli, monkeypatch):
         outcome = cli("compare", "paper-vector", "--cluster", address)
     assert outcome.code == 2
     assert f"--cluster {address}: no Dask scheduler answered" in outcome.err
+
+
+def test_a_scheduler_that_goes_away_gives_one_message_and_costs_no_finished_run(cluster):
+    address, _, _, scheduler = cluster
+    command = "-m vmplace compare paper-vector --engine=simpy --replications=200 --out=o"
+    with subprocess.Popen(
+        [sys.executable, *command.split(), "--cluster", address], stderr=subprocess.PIPE, text=True
+    ) as process:
+        while not list(Path().glob("o/unfinished/*.npz")) and process.poll() is None:
+            time.sleep(0.05)
+        scheduler.kill()
+        (message,) = (line for line in process.stderr if not line.startswith("Working"))
+    assert process.returncode == 2
+    assert message.startswith("error: the Dask scheduler went away")
+    assert list(Path().glob("o/unfinished/*.npz"))

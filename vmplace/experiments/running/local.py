@@ -50,6 +50,9 @@ class LocalWorkers:
         while not self._shares.empty():
             yield self._shares.get()
 
+    def check(self) -> None:
+        """Local workers cannot all fail at once: each that dies is replaced."""
+
     def close(self) -> None:
         with self._lock:
             self._closed = True

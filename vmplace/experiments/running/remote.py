@@ -16,6 +16,11 @@ log = logging.getLogger("vmplace")
 _PATIENCE = 5
 """Seconds to wait for a scheduler's answer."""
 
+_SCHEDULER_GONE = (
+    "the Dask scheduler went away before the work was done. Give the same command again; "
+    "with --out, it keeps the runs that had finished."
+)
+
 
 class GivenWorkers:
     """`executor` is a `concurrent.futures.Executor`, or a Dask client."""
@@ -34,8 +39,17 @@ class GivenWorkers:
             return self._client.submit(bytes, part)
 
     def submit(self, index: int, cell: bytes, parts: list[Any]) -> Future[Any]:
-        self._futures.append(self._executor.submit(run_parcel, cell, parts))
+        try:
+            self._futures.append(self._executor.submit(run_parcel, cell, parts))
+        except Exception:
+            self.check()
+            raise
         return self._futures[-1]
+
+    def check(self) -> None:
+        """Raise an error if the scheduler has gone, which is the fault of no single cell."""
+        if self._client is not None and self._client.status != "running":
+            raise InputError(_SCHEDULER_GONE) from None
 
     def shares(self) -> Iterator[tuple[int, float]]:
         """They report only when a cell is done."""
@@ -65,9 +79,26 @@ def cluster_at(address: str) -> Iterator[Any]:
         raise InputError(f"--cluster {address}: {cause}. {example}") from None
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"--cluster {address}: {error}. {example}") from None
-    with client:
-        _check_workers(client, address)
+    with _without_dask_log(), client:
+        try:
+            _check_workers(client, address)
+        except OSError:
+            raise InputError(_SCHEDULER_GONE) from None
         yield client
+
+
+@contextmanager
+def _without_dask_log() -> Iterator[None]:
+    """Dask logs a traceback for each attempt to reach a scheduler. vmplace says it once."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 def _check_workers(client: Any, address: str) -> None:

@@ -128,6 +128,7 @@ def _in_workers(
             try:
                 parcel = packer.pack(cells[index])
             except Exception as error:
+                workers.check()
                 yield index, InputError(f"it cannot be sent to a worker: {error}. Use --jobs 1.")
             else:
                 waiting[workers.submit(index, *parcel)] = index
@@ -140,8 +141,10 @@ def _in_workers(
                 try:
                     outcome = future.result()
                 except CancelledError:
-                    outcome = InputError("a cell was cancelled, or its scheduler went away.")
+                    outcome = InputError("a run was cancelled by its executor.")
                 except Exception as error:
                     outcome = error
+                if isinstance(outcome, Exception):
+                    workers.check()
                 yield index, outcome
                 report(index, 1.0)
