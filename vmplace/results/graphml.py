@@ -1,23 +1,46 @@
 """Exports a configuration graph for other tools."""
 
+from collections.abc import Mapping
 from io import BytesIO
+from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from vmplace.model.configurations import Configuration
 from vmplace.results.wording import harmless
 
 
 def graphml_of(graph: "nx.DiGraph[Configuration]") -> bytes:
-    """GraphML takes only plain values, so nodes are numbered, and labelled with text."""
+    """GraphML takes only plain values, so nodes are numbered, and labelled with text.
+
+    An attribute that the user has added wins over one of vmplace's with the same name.
+    """
     numbers = {node: number for number, node in enumerate(graph)}
     plain: nx.DiGraph[int] = nx.DiGraph()
-    for node, data in graph.nodes(data=True):
-        vms = sum(count for _, count in node.vms)
-        names = {"label": harmless(str(node)), "host_type": harmless(node.host_type)}
-        plain.add_node(numbers[node], **names, vms=vms, **data)
-    for source, target, data in graph.edges(data=True):
-        plain.add_edge(numbers[source], numbers[target], **{**data, "type": harmless(data["type"])})
+    plain.add_nodes_from(
+        (numbers[node], _plain(_description(node) | data)) for node, data in graph.nodes(data=True)
+    )
+    plain.add_edges_from(
+        (numbers[source], numbers[target], _plain(data))
+        for source, target, data in graph.edges(data=True)
+    )
     buffer = BytesIO()
-    nx.write_graphml(plain, buffer, named_key_ids=True)
+    nx.write_graphml(plain, buffer, named_key_ids=True, infer_numeric_types=True)
     return buffer.getvalue()
+
+
+def _description(node: object) -> dict[str, object]:
+    if not isinstance(node, Configuration):
+        return {"label": str(node)}
+    vms = sum(count for _, count in node.vms)
+    return {"label": str(node), "host_type": node.host_type, "vms": vms}
+
+
+def _plain(attributes: Mapping[Any, object]) -> dict[str, object]:
+    """Keep numbers, leave out what is None, and write anything else as text."""
+    return {
+        harmless(name): value if isinstance(value, int | float | np.number) else harmless(value)
+        for name, value in attributes.items()
+        if value is not None
+    }
