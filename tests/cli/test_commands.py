@@ -114,3 +114,34 @@ def test_the_shell_completes_commands_scenarios_and_policies(cli, monkeypatch, t
     monkeypatch.setenv("COMP_WORDS", f"vmplace {typed}")
     monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
     assert cli().out.split() == [offered]
+
+
+@pytest.mark.parametrize(
+    ("command", "experiment"),
+    [
+        ("run", "run"),
+        ("run --no-history", "run"),
+        ("compare", "compare"),
+        ("sweep --vary=seed=1,2", "sweep"),
+        ("size --max-rejected=0", "size"),
+    ],
+)
+def test_someone_elses_file_is_refused_before_the_work_if_it_would_be_replaced(
+    cli, replay, monkeypatch, command, experiment
+):
+    replay("0-1:1")
+    monkeypatch.setattr("vmplace.report.files.page", lambda result: "")
+    arguments = [*command.split(), "vms.csv", "--host=cores=4", "--policy=first-fit", "--force"]
+    assert cli(*arguments, "--out=clean").code == 0
+    written = set(os.listdir("clean")) - {"result.json"}
+    Path("mine").mkdir()
+    for name in {"stays.parquet", "sweep.png", "occupancy.parquet"} - written:
+        Path("mine", name).write_text("mine")
+    assert cli(*arguments, "--out=mine").code == 0
+    monkeypatch.setattr(f"vmplace.api.{experiment}", lambda *a, **k: pytest.fail("work began"))
+    for name in written:
+        Path(folder := f"with-{name}").mkdir()
+        Path(folder, name).write_text("mine")
+        outcome = cli(*arguments, "--out", folder)
+        assert (outcome.code, outcome.out) == (2, "")
+        assert f"holds {name}, which vmplace did not write" in outcome.err

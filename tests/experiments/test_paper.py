@@ -1,6 +1,9 @@
+import os
 from pathlib import Path
 
 import vmplace
+from vmplace.experiments.paper.tables import table_names
+from vmplace.results.saving import file_names
 
 
 def test_the_quick_study_checks_every_claim_and_saves_every_figure(cli):
@@ -10,6 +13,10 @@ def test_the_quick_study_checks_every_claim_and_saves_every_figure(cli):
     assert failed == ["Prose figure 4,000", "Prose figure 2,500"]
     assert outcome.out.count("[evidence only]") == 2
     assert "4,766" in outcome.out
+    assert set(os.listdir("paper")) == {
+        "result.json",
+        *file_names("paper", False, table_names(True)),
+    }
     assert len(study.tables) == 10
     for name in study.tables:
         assert Path(f"paper/{name}.png").read_bytes().startswith(b"\x89PNG")

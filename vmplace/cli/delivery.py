@@ -37,12 +37,19 @@ class Delivery:
     force: bool = False
     json: bool = False
 
-    def of(self, experiment: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> None:
+    def of(
+        self, kind: str, experiment: Callable[..., Any], /, *arguments: Any, **keywords: Any
+    ) -> None:
+        """Run an experiment that gives this kind of result, and print and save the result."""
         from vmplace.cli import summaries, terminal
+        from vmplace.experiments.paper.tables import table_names
         from vmplace.results.folder import check_target
+        from vmplace.results.saving import file_names
 
         if self.out is not None:
-            check_target(self.out, self.force)
+            tables = table_names(keywords["quick"]) if kind == "paper" else []
+            names = file_names(kind, keywords.get("history", False), tables)
+            check_target(self.out, names, self.force)
         with ExitStack() as stack:
             if self.has_workers:
                 keywords |= self._workers(stack)

@@ -26,6 +26,7 @@ def compare(
 ) -> None:
     """Rank policies on the same VMs."""
     delivery.of(
+        "comparison",
         vmplace.compare,
         source,
         policies or (),
@@ -61,7 +62,7 @@ def run(
         raise InputError("run takes one --policy. For several, use `vmplace compare`.")
     history = delivery.out is not None and not no_history
     policy = policies[0] if policies else None
-    delivery.of(vmplace.run, source, policy, engine=engine, history=history, **settings)
+    delivery.of("run", vmplace.run, source, policy, engine=engine, history=history, **settings)
 
 
 @with_settings(SCENARIO, TRACE)
@@ -86,6 +87,7 @@ def sweep(
 ) -> None:
     """Compare policies at each point of a grid."""
     delivery.of(
+        "sweep",
         vmplace.sweep,
         source,
         _axes(vary),
@@ -135,6 +137,7 @@ def size(
 ) -> None:
     """Find the smallest fleet that meets a target."""
     delivery.of(
+        "size",
         vmplace.size,
         source,
         policies or (),
@@ -155,4 +158,4 @@ def paper(
     delivery: Delivery,
 ) -> None:
     """Reproduce the paper's figures, and check its claims."""
-    delivery.of(vmplace.reproduce_paper, quick=quick, seed=seed)
+    delivery.of("paper", vmplace.reproduce_paper, quick=quick, seed=seed)

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import mkdtemp
@@ -27,8 +27,8 @@ def folder_of(path: PathLike) -> Path:
     return path.parent if path.name == MANIFEST and path.is_file() else path
 
 
-def check_target(folder: PathLike, force: bool) -> None:
-    """Fail now, and not after a long run, if results could not be saved there."""
+def check_target(folder: PathLike, names: Iterable[str], force: bool) -> None:
+    """Fail now, and not after a long run, if files of these names could not be saved there."""
     folder = Path(folder)
     with _reporting(folder):
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
@@ -36,9 +36,14 @@ def check_target(folder: PathLike, force: bool) -> None:
             raise InputError(f"{folder}: {existing} is not a folder. Choose another --out.")
         if not os.access(existing, os.W_OK | os.X_OK):
             raise InputError(f"{folder}: no permission to write in {existing}.")
-        if own_files(folder) and not force:
+        if (own := own_files(folder)) and not force:
             raise InputError(
                 f"{folder}: holds results already. Choose another --out, or add --force."
+            )
+        if taken := [name for name in names if name not in own and os.path.lexists(folder / name)]:
+            raise InputError(
+                f"{folder}: holds {listed(taken)}, which vmplace did not write and will not "
+                "replace. Choose another --out."
             )
 
 
@@ -64,13 +69,8 @@ def write_folder(
     force: bool,
 ) -> None:
     folder = Path(folder)
-    check_target(folder, force)
+    check_target(folder, files, force)
     old = own_files(folder)
-    if taken := [name for name in files if name not in old and os.path.lexists(folder / name)]:
-        raise InputError(
-            f"{folder}: holds {listed(taken)}, which vmplace did not write and will not replace. "
-            "Choose another --out."
-        )
     text = json.dumps({**manifest, "files": list(files)}, indent=1, allow_nan=False)
     contents = {**files, MANIFEST: text.encode}
     is_new = not folder.exists()

@@ -46,6 +46,23 @@ def contents(result: Result) -> tuple[Manifest, Files]:
     return _runs(result), files
 
 
+def file_names(kind: str, history: bool = False, tables: Sequence[str] = ()) -> list[str]:
+    """Return the names of the files that a result will have, which are known before it is run.
+
+    `kind` is as in the manifest, and `tables` names the figures of the paper's study.
+    """
+    if kind == "paper":
+        return ["table.csv", *(f"{name}.{end}" for name in tables for end in ("csv", "png", "pdf"))]
+    names = ["table.csv", "report.html"]
+    if kind != "size":
+        names.append("occupancy.parquet")
+    if kind == "sweep":
+        names.append("sweep.png")
+    if history:
+        names += [f"{name}.parquet" for name in HISTORY_TABLES]
+    return names
+
+
 def runs_of(result: Run | Comparison) -> tuple[Run, ...]:
     return result.runs if isinstance(result, Comparison) else (result,)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from vmplace.experiments.paper.plan import GRANDS, HORIZON, SYSTEMS, Key, Plan
+from vmplace.experiments.paper.plan import FULL, GRANDS, HORIZON, QUICK, SYSTEMS, Key, Plan
 from vmplace.model.arrays import Floats
 from vmplace.model.configurations import all_configurations
 from vmplace.model.packing import Packing
@@ -14,6 +14,14 @@ from vmplace.theory import System
 
 Runs = Mapping[Key, Run]
 Systems = Mapping[str, System]
+
+
+def table_names(quick: bool) -> list[str]:
+    """Return the keys that `tables_of` will give, so that their files can be checked ahead."""
+    scales = (QUICK if quick else FULL).scales
+    simulations = [f"simulation-{system}-{scale}" for system in SYSTEMS for scale in scales]
+    fluid = ["fluid-and-simulation", "fluid-corner", "fluid-corner-late", "fluid-vector"]
+    return ["feasible-sets", *simulations, *fluid, "conjectures"]
 
 
 def tables_of(plan: Plan, runs: Runs, systems: Systems) -> dict[str, pl.DataFrame]:
