@@ -1,3 +1,4 @@
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -98,3 +99,26 @@ def test_a_trace_is_found_relative_to_its_scenario():
 def test_every_shipped_scenario_loads_by_name_and_is_commented(name):
     assert vmplace.load_scenario(name).policies
     assert shipped_scenarios()[name].read_text("utf-8").startswith("# ")
+
+
+def test_a_sound_scenario_is_parsed_once_and_a_fault_is_found_by_bisection(monkeypatch):
+    vms = "".join(
+        f"[vms.v{n}]\nsize = {{ cores = 1 }}\nrate = 1\nlifetime = 1\n\n" for n in range(390)
+    )
+    text = (
+        GOOD.replace("15 }", "15 }\nfailures = { every = 9, repair = 1 }") + f"{vms}[consolidation]"
+    )
+    parses, parse = [], tomllib.loads
+    monkeypatch.setattr(tomllib, "loads", lambda text: parses.append(1) or parse(text))
+    Path("plan.toml").write_text(text)
+    assert (len(vmplace.load_scenario("plan.toml").vms), len(parses)) == (391, 1)
+    Path("plan.toml").write_text(text.replace("v300]\nsize", "v300]\nsise"))
+    with pytest.raises(vmplace.InputError, match=f"line {16 + 5 * 300 + 1}, vms.v300.sise"):
+        vmplace.load_scenario("plan.toml")
+    assert len(parses) < 15
+
+
+def test_a_fault_in_a_value_of_several_lines_is_placed_at_its_first():
+    Path("plan.toml").write_text(GOOD.replace('["grand"]', '[\n"grand",\n"gramd",\n]'))
+    with pytest.raises(vmplace.InputError, match=r"line 2, policies\[2\]"):
+        vmplace.compare("plan.toml")

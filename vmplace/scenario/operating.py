@@ -23,16 +23,17 @@ def check_operations(scenario: Scenario) -> None:
 
 
 def check_event_counts(scenario: Scenario, horizon: float) -> None:
-    at = scenario.origin.at
     if scenario.consolidation:
-        limits.ROUNDS.check(
-            horizon / scenario.consolidation.interval, at("consolidation", "interval")
+        scenario.origin.check(
+            limits.ROUNDS, horizon / scenario.consolidation.interval, "consolidation", "interval"
         )
     for name, host in scenario.hosts.items():
         if host.failures:
             hosts = scenario.scaled(host.count) if host.count else 1
             cycle = host.failures.every + host.failures.repair
-            limits.FAILURES.check(hosts * horizon / cycle, at("hosts", name, "failures"))
+            scenario.origin.check(
+                limits.FAILURES, hosts * horizon / cycle, "hosts", name, "failures"
+            )
 
 
 def _check_power(scenario: Scenario) -> None:

@@ -20,7 +20,7 @@ NO_SCALE_ON_TRACE = (
 
 def check(scenario: Scenario) -> None:
     """Refuse whatever cannot run, as far as that shows without reading a trace."""
-    error, at = scenario.origin.error, scenario.origin.at
+    error = scenario.origin.error
     if scenario.trace is not None and scenario.trace.fleet is not None:
         if scenario.hosts:
             raise error(
@@ -31,15 +31,15 @@ def check(scenario: Scenario) -> None:
         raise error("needs a host type, such as [hosts.standard]", "hosts")
     if bool(scenario.vms) == (scenario.trace is not None):
         raise error("needs one workload: either [vms.NAME] tables or [trace]")
-    limits.HOST_TYPES.check(len(scenario.hosts), at("hosts"))
-    limits.RESOURCES.check(len(scenario.resources), at("hosts"))
-    limits.VM_TYPES.check(len(scenario.vms), at("vms"))
+    scenario.origin.check(limits.HOST_TYPES, len(scenario.hosts), "hosts")
+    scenario.origin.check(limits.RESOURCES, len(scenario.resources), "hosts")
+    scenario.origin.check(limits.VM_TYPES, len(scenario.vms), "vms")
     if scenario.trace is None:
         _check_generated(scenario)
     else:
         _check_replayed(scenario)
     counts = [host_type.count for host_type in _host_types(scenario)]
-    limits.HOSTS.check(sum(count or 0 for count in counts), at("hosts"))
+    scenario.origin.check(limits.HOSTS, sum(count or 0 for count in counts), "hosts")
     if all(count == 0 for count in counts):
         raise error("the fleet has no host: count, times the scale, rounds down to 0", "hosts")
     check_operations(scenario)
@@ -59,7 +59,7 @@ def _check_replayed(scenario: Scenario) -> None:
 
 
 def _check_generated(scenario: Scenario) -> None:
-    error, at = scenario.origin.error, scenario.origin.at
+    error = scenario.origin.error
     if scenario.horizon is None:
         raise error('needs horizon, the time at which the run ends, such as horizon = "7d"')
     window_of(scenario, scenario.horizon)
@@ -70,8 +70,8 @@ def _check_generated(scenario: Scenario) -> None:
         else min(scenario.peak_rate(vm) * vm.lifetime.average, arriving)
         for vm, arriving in zip(scenario.vms.values(), arrivals, strict=True)
     ) + sum(scenario.scaled(entry.hosts) * sum(entry.vms.values()) for entry in scenario.initial)
-    limits.LIVE_VMS.check(live, at("scale"))
-    limits.ARRIVALS.check(sum(arrivals), at("horizon"))
+    scenario.origin.check(limits.LIVE_VMS, live, "scale")
+    scenario.origin.check(limits.ARRIVALS, sum(arrivals), "horizon")
     packing = Packing(catalog_of(scenario))
     catalog = packing.catalog
     for index, vm_type in enumerate(catalog.vm_types):
