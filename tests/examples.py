@@ -89,4 +89,5 @@ def scenarios(draw, finite=False, vectors=False):
 
 
 def scenarios_for(policy):
-    return scenarios(finite=policy in ("grand-f", "nova", "k8s"), vectors=policy == "dot-product")
+    weighs_resources = str(policy).startswith(("dot-product", "nova", "k8s"))
+    return scenarios(finite=policy in ("grand-f", "nova", "k8s"), vectors=weighs_resources)

@@ -102,7 +102,7 @@ def run(
     workload, chosen = _one(source, policy, settings)
     cells: list[Work[Any]] = [Cell(workload, chosen, history=history), *bound_cells(workload, 1)]
     outcome, bound = Runner(engine, jobs=1, progress=progress).results(cells)
-    result: Run = replace(outcome, setting=reviewed(workload, [[outcome]]), bound=bound)
+    result: Run = replace(outcome, setting=reviewed(workload, [chosen], [[outcome]]), bound=bound)
     return _warned(result, workload.warnings)
 
 

@@ -94,3 +94,30 @@ def test_what_foresight_saves_on_real_traces(traces, file, host, most, first_fit
     )
     assert result.run("lifetime").metrics.mean_hosts <= most
     assert result.run("lifetime:noise=1").metrics.mean_hosts < first_fit
+
+
+def spread(policy, *resources):
+    """Four small VMs on twenty hosts."""
+    rows = [",".join(["arrival", "departure", *resources]), *["0,9" + ",1" * len(resources)] * 4]
+    Path("t.csv").write_text("\n".join(rows))
+    return vmplace.run("t.csv", policy, host={**dict.fromkeys(resources, 8), "count": 20})
+
+
+@pytest.mark.parametrize("policy", ["nova", "k8s"])
+@pytest.mark.parametrize(
+    "resources",
+    ["cpu_milli memory_mib", "pcpu dram", "MEMORY_MB VCPU", "millicores ram-gb", "num_cpus memGiB"],
+)
+def test_the_usual_spellings_of_cores_and_memory_are_scored(policy, resources):
+    run = spread(policy, *resources.split())
+    assert (run.metrics.peak_hosts, run.warnings) == (4, ())
+
+
+@pytest.mark.parametrize("policy", ["nova", "k8s"])
+def test_one_scored_resource_gives_a_warning_and_none_an_error(policy):
+    (warning,) = spread(policy, "pcpu", "gpu_memory", "memory_bandwidth").warnings
+    assert "finds no memory among the resources (pcpu, gpu_memory, memory_bandwidth)" in warning
+    with pytest.raises(
+        vmplace.InputError, match="scores cores and memory, and these hosts have a, b"
+    ):
+        spread(policy, "a", "b")

@@ -8,7 +8,7 @@ from typing import Any
 from vmplace.experiments.bound import bound_cells
 from vmplace.experiments.cells import Cell, Work
 from vmplace.experiments.drift import backlog_warning, drift_warning
-from vmplace.experiments.lineup import check_lineup
+from vmplace.experiments.lineup import check_lineup, lineup_warnings
 from vmplace.experiments.ranking import MEASURES, rank, verdict
 from vmplace.experiments.statistics import mean
 from vmplace.model.errors import InputError, listed, suggest
@@ -68,7 +68,7 @@ class Contest:
         random = {policy.name for policy in policies if _is_random(self.workload, policy)}
         baseline = None if self.baseline in failed else self.baseline
         standings = rank(by_policy, random, self.rank_by, bound, baseline)
-        setting = reviewed(self.workload, by_policy)
+        setting = reviewed(self.workload, policies, by_policy)
         return Comparison(
             standings=standings,
             rank_by=self.rank_by,
@@ -100,9 +100,15 @@ def first_error(outcomes: Sequence[Any]) -> Exception:
     return next(outcome for outcome in outcomes if isinstance(outcome, Exception))
 
 
-def reviewed(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> Setting:
-    """The setting, with the warnings that only the finished runs can give."""
-    warnings = [drift_warning(workload, by_policy), backlog_warning(by_policy)]
+def reviewed(
+    workload: Workload, policies: Sequence[Policy], by_policy: Sequence[Sequence[Run]]
+) -> Setting:
+    """The setting, with the warnings that depend on the policies and their finished runs."""
+    warnings = [
+        *lineup_warnings(workload, policies),
+        drift_warning(workload, by_policy),
+        backlog_warning(by_policy),
+    ]
     return Setting.of(workload).warned(list(filter(None, warnings)))
 
 

@@ -7,7 +7,7 @@ from vmplace.policies.fitting import FEW_TYPES
 from vmplace.policies.naming import policy_named
 from vmplace.policies.policy import Policy
 from vmplace.scenario.schema import Scenario
-from vmplace.scenario.units import kind_of
+from vmplace.scenario.units import find_resource
 from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
 
@@ -48,6 +48,10 @@ def check_lineup(workload: Workload, policies: Sequence[Policy]) -> None:
             raise error(f"policy {policy.name!r} cannot run here: {refusal}")
 
 
+def lineup_warnings(workload: Workload, policies: Sequence[Policy]) -> list[str]:
+    return [warning for policy in policies if (warning := policy.warning(workload.catalog))]
+
+
 def name_of(policy: str | Policy | None) -> str | None:
     return policy.name if isinstance(policy, Policy) else policy
 
@@ -56,7 +60,8 @@ def _suitable(workload: Workload) -> list[str]:
     catalog = workload.catalog
     # Among very many types no two hosts share a configuration, so Greedy has nothing to count.
     names = ["grand", *["greedy"] * (len(catalog.vm_types) <= FEW_TYPES), "first-fit", "best-fit"]
-    if catalog.has_capacities and {"cores", "memory"} <= set(map(kind_of, catalog.resources)):
+    scored = [find_resource(catalog.resources, kind) for kind in ("cores", "memory")]
+    if catalog.has_capacities and None not in scored:
         names += ["nova:ram=-1,cpu=-1", "k8s:strategy=most", *["nova", "k8s"] * catalog.finite]
     return names + ["lifetime"] * (workload.outlook.prediction_error is not None)
 

@@ -52,6 +52,10 @@ class Policy(ABC):
         """Why the policy cannot work on these hosts, if it cannot."""
         return None
 
+    def warning(self, catalog: Catalog) -> str | None:
+        """Why the policy may not do on these hosts what its user expects, if it may not."""
+        return None
+
 
 def opening(host_type: int) -> int:
     """The answer that opens a host of this type. Being negative, it is no host's number."""

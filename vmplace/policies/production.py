@@ -9,9 +9,11 @@ from pydantic import Field
 
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.catalog import Catalog
+from vmplace.model.errors import listed
 from vmplace.policies.parameters import checked
 from vmplace.policies.policy import Policy
 from vmplace.policies.scan import CPU, RAM, Hardware, Scan, Scene, nth_best, used
+from vmplace.scenario.units import find_resource
 
 Pair = tuple[Ints, Ints]
 
@@ -22,12 +24,30 @@ class Scheduler(Scan):
     """If these settings spread VMs, the name of settings that pack them."""
 
     def refusal(self, catalog: Catalog) -> str | None:
+        if len(_missing(catalog)) == 2:
+            found = listed(catalog.resources) or "no resources"
+            return (
+                f"it scores cores and memory, and these hosts have {found}. "
+                "Name the resources cores and memory, or try best-fit"
+            )
         if self.packing_form is None or catalog.finite:
             return None
         return (
             "it spreads VMs over all hosts, so the fleet must be finite. Give every host type a "
             f"count (as in --host cores=32,memory=128,count=500), or pack with {self.packing_form}"
         )
+
+    def warning(self, catalog: Catalog) -> str | None:
+        if not (missing := _missing(catalog)):
+            return None
+        return (
+            f"{self.name} scores cores and memory, and finds no {missing[0]} among the resources "
+            f"({listed(catalog.resources)}). If one of them is that, name it {missing[0]}."
+        )
+
+
+def _missing(catalog: Catalog) -> list[str]:
+    return [kind for kind in ("cores", "memory") if find_resource(catalog.resources, kind) is None]
 
 
 def weighed(raw: Ints) -> Floats:

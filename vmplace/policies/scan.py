@@ -15,7 +15,7 @@ from vmplace.model.fleet import Fleet
 from vmplace.model.packing import Packing
 from vmplace.model.requests import Request
 from vmplace.policies.policy import Choose, Policy, tie_margin
-from vmplace.scenario.units import kind_of
+from vmplace.scenario.units import find_resource
 
 CPU, RAM = 0, 1
 
@@ -75,8 +75,8 @@ class Scan(Policy):
 
 
 def hardware_of(packing: Packing) -> Hardware:
-    kinds = [kind_of(resource) for resource in packing.catalog.resources]
-    found = [kinds.index(kind) if kind in kinds else -1 for kind in ("cores", "memory")]
+    indices = (find_resource(packing.catalog.resources, kind) for kind in ("cores", "memory"))
+    found = [-1 if index is None else index for index in indices]
 
     def rows(amounts: object, dtype: type = np.int64) -> Ints:
         padded: Ints = np.pad(np.array(amounts, dtype=dtype), ((0, 0), (0, 1)))

@@ -1,6 +1,7 @@
 """Numbers as people write them: `"15m"`, `"120/h"`, `"1/6"`, `"4 GiB"`."""
 
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 from math import isfinite
 
@@ -43,6 +44,31 @@ _WITH_UNIT = re.compile(rf"\s*({NUMBER})\s*([^\W\d]*)\s*")
 def kind_of(resource: str) -> str:
     """`cores` for `vCPUs`, `memory` for `RAM`; any other name, in lower case."""
     return _KIND_OF.get(resource.lower(), resource.lower())
+
+
+_BEFORE = "(?:host|node|num|n|total|physical|phys|logical|allocatable|requested|main|max)*"
+_AFTER = (
+    "(?:[kmgt]i?b?|b|bytes|milli|millis|millicores|[mg]hz|cores?|threads?|units?|shares?"
+    "|count|num|total|size|capacity|requests?|allocatable)*"
+)
+_SPELLINGS = {
+    "cores": re.compile(f"{_BEFORE}(?:[pvm]|milli)?(?:cpu|core|proc|processor|thread)s?{_AFTER}"),
+    "memory": re.compile(f"{_BEFORE}(?:mem|memory|ram|dram){_AFTER}"),
+}
+
+
+def find_resource(resources: Sequence[str], kind: str) -> int | None:
+    """Return the index of the resource that is the `"cores"` or the `"memory"`, if there is one.
+
+    A plain name such as `vcpus` is preferred to one such as `cpu_milli`, `pcpu` or `memory_mib`.
+    """
+    plain = [index for index, name in enumerate(resources) if kind_of(name) == kind]
+    spelled = [
+        index
+        for index, name in enumerate(resources)
+        if _SPELLINGS[kind].fullmatch(re.sub(r"[\W_]", "", name.lower()))
+    ]
+    return next(iter(plain + spelled), None)
 
 
 def size_units(resource: str) -> dict[str, Fraction]:
