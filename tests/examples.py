@@ -33,7 +33,7 @@ SCANNING = [
     "nova",
     "nova:ram=-1,cpu=-2,subset=2",
     "k8s",
-    "k8s:strategy=most",
+    "k8s:strategy=most,balance=change",
     "lifetime",
     "lifetime:noise=1",
 ]

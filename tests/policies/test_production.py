@@ -5,7 +5,19 @@ import pytest
 
 import vmplace
 from tests.examples import tiny
-from vmplace.policies.production import node_scores, nodes_to_find, weighed
+from vmplace.policies.production import (
+    BALANCE_WITH_POD,
+    CHANGE_IN_BALANCE,
+    NO_BALANCE,
+    node_scores,
+    nodes_to_find,
+    weighed,
+)
+
+
+def score_of(after, allocatable, most=False, balance=NO_BALANCE, before=(0, 0)):
+    columns = (np.array([amounts]).T for amounts in (before, after, allocatable))
+    return node_scores(*columns, most, balance)
 
 
 def hosts_of(policy, host, *sizes, **settings):
@@ -45,13 +57,43 @@ def test_nova_draws_from_its_subset():
         ((6000, 5000), (10000, 20000), 57, 42, 82),
         ((6000, 10000), (10000, 20000), 45, 55, 95),
         ((3000, 0), (4000, 0), 25, 75, 100),
+        ((8, 6), (10, 10), 30, 70, 89),
     ],
 )
 def test_k8s_scores(requested, allocatable, least, most, balance):
-    node = np.array([requested]).T, np.array([allocatable]).T
-    assert node_scores(*node, most=False, balance=False) == least
-    assert node_scores(*node, most=True, balance=False) == most
-    assert node_scores(*node, most=True, balance=True) == most + balance
+    assert score_of(requested, allocatable, most=False) == least
+    assert score_of(requested, allocatable, most=True) == most
+    assert score_of(requested, allocatable, True, BALANCE_WITH_POD) == most + balance
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "balance"),
+    [((0, 0), (10, 0), 50), ((10, 0), (10, 10), 100), ((1, 1), (2, 2), 75), ((0, 0), (8, 6), 69)],
+)
+def test_the_change_in_balance_scores_from_50_to_100(before, after, balance):
+    fit = score_of(after, (10, 10))
+    assert score_of(after, (10, 10), False, CHANGE_IN_BALANCE, before) == fit + balance
+
+
+@pytest.mark.parametrize("engine", ["simpy", "compiled"])
+def test_the_two_versions_of_the_balance_score_take_different_nodes(engine):
+    def vm(cores, memory, **more):
+        lifetime = {"distribution": "constant", "mean": 1e9}
+        return {"size": {"cores": cores, "memory": memory}, "lifetime": lifetime, **more}
+
+    scenario = {
+        "horizon": 1,
+        "hosts": {"node": {"capacity": {"cores": 32, "memory": 128}, "count": 2}},
+        "vms": {"a": vm(8, 32, rate=0), "b": vm(2, 48, rate=0), "pod": vm(4, 4, population=1)},
+        "initial": [{"vms": {"a": 1}, "hosts": 1}, {"vms": {"b": 1}, "hosts": 1}],
+    }
+    policies = ["k8s", "k8s:balance=true", "k8s:balance=change"]
+    assert [vmplace.run(scenario, p, engine=engine).stays["host"][2] for p in policies] == [0, 0, 1]
+
+
+def test_a_wrong_balance_is_told_the_choices():
+    with pytest.raises(vmplace.InputError, match="balance must be true, false or 'change'"):
+        vmplace.run(tiny(), "k8s:balance=chnage")
 
 
 def test_k8s_scans_on_from_where_it_stopped():

@@ -25,6 +25,11 @@ def checked(factory: Callable[P, T]) -> Callable[P, T]:
         except ValidationError as failure:
             own = failure.errors()[0].get("ctx", {}).get("error")
             place, cause = explain(failure)
+            if choices := failure.errors()[-1].get("ctx", {}).get("expected"):
+                cause = cause.replace(
+                    "must be a valid boolean, unable to interpret input",
+                    f"must be true, false or {choices}",
+                )
             raise InputError(str(own) if own else f"{place[0]} {cause}.") from None
 
     return make

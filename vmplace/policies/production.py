@@ -17,6 +17,9 @@ from vmplace.scenario.units import find_resource
 
 Pair = tuple[Ints, Ints]
 
+NO_BALANCE, BALANCE_WITH_POD, CHANGE_IN_BALANCE = range(3)
+"""How BalancedAllocation scores: not at all; as up to Kubernetes 1.35; as from 1.36 on."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scheduler(Scan):
@@ -63,19 +66,32 @@ def pick_nova(scene: Scene, hardware: Hardware, settings: Floats, rng: Generator
     return nth_best(scores, int(rng.random() * min(settings[2], len(hosts))))
 
 
-def node_scores(requested: Pair, allocatable: Pair, most: bool, balance: bool) -> Ints:
-    """NodeResourcesFit plus BalancedAllocation, from an array each for CPU and RAM."""
-    cpu_fit, cpu_share = fit_and_share(requested[CPU], allocatable[CPU], most)
-    ram_fit, ram_share = fit_and_share(requested[RAM], allocatable[RAM], most)
-    both = (allocatable[CPU] > 0) & (allocatable[RAM] > 0)
-    deviation = np.abs(cpu_share - ram_share) / 2 * both
-    balanced = (100 * (1 - deviation) + 1e-9).astype(np.int64)  # 94.99999… is 95.
-    return (cpu_fit + ram_fit) // (1 + both) + balanced * balance
+def node_scores(before: Pair, after: Pair, allocatable: Pair, most: bool, balance: int) -> Ints:
+    """NodeResourcesFit plus BalancedAllocation, from the requests without and with the new pod."""
+    cpu_fit = resource_fit(after[CPU], allocatable[CPU], most)
+    ram_fit = resource_fit(after[RAM], allocatable[RAM], most)
+    has_both = (allocatable[CPU] > 0) & (allocatable[RAM] > 0)
+    fit: Ints = (cpu_fit + ram_fit) // np.where(has_both, 2, 1)
+    if balance == NO_BALANCE:
+        return fit
+    balanced = balance_of(after, allocatable)
+    if balance == CHANGE_IN_BALANCE:
+        balanced = 50 + (50 + balanced - balance_of(before, allocatable)) // 2
+    return fit + balanced
 
 
-def fit_and_share(requested: Ints, allocatable: Ints, most: bool) -> tuple[Ints, Floats]:
-    taken, whole = np.minimum(requested, allocatable), np.maximum(allocatable, 1)
-    return 100 * (taken if most else allocatable - taken) // whole, taken / whole
+def resource_fit(requested: Ints, allocatable: Ints, most: bool) -> Ints:
+    taken = np.minimum(requested, allocatable)
+    return 100 * (taken if most else allocatable - taken) // np.maximum(allocatable, 1)
+
+
+def balance_of(requested: Pair, allocatable: Pair) -> Ints:
+    """Go truncates the same floats, so shares of 0.8 and 0.6 score 89 and not 90."""
+    cpu = np.minimum(requested[CPU], allocatable[CPU]) / np.maximum(allocatable[CPU], 1)
+    ram = np.minimum(requested[RAM], allocatable[RAM]) / np.maximum(allocatable[RAM], 1)
+    has_both = (allocatable[CPU] > 0) & (allocatable[RAM] > 0)
+    deviation = np.where(has_both, np.abs((cpu - ram) / 2), 0.0)
+    return ((1 - deviation) * 100).astype(np.int64)
 
 
 def nodes_to_find(nodes: int, pct: int) -> int:
@@ -95,7 +111,7 @@ def pick_k8s(scene: Scene, hardware: Hardware, settings: Floats, rng: Generator)
     cpu, ram = used(scene, hardware, hosts, CPU), used(scene, hardware, hosts, RAM)
     requested = (cpu + size[CPU], ram + size[RAM])
     allocatable = (hardware.allocatable[CPU][kinds], hardware.allocatable[RAM][kinds])
-    scores = node_scores(requested, allocatable, settings[0] > 0, settings[1] > 0)
+    scores = node_scores((cpu, ram), requested, allocatable, settings[0] > 0, int(settings[1]))
     best = found[scores == scores.max()]
     return int(best[int(rng.random() * len(best))])
 
@@ -116,14 +132,15 @@ def nova(*, ram: float = 1, cpu: float = 1, subset: Annotated[int, Field(ge=1)] 
 def k8s(
     *,
     strategy: Literal["least", "most"] = "least",
-    balance: bool = True,
+    balance: bool | Literal["change"] = True,
     pct: Annotated[int, Field(ge=1, le=100)] | None = None,
 ) -> Policy:
     """kube-scheduler's resource scores; strategy=most packs."""
+    scoring = {False: NO_BALANCE, True: BALANCE_WITH_POD, "change": CHANGE_IN_BALANCE}[balance]
     return Scheduler(
         name="k8s",
         pick=pick_k8s,
-        settings=(float(strategy == "most"), float(balance), float(pct or 0), 0.0),
+        settings=(float(strategy == "most"), float(scoring), float(pct or 0), 0.0),
         random=True,
         packing_form="k8s:strategy=most" if strategy == "least" else None,
     )

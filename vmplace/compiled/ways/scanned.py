@@ -11,10 +11,16 @@ from vmplace.compiled.jit import allocating, inlined, pasted, share
 from vmplace.compiled.kernel import NO_CHOICE, Selector, Way
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.packing import Packing
-from vmplace.policies.production import fit_and_share, node_scores, nodes_to_find, weighed
+from vmplace.policies.production import (
+    balance_of,
+    node_scores,
+    nodes_to_find,
+    resource_fit,
+    weighed,
+)
 from vmplace.policies.scan import Hardware, Pick, Scan, Scene, hardware_of, nth_best, used
 
-share(fit_and_share, node_scores, nodes_to_find, nth_best, used, weighed)
+share(balance_of, node_scores, nodes_to_find, nth_best, resource_fit, used, weighed)
 
 
 class Index(NamedTuple):
