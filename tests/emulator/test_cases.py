@@ -170,3 +170,14 @@ def test_real_traces_match_an_independent_replay(traces, file, host, policy, hos
     engine = "simpy" if peak in (1418, 79) else "compiled"
     metrics = vmplace.run(traces / file, policy, host=host, history=False, engine=engine).metrics
     assert (metrics.host_time, metrics.peak_hosts) == (host_time, peak)
+
+
+def test_a_vm_larger_than_the_physical_host_is_placed_with_a_warning(replay):
+    run = replay("0-1:16", host="cores=4,overcommit.cores=4")
+    (warning,) = run.warnings
+    assert run.metrics.placed == 1
+    assert "larger than a physical host of type host" in warning
+    assert "(cores=16). Nova would refuse" in warning
+    assert replay("0-1:4 " * 4, host="cores=4,overcommit.cores=4").warnings == ()
+    generated = tiny(hosts={"h": {"capacity": {"cores": 1}, "overcommit": {"cores": 4}}})
+    assert "overcommit: (cores=2)." in vmplace.run(generated).warnings[0]

@@ -1,9 +1,12 @@
 """Chooses the workload that a scenario describes."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeVar
 
+from vmplace.model.errors import listed
+from vmplace.model.packing import TOLERANCE, Packing
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
 from vmplace.workload.generated import generate
@@ -36,13 +39,41 @@ class Shelf:
             if (key := repr((trace, scenario.resources))) not in self._tables:
                 self._tables[key] = read_trace(trace, scenario.resources)
             workload = replay(scenario, self._tables[key])
-        late = tuple(
-            f"the outage at {outage.at:.15g} s comes after the end of the run, and has no effect."
-            for outage in scenario.outage
-            if outage.at > workload.window.horizon
-        )
-        workload = replace(workload, warnings=workload.warnings + late)
+        warnings = (*workload.warnings, *_late_outages(workload), *_beyond_physical(workload))
+        workload = replace(workload, warnings=warnings)
         return workload if quietly else announced(workload, self.said)
+
+
+def _late_outages(workload: Workload) -> list[str]:
+    return [
+        f"the outage at {outage.at:.15g} s comes after the end of the run, and has no effect."
+        for outage in workload.scenario.outage
+        if outage.at > workload.window.horizon
+    ]
+
+
+def _beyond_physical(workload: Workload) -> Iterator[str]:
+    """Warn of the VM types that fit a host type only because it is overcommitted."""
+    catalog, hosts = workload.catalog, workload.scenario.hosts.items()
+    if not any(host.overcommit for _, host in hosts):
+        return
+    packing = Packing(catalog)
+    for host_type, (name, host) in enumerate(hosts):
+        physical = [(host.capacity or {}).get(resource, 0.0) for resource in catalog.resources]
+        sizes = [
+            f"({catalog.describe(vm_type.size)})"
+            for index, vm_type in enumerate(catalog.vm_types)
+            if packing.empty_room[host_type] >> index & 1
+            and any(
+                size > most * (1 + 1 / TOLERANCE)
+                for size, most in zip(vm_type.size, physical, strict=True)
+            )
+        ]
+        if sizes and host.capacity:
+            yield (
+                f"some VMs are larger than a physical host of type {name}, and fit there only by "
+                f"overcommit: {listed(sizes)}. Nova would refuse them that host at any ratio."
+            )
 
 
 def with_fleet(scenario: Scenario) -> Scenario:
