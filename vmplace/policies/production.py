@@ -91,7 +91,8 @@ def balance_of(requested: Pair, allocatable: Pair) -> Ints:
     ram = np.minimum(requested[RAM], allocatable[RAM]) / np.maximum(allocatable[RAM], 1)
     has_both = (allocatable[CPU] > 0) & (allocatable[RAM] > 0)
     deviation = np.where(has_both, np.abs((cpu - ram) / 2), 0.0)
-    return ((1 - deviation) * 100).astype(np.int64)
+    score: Ints = ((1 - deviation) * 100).astype(np.int64)
+    return score
 
 
 def nodes_to_find(nodes: int, pct: int) -> int:
