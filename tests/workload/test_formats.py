@@ -39,6 +39,37 @@ def test_google_tasks_run_again():
     assert warnings == ("left out 1 end events that match no start.",)
 
 
+def google(*events):
+    """Rows of `task_events` from (seconds, task, event, CPU request)."""
+    rows = (
+        f"{s * 10**6},,1,{task},5,{event},u,0,1,{cpu},0.25,0,0" for s, task, event, cpu in events
+    )
+    Path("t").write_text("\n".join(rows))
+
+
+def test_googles_time_0_means_before_the_trace():
+    google((0, 0, 1, 0.6), (600, 1, 1, 0.6), (1200, 1, 4, 0.6))
+    run = vmplace.run("t", "first-fit", host="cores=1,memory=1")
+    assert (run.metrics.mean_hosts, run.end, run.warnings) == (2, 600, ())
+    early = vmplace.run("t", "first-fit", host="cores=1,memory=1", start=0)
+    assert "starts before the trace does, at 600000000" in early.warnings[0]
+
+
+def test_a_later_part_of_googles_trace_starts_at_its_first_run():
+    google((5000, 0, 1, 0.6), (5100, 0, 4, 0.6))
+    assert vmplace.run("t", "first-fit", host="cores=1,memory=1").end == 100
+
+
+def test_googles_updates_and_blank_requests_are_counted_in_notes():
+    google((600, 0, 1, 0.5), (601, 1, 1, ""), (602, 0, 8, 0.9), (603, 1, 4, ""), (604, 0, 4, ""))
+    run = vmplace.run("t", "first-fit", host="cores=1,memory=1")
+    assert (run.stays["vm", "type", "end"].rows(), run.warnings) == ([("1-0", "c0.5-m0.25", 4)], ())
+    assert run.to_dict()["notes"][-2:] == [
+        "Ignored 1 UPDATE_RUNNING event: a run keeps its first request.",
+        "Left out 1 SCHEDULE event with a blank request.",
+    ]
+
+
 def packing_database(types, vms):
     with closing(sqlite3.connect("t")) as database, database:
         database.execute(
@@ -70,6 +101,18 @@ def test_azure_packing_needs_a_machine_and_doubles_no_vm():
     assert stays == [(10, "c0.5-h0", 0, 43_200), (12, "c0.5-h0", 108_000, 14 * 86_400)]
     assert warnings == ("left out 1 VMs of types that this machine cannot run.",)
     assert [path.read_bytes() for path in Path().iterdir()] == [before]
+
+
+@pytest.mark.parametrize(("start", "days"), [(None, 14), (0, 14), ("0", 14), (4.5, 9.5)])
+def test_azure_packings_collection_ends_on_day_14_whatever_the_start(start, days):
+    vms = [(0, 1, 0, 0, -1, 89), (1, 1, 0, 0, 0, 14), (2, 1, 0, 0, 0, 14)]
+    packing_database([(1, 0, 0, 1, 1, 0, 0, 0)], vms)
+    run = vmplace.run("t", "first-fit", host="cores=1", machine=0, start=start)
+    assert (run.metrics.mean_hosts, run.end, run.warnings) == (3, days * 86_400, ())
+    with pytest.raises(vmplace.InputError, match="collection ends at 14"):
+        vmplace.run("t", host="cores=1", machine=0, start=14)
+    longer = vmplace.run("t", "first-fit", host="cores=1", machine=0, start=start, horizon="15d")
+    assert "collection ends" in longer.warnings[0]
 
 
 def test_azure_packings_real_sizes_fill_their_machine(traces):

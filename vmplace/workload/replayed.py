@@ -84,6 +84,11 @@ def replay(scenario: Scenario, table: VMTable) -> Replayed:
         raise scenario.origin.error(cause, "affinity")
     catalog = catalog_of(scenario, table.vm_types)
     warnings = [*table.warnings, *_oversized(catalog, vms.type[vms.departure > vms.arrival])]
+    if table.horizon is not None and horizon > table.horizon:
+        warnings.append(
+            f"the trace's collection ends after {table.horizon:.15g} s, and the run goes on "
+            "without the VMs that came later. Leave out --horizon, or shorten it."
+        )
     if blurred := np.count_nonzero(
         ((departure == arrival) & (table.departure > table.arrival))[kept]
     ):

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from vmplace.model.errors import counted
+from vmplace.workload.traces.columns import NAMES
 from vmplace.workload.traces.rows import Rows
 from vmplace.workload.traces.sheet import Sheet
 from vmplace.workload.traces.times import SECOND, exactly
@@ -32,8 +34,10 @@ class Format:
     in_file_order: bool = False
     in_fractions: bool = False
     """Sizes are fractions of a machine."""
-    start: str | None = None
-    horizon: float | None = None
+    collected_from: int | None = None
+    """The second at which collection began. An earlier time only means "before the trace"."""
+    collected_until: int | None = None
+    """The second at which it ended. Later departures are known, but later arrivals are not."""
     note: str = ""
 
     def matches(self, sheet: Sheet) -> bool:
@@ -64,12 +68,25 @@ def _name_huawei_events(rows: Rows) -> None:
 
 def _keep_google_runs(rows: Rows) -> None:
     event = pl.col("event")
-    # The greatest 64-bit time stands for "after the trace".
+    # The greatest 64-bit time stands for "after the trace". Events 0 and 7 concern pending tasks.
     rows.frame = rows.frame.filter(
-        ~event.is_in(["0", "7", "8"]).fill_null(False) & pl.col("time").ne_missing(str(2**63 - 1))
+        ~event.is_in(["0", "7"]).fill_null(False) & pl.col("time").ne_missing(str(2**63 - 1))
     )
+    if updates := rows.drop(event == "8"):
+        rows.remarks.append(
+            f"Ignored {counted(updates, 'UPDATE_RUNNING event')}: a run keeps its first request."
+        )
     names = {"1": "create"} | dict.fromkeys("23456", "delete")
     rows.set(event=event.replace(names), vm=pl.col("group") + "-" + pl.col("vm"))
+    # A run with a blank request is left out only later, so that its end still finds its start.
+    requests = pl.col([role for role in rows.columns if role not in NAMES])
+    rows.set(blank_request=pl.any_horizontal(requests.is_null()))
+    rows.frame = rows.frame.with_columns(requests.fill_null("0"))
+
+
+def _leave_out_blank_requests(rows: Rows) -> None:
+    if runs := rows.drop(pl.col("blank_request")):
+        rows.remarks.append(f"Left out {counted(runs, 'SCHEDULE event')} with a blank request.")
 
 
 def _pool_gpus(rows: Rows) -> None:
@@ -98,8 +115,8 @@ PUBLIC = (
         extras=("supported",),
         before=_leave_out_other_machines,
         in_fractions=True,
-        start="0",
-        horizon=14 * 86_400,
+        collected_from=0,
+        collected_until=14 * 86_400,
         note="Sizes are fractions of one machine, so hosts have 1 of each resource; NULL is 0.",
     ),
     Format(
@@ -114,6 +131,8 @@ PUBLIC = (
         first_row=r"\d+,\d?,\d+,\d+,\d*,[0-8],[^,]*,\d*,\d+(,[\d.e-]*){3},[01]?",
         columns={"time": "time:us", "vm": "task", "group": "job"},
         before=_keep_google_runs,
+        after=_leave_out_blank_requests,
+        collected_from=600,
         in_file_order=True,
         in_fractions=True,
         note="A VM is one run of a task. Sizes are fractions of the largest machine.",

@@ -22,7 +22,7 @@ from vmplace.workload.traces.layout import USUAL_RESOURCES, recognise, resources
 from vmplace.workload.traces.lives import read_lives
 from vmplace.workload.traces.rows import Rows
 from vmplace.workload.traces.sizes import size_name
-from vmplace.workload.traces.times import Timescale, as_seconds, exactly
+from vmplace.workload.traces.times import SECOND, Timescale, as_seconds, exactly
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,10 @@ def _table_of(
     rows: Rows, resources: Sequence[str], scale: Timescale, trace: Trace, form: Format, kind: str
 ) -> VMTable:
     if rows.frame.is_empty():
-        reasons = "\n".join([*rows.skipped(), *rows.warnings])
+        reasons = "\n".join([*rows.skipped(), *rows.warnings, *rows.remarks])
         raise InputError(f"{trace.path}: no row is left that describes a VM: {reasons}")
-    start = _start(rows, scale, trace.start or form.start)
+    start = _given_start(rows, scale, trace.start) if trace.start else _own_start(rows, form)
+    horizon = _check_collection(rows, scale, form, start)
     order = rows.frame.select(pl.arg_sort_by("arrival.at", maintain_order=True)).to_series()
     sizes = rows.frame.select(f"{resource}.size" for resource in resources)
     distinct = sizes.unique().sort(sizes.columns)
@@ -121,20 +122,53 @@ def _table_of(
         if "vm" in rows and rows["vm"].count()
         else None,
         start=scale.spell(start),
-        horizon=None if trace.start else form.horizon,
+        horizon=horizon,
         format=form.name,
         columns={
             role: {"name": column.name, "unit": _unit(role, column.unit, scale, trace, form)}
             for role, column in rows.columns.items()
         },
-        notes=tuple(filter(None, [_note(rows, scale, form, kind, distinct.height), form.note])),
+        notes=tuple(
+            filter(
+                None, [_note(rows, scale, form, kind, distinct.height), form.note, *rows.remarks]
+            )
+        ),
         warnings=(*rows.skipped(), *rows.warnings),
     )
 
 
-def _start(rows: Rows, scale: Timescale, text: str | None) -> int:
-    if text is None:
-        return int(rows.frame.select(pl.col("arrival.at").min()).item())
+def _own_start(rows: Rows, form: Format) -> int:
+    """A run starts at the first arrival, but not before the trace's collection began."""
+    arrivals = pl.col("arrival.at")
+    first = int(rows.frame.select(arrivals.min()).item())
+    if form.collected_from is None:
+        return first
+    if form.collected_until is not None or first <= 0:
+        return form.collected_from * SECOND
+    return first  # These are later parts of a long trace.
+
+
+def _check_collection(rows: Rows, scale: Timescale, form: Format, start: int) -> float | None:
+    """Check the start against the time of collection, and return the seconds until that ends."""
+    if form.collected_from is not None:
+        began = form.collected_from * SECOND
+        if start < began and rows.first(pl.col("arrival.at") <= 0):
+            rows.warnings.append(
+                f"the run starts before the trace does, at {scale.spell(began)}. Until then it has "
+                "only the VMs that were still alive at that time."
+            )
+    if form.collected_until is None:
+        return None
+    ended = form.collected_until * SECOND
+    if start >= ended:
+        raise InputError(
+            f"{rows.files[0]}: the trace's collection ends at {scale.spell(ended)}. "
+            "Give an earlier --start."
+        )
+    return (ended - start) / SECOND
+
+
+def _given_start(rows: Rows, scale: Timescale, text: str) -> int:
     start = scale.read(pl.Series([text.strip()]))[0].item()
     if start is None:
         like = scale.spell(rows["arrival.at"][0])

@@ -21,6 +21,9 @@ class Rows:
     columns: dict[str, Column]
     skip_bad: bool
     notes: list[str] = field(default_factory=list)
+    """Phrases for the sentence that says how the file was read."""
+    remarks: list[str] = field(default_factory=list)
+    """Whole sentences, which follow that one."""
     warnings: list[str] = field(default_factory=list)
     _skipped: list[pl.DataFrame] = field(default_factory=list)
     _causes: list[tuple[int, int, str]] = field(default_factory=list)
@@ -59,12 +62,16 @@ class Rows:
             self._causes.append((row["file"], row["line"], f"{self.where(row)}: {cause(row)}"))
         self.frame = self.frame.filter(~is_bad)
 
-    def leave_out(self, unwanted: pl.Expr, what: str) -> None:
-        """For rows that are sound but are no VMs. `what` follows the count."""
+    def drop(self, unwanted: pl.Expr) -> int:
+        """Remove rows that are sound but are no VMs, and return how many there were."""
         before = self.frame.height
         self.frame = self.frame.filter(~unwanted.fill_null(False))
-        if before > self.frame.height:
-            self.warnings.append(f"left out {before - self.frame.height:,} {what}.")
+        return before - self.frame.height
+
+    def leave_out(self, unwanted: pl.Expr, what: str) -> None:
+        """Drop rows with a warning, in which `what` follows their count."""
+        if dropped := self.drop(unwanted):
+            self.warnings.append(f"left out {dropped:,} {what}.")
 
     def skipped(self) -> list[str]:
         """A warning that counts the bad rows, and lists them."""
