@@ -29,10 +29,12 @@ from vmplace.policies.grand import grand
 from vmplace.policies.policy import Policy
 from vmplace.policies.scored import score
 from vmplace.report.timeline import trace_events
+from vmplace.results.bound import Bound
 from vmplace.results.comparison import Comparison
 from vmplace.results.folder import PathLike, add_files, folder_of, write_file, write_folder
 from vmplace.results.journal import Journal
 from vmplace.results.loading import load
+from vmplace.results.recorder import Record
 from vmplace.results.run import Run
 from vmplace.results.saving import Result, contents
 from vmplace.results.sizing import Sizing
@@ -102,8 +104,7 @@ def run(
     workload, chosen = _one(source, policy, settings)
     cells: list[Work[Any]] = [Cell(workload, chosen, history=history), *bound_cells(workload, 1)]
     outcome, bound = Runner(engine, jobs=1, progress=progress).results(cells)
-    result: Run = replace(outcome, setting=reviewed(workload, [chosen], [[outcome]]), bound=bound)
-    return _warned(result, workload.warnings)
+    return _with_bound(workload, chosen, outcome, bound)
 
 
 def emulate(
@@ -114,7 +115,16 @@ def emulate(
     **settings: Unpack[Settings],
 ) -> Emulation:
     """Set up the same run as `run` at time 0, to step it, watch it, or add processes to it."""
-    return Emulation(*_one(source, policy, settings), history=history)
+    workload, chosen = _one(source, policy, settings)
+
+    def conclude(record: Record) -> Run:
+        cell = Cell(workload, chosen)
+        if workload.scenario.consolidation:
+            record = cell.with_savings(record, lambda share: None)
+        bound = bound_cells(workload, 1)[0].run(lambda share: None)
+        return _with_bound(workload, chosen, cell.result(record), bound)
+
+    return Emulation(workload, chosen, history=history, conclude=conclude)
 
 
 def compare(
@@ -248,6 +258,11 @@ def _one(
     workload, chosen = lineup(load_scenario(source, **settings), [] if policy is None else [policy])
     check_lineup(workload, chosen[:1])
     return workload, chosen[0]
+
+
+def _with_bound(workload: Workload, policy: Policy, run: Run, bound: Bound) -> Run:
+    whole = replace(run, setting=reviewed(workload, [policy], [[run]]), bound=bound)
+    return _warned(whole, workload.warnings)
 
 
 def _warned(result: Reviewed, said: Sequence[str]) -> Reviewed:

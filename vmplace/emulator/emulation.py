@@ -8,7 +8,7 @@ import numpy as np
 import simpy
 
 from vmplace.emulator.assembly import assemble
-from vmplace.emulator.environment import LAST, Environment
+from vmplace.emulator.environment import COMPLETE, LAST, Environment
 from vmplace.emulator.ledger import Ledger
 from vmplace.model.errors import InputError
 from vmplace.model.fleet import Fleet
@@ -28,7 +28,11 @@ class Emulation:
         replication: int = 0,
         history: bool = True,
         progress: Callable[[float], None] = lambda share: None,
+        conclude: Callable[[Record], Run] | None = None,
     ) -> None:
+        self._conclude = conclude
+        """Adds to a finished run what takes other work: its bound, and what consolidation saved."""
+        self._whole: Run | None = None
         self._env = Environment(workload.window)
         self._fleet = Fleet(workload.catalog)
         self._recorder = Recorder(workload, history)
@@ -62,16 +66,21 @@ class Emulation:
 
     def advance(self, until: Time) -> None:
         """Let everything happen up to and including `until`, or the horizon if that is sooner."""
+        if self._env.active_process is not None:
+            raise InputError("a process cannot advance its own run. Let it yield env.timeout().")
         time = self._env.clock.snap(min(seconds(until), self.horizon))
         if time < min(self._env.now, self.horizon):
             raise InputError(f"cannot go back to {until}: the run is at {self._env.now:.15g} s.")
         if time >= self._env.now:
             with _rare_collections():
-                self._env.run(self._env.at(time, LAST))
+                self._env.run_through(time, LAST)
 
     def result(self) -> Run:
-        """The run so far. It can go on afterwards."""
-        return self._record().run(*self._names)
+        """The run so far. It can go on afterwards. At the horizon it is what `run` gives."""
+        if self._env.now < self.horizon or self._conclude is None:
+            return self._record().run(*self._names)
+        self._whole = self._whole or self._conclude(self._record())
+        return self._whole
 
     def finish(self) -> Run:
         self.advance(self.horizon)
@@ -79,7 +88,8 @@ class Emulation:
 
     def _record(self) -> Record:
         now = min(self._env.now, self.horizon)
-        self.advance(now)
+        if self._env.now <= self.horizon or self._env.failure:
+            self._env.run_through(now, COMPLETE)  # No process of the user's is among these events.
         hosts, queue = self._controller.hosts.values(), self._controller.queue
         stays = ((vm, host.type) for host in hosts for vm in host.vms.values())
         unfinished = self._ledger.unfinished(stays, queue.waiting.values() if queue else (), now)

@@ -1,11 +1,14 @@
 """A SimPy environment in which neither rounding nor scheduling order shows in a result."""
 
 from heapq import heappush
+from math import inf, nextafter
 
 import simpy
+from simpy.core import StopSimulation
 from simpy.events import NORMAL, Event, EventPriority, ProcessGenerator
 
 from vmplace.model.clock import Window
+from vmplace.model.errors import InputError
 
 # What happens at one instant happens in this order, and before any event of a user's process.
 HOST = EventPriority(-90)
@@ -17,6 +20,7 @@ QUEUE = EventPriority(-40)
 PATIENCE = EventPriority(-30)
 ARRIVAL = EventPriority(-20)
 CONSOLIDATION = EventPriority(-10)
+COMPLETE = EventPriority(-5)
 LAST = EventPriority(100)
 
 
@@ -28,6 +32,24 @@ class Environment(simpy.Environment):
         self._eager = False
         self.past = Event(self)
         self.past._ok, self.past._value = True, None
+        self.failure: BaseException | None = None
+        """What ended one of vmplace's own processes, after which the run means nothing."""
+        self.at(self.horizon, LAST)  # So that `run()` goes on to the horizon, and stops there.
+
+    def run_through(self, time: float, priority: EventPriority) -> None:
+        """Step until the events of this time and priority are over.
+
+        `run(until)` would leave its stop event behind if a process raised, and that event would
+        end a later call early. Those that a user's own call has left are passed over.
+        """
+        marker = self.at(time, priority)
+        while self.failure is None and not marker.processed:
+            try:  # noqa: SIM105 (`suppress` would cost more than most events)
+                self.step()
+            except StopSimulation:
+                pass
+        if self.failure is not None:
+            raise InputError(f"the run cannot go on after this error: {self.failure!r}")
 
     def at(self, time: float, priority: EventPriority) -> Event:
         """An event at an absolute time. SimPy offers only delays, and `now + delay` rounds."""
@@ -40,13 +62,20 @@ class Environment(simpy.Environment):
     def after(self, delay: float, since: float | None = None) -> float:
         """The time on the grid after a delay, which takes at least one tick."""
         since = self._now if since is None else since
-        return self.clock.snap(since + max(delay, 1 / self.clock.ticks_per_second))
+        time = self.clock.snap(since + max(delay, 1 / self.clock.ticks_per_second))
+        return (
+            time if time > since else nextafter(since, inf)
+        )  # Far past the horizon, floats are coarser than ticks.
 
     def start(self, process: ProcessGenerator) -> None:
         """`process()`, but it takes its first step before anything else happens."""
         self._eager = True
-        self.process(process)
+        self.process(process).callbacks.append(self._note_failure)
         self._eager = False
+
+    def _note_failure(self, process: Event) -> None:
+        if not process.ok:
+            self.failure = process.value
 
     def wake(self, event: Event, priority: EventPriority) -> None:
         """`event.succeed()`, but ahead of the events of later priority at this instant."""
@@ -57,7 +86,7 @@ class Environment(simpy.Environment):
         """Keeps users' timeouts on the clock's grid: three of 0.1 s end at 0.3 s."""
         if type(event) is Launched and event._ok:
             return
-        time = self.clock.snap(self._now + delay) if delay else self._now
+        time = self.after(delay) if delay else self._now
         heappush(self._queue, (time, HOST if self._eager else priority, next(self._eid), event))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol, TypeVar
 
 from vmplace.emulator.emulation import run_emulated
@@ -63,14 +64,17 @@ class Cell:
         engine = run_emulated
         if self.compiled:
             from vmplace.compiled.engine import run_compiled as engine  # numba is slow to load.
-        workload, rest = self.workload, (self.policy, self.replication)
-        if not (self.control and workload.scenario.consolidation):
-            return engine(workload, *rest, self.history, progress)
-        record = engine(workload, *rest, self.history, lambda share: progress(share / 2))
-        plain = workload.scenario.model_copy(update={"consolidation": None})
-        control = engine(
-            replace(workload, scenario=plain), *rest, False, lambda share: progress((1 + share) / 2)
-        )
+        run = partial(engine, self.workload, self.policy, self.replication, self.history)
+        if not (self.control and self.workload.scenario.consolidation):
+            return run(progress)
+        record = run(lambda share: progress(share / 2))
+        return self.with_savings(record, lambda share: progress((1 + share) / 2))
+
+    def with_savings(self, record: Record, progress: Progress) -> Record:
+        """Run the same VMs without consolidation, and add to the record what it saved."""
+        plain = self.workload.scenario.model_copy(update={"consolidation": None})
+        workload = replace(self.workload, scenario=plain)
+        control = run_emulated(workload, self.policy, self.replication, False, progress)
         saved = control.metrics.mean_hosts - record.metrics.mean_hosts
         return replace(record, metrics=replace(record.metrics, hosts_saved=saved))
 

@@ -35,7 +35,7 @@ class Run(Tabular):
     """The horizon, or how far a stepped run has come."""
     metrics: Metrics
     bound: Bound | None = None
-    """None for a run that was stepped by hand."""
+    """None for a stepped run that has not reached its horizon."""
     setting: Setting = field(repr=False)
     samples: dict[str, list[float]] = field(repr=False)
     history: History | None = field(repr=False)
