@@ -6,6 +6,7 @@ import pytest
 
 import vmplace
 from tests.examples import EVERY_POLICY
+from vmplace.policies.classical import FirstFit
 
 
 @pytest.fixture
@@ -222,3 +223,46 @@ def test_a_late_outage_and_a_growing_queue_are_warned_of(operate):
     run = operate("0-60:4 " * 30, host={"count": 1}, queue={}, outage=[{"at": 101, "hosts": 0}])
     assert "after the end of the run" in run.warnings[0]
     assert "still queued at the end (first-fit 28)" in run.warnings[1]
+
+
+def test_a_host_that_is_being_emptied_is_the_reason_and_not_affinity(operate):
+    rules = {"interval": 100, "move_time": 50}
+    vms = "0-:1:a 0-50:3:x 0-:2:b 120-:2:c"
+    for tables in ({}, {"affinity": {}}):
+        run = operate(vms, host={"count": 2}, consolidation=rules, horizon=1000, **tables)
+        assert run.metrics.rejected_by_resource == {"host being emptied": 1}
+
+
+@pytest.mark.parametrize("others", ["", "5-:1:other"])
+def test_a_vm_at_the_head_of_a_strict_queue_is_not_held_up_by_its_order(operate, others):
+    queue = {"strict": True, "patience": 10}
+    run = operate(f"0-:1:g 0-:1:g {others}", host={"count": 1}, affinity={}, queue=queue)
+    assert run.metrics.rejected_by_resource == {"affinity": 1}
+
+
+def test_a_vm_behind_an_interrupted_one_is_held_up_by_the_order(operate):
+    queue, outage = {"strict": True, "patience": 10}, [{"at": 5, "hosts": 0}]
+    run = operate("0-:4 0-7:3 0-:1 1-:2", host={"count": 2}, queue=queue, outage=outage)
+    assert run.unplaced.drop_nulls()["vm", "fate", "short"].rows() == [
+        (3, "rejected", "queue order"),
+        (0, "lost", "cores"),
+    ]
+
+
+def test_a_fleet_that_is_down_and_a_chooser_that_declines_are_named_as_the_reasons(operate):
+    down = operate("0-1:1 5-6:1", host={"count": 1}, outage=[{"at": 2, "hosts": 0}])
+    assert down.metrics.rejected_by_resource == {"host failure": 1}
+    alone = operate("0-9:1 0-9:1 0-9:4", vmplace.chooser(lambda vm, fleet: None), {"count": 1})
+    assert alone.metrics.rejected_by_resource == {"policy": 1, "cores": 1}
+
+
+def test_alternating_groups_change_no_host_but_the_one_that_is_taken(operate, monkeypatch):
+    changes, start = [], FirstFit.start
+
+    def watching(policy, fleet, rng):
+        fleet.watch(lambda *change: changes.append(change))
+        return start(policy, fleet, rng)
+
+    monkeypatch.setattr(FirstFit, "start", watching)
+    run = operate("0-:1:a 0-:1:a 0-:1:b " * 100, affinity={})
+    assert (run.metrics.peak_hosts, len(changes)) == (200, 300)

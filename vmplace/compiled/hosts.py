@@ -138,7 +138,7 @@ def step(hosts: Hosts, host: int, vm_type: int, change: int) -> bool:
 
 @inlined
 def count_lacking(hosts: Hosts, vm_type: int, lacking: Ints) -> None:
-    """As `HostTable.lacking`."""
+    """For each resource, count the hosts that could hold such a VM but have too little left."""
     holds = hosts.rules.holds[vm_type]
     for resource in range(len(lacking)):
         headroom, needed, count = hosts.headroom[resource], hosts.rules.sizes[vm_type, resource], 0

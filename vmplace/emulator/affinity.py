@@ -1,4 +1,6 @@
-"""Anti-affinity: a host with enough VMs of a group is closed while another of them is placed."""
+"""Anti-affinity: a host with enough VMs of a group is barred to the rest of that group."""
+
+from collections import Counter
 
 from vmplace.emulator.vm import VM
 from vmplace.model.fleet import Fleet
@@ -8,27 +10,24 @@ from vmplace.model.requests import NO_GROUP
 class Affinity:
     def __init__(self, fleet: Fleet, max_per_host: int) -> None:
         self._fleet, self._most = fleet, max_per_host
-        self._counts: dict[int, dict[int, int]] = {}
+        self._counts: Counter[tuple[int, int]] = Counter()
         """By group and host."""
-        self._group = NO_GROUP
-        """Whose full hosts are closed. They stay so, since the next VM is often of this group."""
+        self._barred: dict[int, set[int]] = {}
+        """By group, the hosts that hold as many of its VMs as they may."""
 
     def restrict(self, vm: VM) -> None:
-        if vm.group != self._group:
-            for group, closed in ((self._group, False), (vm.group, True)):
-                for host, vms in self._counts.get(group, {}).items():
-                    if vms == self._most:
-                        self._fleet.close(host, closed)
-            self._group = vm.group
+        """Hide from the policy the hosts that this VM may not take."""
+        self._fleet.barred = self._barred.get(vm.group, frozenset())
 
     def count(self, vm: VM, change: int) -> None:
         if vm.group == NO_GROUP:
             return
-        hosts = self._counts.setdefault(vm.group, {})
-        before = hosts.pop(vm.host, 0)
+        before = self._counts.pop((vm.group, vm.host), 0)
         if after := before + change:
-            hosts[vm.host] = after
-        elif not hosts:
-            del self._counts[vm.group]
-        if vm.group == self._group and self._most in (before, after):
-            self._fleet.close(vm.host, after == self._most)
+            self._counts[vm.group, vm.host] = after
+        if after == self._most:
+            self._barred.setdefault(vm.group, set()).add(vm.host)
+        elif before == self._most:
+            self._barred[vm.group].remove(vm.host)
+            if not self._barred[vm.group]:
+                del self._barred[vm.group]

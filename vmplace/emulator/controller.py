@@ -1,6 +1,7 @@
 """The controller takes each request, asks the policy, checks the answer and commits it."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import count, islice
 from math import inf
 
@@ -16,7 +17,8 @@ from vmplace.emulator.vm import VM
 from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import InitialHosts, Requests
-from vmplace.model.shortage import AFFINITY, ORDER, short_resources
+from vmplace.model.shortage import ORDER, POLICY, Shortages
+from vmplace.policies.choosers import Chooser
 from vmplace.policies.policy import Choose, Policy
 from vmplace.policies.views import FleetView
 from vmplace.results.records import Began, Ended, Fate
@@ -83,18 +85,14 @@ class Controller:
             if (host_type := fleet.type_to_open(vm.type) if host is None else ~host) is None:
                 return False
             host = fleet.next_empty(host_type)
-        elif not fleet.loads[host].room >> vm.type & 1:
+        elif not fleet.admits(host, vm.type):
             raise self._misplaced(vm, host)
         self.book(vm, host)
         self.start(vm, self.admit(vm))
         return True
 
     def turn_away(self, vm: VM) -> None:
-        short = short_resources(self.fleet, vm.type)
-        if (self.affinity or self.queue) and self.fleet.has_room(vm.type):
-            short = (
-                ORDER if self.queue and self.queue.strict else AFFINITY if self.affinity else short
-            )
+        short = self._reason(vm)
         lost = vm.began is Began.RECOVERY
         self.ledger.waited(vm, vm.wait, None if lost else self.env.now)
         self.ledger.unplaced(vm, self.env.now, Fate.LOST if lost else Fate.REJECTED, short)
@@ -140,6 +138,23 @@ class Controller:
         if self.queue is not None:
             self.queue.freed(vm.host)
 
+    def _reason(self, vm: VM) -> int:
+        fleet, queue = self.fleet, self.queue
+        if self.affinity is not None:
+            self.affinity.restrict(vm)
+        held_up = queue is not None and queue.holds_up(vm)
+        # Only these two can turn a VM away from a host that would take it.
+        if (held_up or isinstance(self._policy, Chooser)) and (
+            fleet.type_to_open(vm.type) is not None or fleet.table.fits(vm.type).any()
+        ):
+            return ORDER if held_up else POLICY
+        return self._shortages.reason(vm.type)
+
+    @cached_property
+    def _shortages(self) -> Shortages:
+        """Most runs turn no VM away, and need not keep these counts."""
+        return Shortages(self.fleet)
+
     def _depart(self, vm: VM) -> None:
         self.release(vm, _DEPARTURE)
         if vm.wait:
@@ -148,7 +163,9 @@ class Controller:
     def _misplaced(self, vm: VM, host: int) -> PolicyError:
         why = f"the host holds {FleetView(self.fleet).hosts[host].configuration}"
         if self.fleet.loads[host].closed:
-            why = "the host has failed, is being emptied, or holds enough of the VM's group"
+            why = "the host has failed, or is being emptied"
+        elif host in self.fleet.barred:
+            why = "the host holds enough of the VM's group"
         return PolicyError(
             f"policy {self._policy.name} chose host {host} at time {self.env.now:.15g} for a VM "
             f"of type {self.fleet.catalog.vm_types[vm.type].name}, which does not fit there: "

@@ -47,6 +47,10 @@ class Queue:
     def blocks(self) -> bool:
         return self.strict and bool(self.waiting)
 
+    def holds_up(self, vm: VM) -> bool:
+        """Whether the order is strict, and a VM that came before this one is waiting."""
+        return self.blocks and self._firsts[0][0] < vm.number
+
     def join(self, vm: VM) -> bool:
         """A VM that no host could ever hold does not wait."""
         if self._patience == 0 or not self._fleet.holders[vm.type]:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from functools import cached_property
 from math import inf
 
@@ -28,6 +28,8 @@ class Fleet:
         """How many VMs each host holds."""
         self.live = 0
         self.occupied = 0
+        self.barred: Set[int] = frozenset()
+        """The occupied hosts that the VM being placed may not take, whatever their room."""
         self.holders = [self.packing.holders(i) for i in range(len(catalog.vm_types))]
         self._known = Loads(self.packing)
         self._watchers: list[Watcher] = []
@@ -51,7 +53,7 @@ class Fleet:
     @cached_property
     def table(self) -> HostTable:
         """The same state as arrays. It is kept up to date only once someone asks for it."""
-        table = HostTable(self.packing, self.loads, self.held)
+        table = HostTable(self.packing, self.loads, self.held, lambda: self.barred)
         self.watch(table.moved)
         return table
 
@@ -89,14 +91,9 @@ class Fleet:
         warm = None if load.occupied else self._first_warm(load.host_type)
         return host if warm is None else warm
 
-    def has_room(self, vm_type: int) -> bool:
-        """Whether it would fit somewhere if no occupied host were closed."""
-        closed = (self.loads[host] for host in self._closures)
-        return (
-            self.type_to_open(vm_type) is not None
-            or bool(self.table.fits(vm_type).any())
-            or any(load.occupied and load.space >> vm_type & 1 for load in closed)
-        )
+    def admits(self, host: int, vm_type: int) -> bool:
+        """Whether the VM that is being placed, which is of this type, may go on this host."""
+        return bool(self.loads[host].room >> vm_type & 1) and host not in self.barred
 
     def keep_warm(self, host: int, idle: bool) -> None:
         _list(self._warm[self.loads[host].host_type], host, idle)

@@ -1,5 +1,7 @@
 """The fleet as arrays, for questions that concern every host at once."""
 
+from collections.abc import Callable, Set
+
 import numpy as np
 
 from vmplace.model.arrays import Flags, Ints
@@ -8,8 +10,10 @@ from vmplace.model.packing import Packing
 
 
 class HostTable:
-    def __init__(self, packing: Packing, loads: list[Load], held: list[int]) -> None:
-        self._packing = packing
+    def __init__(
+        self, packing: Packing, loads: list[Load], held: list[int], barred: Callable[[], Set[int]]
+    ) -> None:
+        self._packing, self._barred = packing, barred
         self._loads, self._held = loads, held
         self._limits = np.array(packing.limits, dtype=np.int64).T
         self.host_type = np.array([load.host_type for load in loads], dtype=np.int64)
@@ -37,25 +41,19 @@ class HostTable:
             self.expected_end[host] = departure
 
     def fits(self, vm_type: int) -> Flags:
-        """Which hosts, empty or not, have room for such a VM."""
-        if not self._packing.catalog.by_vectors:
+        """Which hosts, empty or not, have room for such a VM and are not barred to it."""
+        if self._packing.catalog.by_vectors:
+            size = self._packing.sizes[vm_type]
+            room: Flags = self.headroom[0] >= size[0]
+            for resource in range(1, len(size)):
+                room &= self.headroom[resource] >= size[resource]
+        else:
             room = np.zeros(len(self.vms), dtype=np.bool_)
             room[: len(self._loads)] = [load.room >> vm_type & 1 for load in self._loads]
-            return room
-        size = self._packing.sizes[vm_type]
-        enough: Flags = self.headroom[0] >= size[0]
-        for resource in range(1, len(size)):
-            enough &= self.headroom[resource] >= size[resource]
-        return enough
+        if barred := self._barred():
+            room[np.fromiter(barred, np.int64, len(barred))] = False
+        return room
 
     def fitting(self, vm_type: int) -> Ints:
         """The occupied hosts that have room for such a VM, in order."""
         return (self.fits(vm_type) & (self.vms > 0)).nonzero()[0]
-
-    def lacking(self, vm_type: int, host_types: list[int]) -> Ints:
-        """For each resource, how many hosts of these types have too little of it."""
-        short = self.headroom < np.array(self._packing.sizes[vm_type])[:, None]
-        if len(host_types) < self._limits.shape[1]:
-            short &= np.isin(self.host_type, host_types)
-        lacking: Ints = short[:, : len(self._loads)].sum(axis=1)
-        return lacking

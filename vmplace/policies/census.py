@@ -5,6 +5,8 @@ its VMs. So the key of k + e_i is one addition away, however many types there ar
 """
 
 from bisect import bisect_left, insort
+from collections import Counter
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +16,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
 from vmplace.model.loads import Load
 from vmplace.model.packing import members
-from vmplace.policies.fitting import worth_indexing
+from vmplace.policies.fitting import unbarred, worth_indexing
 
 Peers = tuple[int, list[int], int]
 """Of one configuration: minus its number of VMs, its hosts in order, and its room."""
@@ -45,6 +47,19 @@ class Census:
         step, bit = self._vm_keys[vm_type], 1 << vm_type
         return {key + step: peers for key, peers in self._with_room.items() if peers[2] & bit}
 
+    def without_barred(self, vm_type: int) -> tuple[dict[int, Peers], Mapping[int, int]]:
+        """`candidates` and `counts`, as if the hosts that are barred to this VM were not there."""
+        barred = Counter(map(self._key_of.get, self._fleet.barred))
+        left = {key: self.counts[key] - hosts for key, hosts in barred.items() if key is not None}
+        candidates = {}
+        for target, (vms, hosts, room) in self.candidates(vm_type).items():
+            key = target - self._vm_keys[vm_type]
+            if key not in left:
+                candidates[target] = (vms, hosts, room)
+            elif left[key]:
+                candidates[target] = (vms, list(unbarred(self._fleet, hosts)), room)
+        return candidates, self.counts | left
+
     def alone(self, host_type: int, vm_type: int) -> int:
         """The key of e_i."""
         return int(self._host_keys[host_type] + self._vm_keys[vm_type])
@@ -55,7 +70,7 @@ class Census:
     def _moved(self, host: int, old: Load, new: Load) -> None:
         counts, with_room = self.counts, self._with_room
         if old.occupied and not old.closed:
-            key = self._key_of[host]
+            key = self._key_of.pop(host)
             if left := counts.pop(key) - 1:
                 counts[key] = left
                 if old.room:

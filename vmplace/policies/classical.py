@@ -6,8 +6,7 @@ from functools import partial
 from numpy.random import Generator
 
 from vmplace.model.fleet import Fleet
-from vmplace.model.requests import Request
-from vmplace.policies.fitting import fitting_hosts
+from vmplace.policies.fitting import first_fitting_host
 from vmplace.policies.policy import Choose, Policy
 from vmplace.policies.scored import Scored
 from vmplace.policies.views import HostLoad, VMSize
@@ -16,13 +15,8 @@ from vmplace.policies.views import HostLoad, VMSize
 @dataclass(frozen=True, kw_only=True)
 class FirstFit(Policy):
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
-        fitting = fitting_hosts(fleet)
-
-        def choose(vm: Request) -> int | None:
-            hosts = fitting(vm.type)
-            return int(hosts[0]) if len(hosts) else None
-
-        return choose
+        first = first_fitting_host(fleet)
+        return lambda vm: first(vm.type)
 
 
 def fullness(host: HostLoad, vm: VMSize) -> float:

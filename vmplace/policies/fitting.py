@@ -1,8 +1,9 @@
 """Finds the occupied hosts where a VM fits, in order of number."""
 
 from bisect import bisect_left, insort
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
+from itertools import filterfalse
 
 from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
@@ -22,6 +23,29 @@ def fitting_hosts(fleet: Fleet) -> Callable[[int], list[int] | Ints]:
     """A function from a VM type to its hosts. Read its answer before the fleet changes."""
     if not worth_indexing(fleet.catalog):
         return fleet.table.fitting
+    lists = _lists_by_type(fleet)
+
+    def fitting(vm_type: int) -> list[int]:
+        return list(unbarred(fleet, lists[vm_type])) if fleet.barred else lists[vm_type]
+
+    return fitting
+
+
+def first_fitting_host(fleet: Fleet) -> Callable[[int], int | None]:
+    """A function from a VM type to the first of its hosts, if it has any."""
+    if not worth_indexing(fleet.catalog):
+        table = fleet.table
+        return lambda vm_type: next(map(int, table.fitting(vm_type)), None)
+    lists = _lists_by_type(fleet)
+    return lambda vm_type: next(unbarred(fleet, lists[vm_type]), None)
+
+
+def unbarred(fleet: Fleet, hosts: Iterable[int]) -> Iterator[int]:
+    return filterfalse(fleet.barred.__contains__, hosts)
+
+
+def _lists_by_type(fleet: Fleet) -> list[list[int]]:
+    """For each VM type, a list of the occupied hosts with room that keeps itself up to date."""
     lists: list[list[int]] = [[] for _ in fleet.catalog.vm_types]
 
     @lru_cache(maxsize=4096)
@@ -36,7 +60,7 @@ def fitting_hosts(fleet: Fleet) -> Callable[[int], list[int] | Ints]:
                 insort(hosts, host)
 
     fleet.watch(moved)
-    return lists.__getitem__
+    return lists
 
 
 def occupied_hosts(fleet: Fleet) -> list[int]:

@@ -84,13 +84,13 @@ class Blind:
         self.draws = 0
 
     def __call__(self, vm: Request) -> int | None:
-        hosts, loads = self._occupied, self._fleet.loads
+        hosts = self._occupied
         zeros, all_zeros = self._zeros_for(vm.type)
         for drawn in self._indices(len(hosts) + all_zeros, repeat=all_zeros > 0):
             self.draws += 1
             if drawn >= len(hosts):
                 return _zero(zeros, drawn - len(hosts))
-            if loads[hosts[drawn]].room >> vm.type & 1:
+            if self._fleet.admits(hosts[drawn], vm.type):
                 return hosts[drawn]
         return None
 

@@ -46,14 +46,19 @@ class Greedy(Policy):
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         census = Census(fleet)
-        count_of, parameter, uses_live = census.counts.get, self.parameter, self.uses_live
+        parameter, uses_live = self.parameter, self.uses_live
         cost = lru_cache(maxsize=8192)(partial(self.cost, parameter))
         zeros, hosts_of = repeat(0), itemgetter(1)
 
         def choose(vm: Request) -> int | None:
             """The least cost; ties go to more VMs, and then to the lowest-numbered host."""
-            if not (candidates := census.candidates(vm.type)):
+            if fleet.barred:
+                candidates, counts = census.without_barred(vm.type)
+            else:
+                candidates, counts = census.candidates(vm.type), census.counts
+            if not candidates:
                 return None
+            count_of = counts.get
             live = fleet.live if uses_live else 0
             # Maps in place of a loop: this runs for every candidate of every VM.
             sources = map(len, map(hosts_of, candidates.values()))

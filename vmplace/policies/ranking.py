@@ -12,6 +12,7 @@ from vmplace.model.fleet import Fleet
 from vmplace.model.loads import Load
 from vmplace.model.packing import members
 from vmplace.model.requests import Request
+from vmplace.policies.fitting import unbarred
 from vmplace.policies.policy import tie_margin
 
 Entry = tuple[float, int, "_Peers"]
@@ -39,17 +40,21 @@ class Ranking:
 
     def best(self, vm: Request) -> int | None:
         ranking = self._rankings[vm.type]
-        best, floor = None, 0.0
+        best, floor, barred = None, 0.0, self._fleet.barred
         for index in range(len(ranking) - 1, -1, -1):
             score, _, peers = ranking[index]
             if best is not None and score < floor:
                 break
             if not peers.hosts:
                 peers.unlisted.append((ranking, ranking.pop(index)))
-            elif best is None:
-                best, floor = peers.hosts[0], score - tie_margin(score)
-            elif peers.hosts[0] < best:
-                best = peers.hosts[0]
+                continue
+            host = next(unbarred(self._fleet, peers.hosts), None) if barred else peers.hosts[0]
+            if host is None:
+                continue
+            if best is None:
+                best, floor = host, score - tie_margin(score)
+            elif host < best:
+                best = host
         return best
 
     def _moved(self, host: int, old: Load, new: Load) -> None:

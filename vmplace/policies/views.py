@@ -131,7 +131,7 @@ class HostView:
         return Configuration(self.type, tuple((vm_types[i].name, count) for i, count in contents))
 
     def fits(self, vm: VMView) -> bool:
-        return bool(self._load.room >> vm._type & 1)
+        return self._fleet.admits(self.number, vm._type)
 
     @property
     def _load(self) -> Load:
