@@ -91,6 +91,7 @@ class _Run:
             until=until,
             host=np.full(len(vms), NOWHERE) if given is None else given,
             lacking=np.zeros((len(vms), len(self._hosts.headroom)), np.int64),
+            last_rejected=np.full((len(self._hosts.rules.sizes), 2), -1),
         )
         switches = self._advance(batch)
         began = Began.ARRIVAL if given is None else Began.INITIAL

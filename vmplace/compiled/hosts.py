@@ -9,7 +9,7 @@ from vmplace.compiled.rules import UNLISTED, Rules
 from vmplace.compiled.sets import WORD, Sets, lowest, mark, new_sets, nth, size
 from vmplace.model.arrays import Floats, Ints
 
-NUMBERED, INDEXED, OCCUPIED, LIVE = range(4)
+NUMBERED, INDEXED, OCCUPIED, LIVE, CHANGES = range(5)
 NOWHERE = -1
 
 
@@ -25,7 +25,7 @@ class Hosts(NamedTuple):
     key: Ints
     """Of its configuration, as the census of the Greedy algorithms defines it."""
     totals: Ints
-    """Hosts numbered, indexed and occupied, and live VMs."""
+    """Hosts numbered, indexed and occupied; live VMs; arrivals and departures so far."""
     empty: Sets
     """By host type."""
     rules: Rules
@@ -36,7 +36,7 @@ def new_hosts(rules: Rules, host_type: Ints) -> Hosts:
     none = np.zeros_like(host_type)
     columns = (rules.limits[host_type].T, host_type, none, none.astype(np.float64))
     keys = (rules.empty[host_type], rules.host_keys[host_type])
-    return grown(Hosts(*columns, *keys, np.array([len(none), 0, 0, 0]), new_sets(0, 0), rules))
+    return grown(Hosts(*columns, *keys, np.array([len(none), 0, 0, 0, 0]), new_sets(0, 0), rules))
 
 
 def grown(hosts: Hosts) -> Hosts:
@@ -129,6 +129,7 @@ def step(hosts: Hosts, host: int, vm_type: int, change: int) -> bool:
     hosts.key[host] += change * rules.vm_keys[vm_type]
     hosts.vms[host] += change
     hosts.totals[LIVE] += change
+    hosts.totals[CHANGES] += 1
     if hosts.vms[host] != (change > 0):
         return False
     hosts.totals[OCCUPIED] += change

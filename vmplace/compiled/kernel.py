@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from vmplace.compiled.departures import Departures, is_due, pop, push
 from vmplace.compiled.hosts import (
+    CHANGES,
     INDEXED,
     NOWHERE,
     NUMBERED,
@@ -57,6 +58,20 @@ class Batch(NamedTuple):
     """Filled in by the loop, unless it is given."""
     lacking: Ints
     """Filled in by the loop for a rejected VM: by resource, the hosts that had too little."""
+    last_rejected: Ints
+    """By VM type: the latest VM that was rejected, and how many changes there had been by then."""
+
+
+@inlined
+def _note_lacking(hosts: Hosts, batch: Batch, vm: int) -> None:
+    """Counting visits every host, so it is done again only when some host has changed."""
+    last = batch.last_rejected[batch.type[vm]]
+    if last[1] == hosts.totals[CHANGES]:
+        for resource in range(batch.lacking.shape[1]):
+            batch.lacking[vm, resource] = batch.lacking[last[0], resource]
+    else:
+        count_lacking(hosts, batch.type[vm], batch.lacking[vm])
+        last[0], last[1] = vm, hosts.totals[CHANGES]
 
 
 @cache
@@ -73,7 +88,7 @@ def kernel(way: Way) -> Cached:
         if host_type != NOWHERE:
             return next_empty(hosts, host_type)
         if hosts.rules.shortage[vm_type] < 0:
-            count_lacking(hosts, vm_type, batch.lacking[vm])
+            _note_lacking(hosts, batch, vm)
         return NOWHERE
 
     @inlined
