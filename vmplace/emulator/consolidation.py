@@ -5,6 +5,7 @@ lightest host goes first, and each of its VMs, the largest first, to the fullest
 """
 
 from functools import cache, lru_cache
+from itertools import islice, takewhile
 from math import inf
 
 import numpy as np
@@ -13,7 +14,7 @@ from simpy.events import ProcessGenerator
 from vmplace.emulator.controller import Controller
 from vmplace.emulator.environment import CONSOLIDATION, MOVE
 from vmplace.emulator.vm import VM
-from vmplace.model.arrays import Floats
+from vmplace.model.arrays import Floats, Ints
 from vmplace.model.loads import Load
 from vmplace.model.packing import TOLERANCE
 from vmplace.results.records import Began, Ended
@@ -39,49 +40,52 @@ class Consolidation:
             self._round()
 
     def _round(self) -> None:
-        budget, hosts = self._rules.max_moves, self._controller.hosts
-        fullness = np.array([self._fullness(load) for load in self._fleet.loads])
+        budget, hosts, loads = self._rules.max_moves, self._controller.hosts, self._fleet.loads
+        fullness = np.array([self._fullness(load) for load in loads])
+        for host in np.flatnonzero(fullness >= 0).tolist():
+            if hosts[host].booting:
+                fullness[host] = _NO_TARGET
         light = np.flatnonzero(
             (fullness >= 0) & (fullness <= self._rules.threshold + 1 / TOLERANCE)
         )
+        targets = _Targets(self._controller, fullness)
         for source in light[fullness[light].argsort(kind="stable")].tolist():
             vms = list(hosts[source].vms.values())
             settled = all(vm.twin is None and vm.runs_from < inf for vm in vms)
             movable = settled and len(vms) <= budget and source not in self._draining
-            if movable and (moves := self._plan(source, vms, fullness)):
+            if movable and (moves := self._plan(source, vms, targets)):
                 budget -= len(moves)
                 self._begin(source, moves)
-            if not budget:
-                return
+                if not budget:
+                    return
+                for _, twin in moves:
+                    fullness[twin.host] = self._fullness(loads[twin.host])
+                targets = _Targets(self._controller, fullness)
 
-    def _plan(self, source: int, vms: list[VM], fullness: Floats) -> list[tuple[VM, VM]]:
+    def _plan(self, source: int, vms: list[VM], targets: "_Targets") -> list[tuple[VM, VM]]:
         """Books a place for every VM of the host, or for none."""
-        controller, fleet, moves = self._controller, self._fleet, []
-        own, fullness[source] = fullness[source], _NO_TARGET
-        for vm in sorted(vms, key=lambda vm: -self._size_of(source, vm.type)):
-            if (target := self._target(vm, fullness)) is None:
+        controller, moves = self._controller, list[tuple[VM, VM]]()
+        vms = sorted(vms, key=lambda vm: -self._size_of(source, vm.type))
+        for vm, hosts in [(vm, targets.for_vm(vm)) for vm in vms]:
+            if (target := self._target(vm, hosts, {twin.host for _, twin in moves})) is None:
                 break
             moves.append((vm, vm.successor(self._env, Began.MIGRATION)))
             controller.book(moves[-1][1], target)
-            fullness[target] = self._fullness(fleet.loads[target])
         else:
             return moves
         for _, twin in moves:
             controller.unbook(twin)
-            fullness[twin.host] = self._fullness(fleet.loads[twin.host])
-        fullness[source] = own
         return []
 
-    def _target(self, vm: VM, fullness: Floats) -> int | None:
-        controller = self._controller
-        if controller.affinity is not None:
-            controller.affinity.restrict(vm)
-        hosts = self._fleet.table.fitting(vm.type)
-        while len(hosts) and fullness[host := int(hosts[fullness[hosts].argmax()])] >= 0:
-            if not controller.hosts[host].booting:
-                return host
-            hosts = hosts[hosts != host]
-        return None
+    def _target(self, vm: VM, fullest_first: Ints, booked: set[int]) -> int | None:
+        """The fullest host with room. The `booked` ones are fuller than the order says."""
+        fleet = self._fleet
+        if self._controller.affinity is not None:
+            self._controller.affinity.restrict(vm)
+        others = (host for host in map(int, fullest_first) if host != vm.host)
+        unbooked = (host for host in others if host not in booked and host not in fleet.barred)
+        options = [*islice(unbooked, 1), *(host for host in booked if fleet.admits(host, vm.type))]
+        return max(options, key=lambda h: (self._fullness(fleet.loads[h]), -h), default=None)
 
     def _begin(self, source: int, moves: list[tuple[VM, VM]]) -> None:
         self._draining[source] = len(moves)
@@ -122,3 +126,30 @@ class Consolidation:
         if packing.catalog.host_types[host_type].capacity is not None:
             return max(packing.shares(host_type, packing.sizes[vm_type]))
         return 1 / self._most(host_type, vm_type)
+
+
+class _Targets:
+    """The hosts that VMs could move to. A plan that fails changes nothing, so many share these."""
+
+    def __init__(self, controller: Controller, fullness: Floats) -> None:
+        self._fleet, self._affinity = controller.fleet, controller.affinity
+        order = (-fullness).argsort(kind="stable")
+        self._fullest_first = order[fullness[order] >= 0]
+        self._by_type: dict[int, Ints] = {}
+        self._by_group: dict[tuple[int, int], Ints] = {}
+
+    def for_vm(self, vm: VM) -> Ints:
+        """The hosts with room, the fullest first, from the first that is not barred to this VM."""
+        fleet = self._fleet
+        if vm.type not in self._by_type:
+            fleet.barred = frozenset()
+            fits = fleet.table.fits(vm.type)
+            self._by_type[vm.type] = self._fullest_first[fits[self._fullest_first]]
+        hosts = self._by_type[vm.type]
+        if self._affinity is None:
+            return hosts
+        if (vm.type, vm.group) not in self._by_group:
+            self._affinity.restrict(vm)
+            barred = sum(1 for _ in takewhile(fleet.barred.__contains__, hosts))
+            self._by_group[vm.type, vm.group] = hosts[barred:]
+        return self._by_group[vm.type, vm.group]
