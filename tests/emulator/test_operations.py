@@ -7,6 +7,7 @@ import pytest
 import vmplace
 from tests.examples import EVERY_POLICY
 from vmplace.policies.classical import FirstFit
+from vmplace.report.rows import run_row
 
 
 @pytest.fixture
@@ -266,3 +267,47 @@ def test_alternating_groups_change_no_host_but_the_one_that_is_taken(operate, mo
     monkeypatch.setattr(FirstFit, "start", watching)
     run = operate("0-:1:a 0-:1:a 0-:1:b " * 100, affinity={})
     assert (run.metrics.peak_hosts, len(changes)) == (200, 300)
+
+
+def test_a_vm_that_is_interrupted_and_still_queued_counts_once(operate):
+    outage = [{"at": 10, "hosts": 0}]
+    for warmup in (0, 5):
+        run = operate(
+            "0-50:4", host={"count": 1}, queue={}, outage=outage, horizon=110, warmup=warmup
+        )
+        assert (run.metrics.mean_wait_of_all, run.metrics.waiting) == (100, 1)
+        assert (run.service.vms, run.service.unserved) == (1, 1)
+
+
+def test_a_wait_counts_if_it_ends_in_the_window_and_not_if_it_ends_in_the_warmup(operate):
+    outage = [{"at": 30, "hosts": 0, "repair": 6}]
+    vms = "0-4:4 0-4:4 10-90:2 25-26:2"
+    metrics = operate(vms, host={"count": 1}, queue={}, outage=outage, warmup=20).metrics
+    assert (metrics.arrivals, metrics.delayed) == (1, 2)
+    assert (metrics.mean_wait, metrics.waited_share, metrics.mean_wait_of_all) == (0, 0, 6 / 2)
+
+
+def test_consolidation_that_serves_fewer_vms_saves_nothing(operate):
+    host = {"count": 2, "cost": 1, "power": {"idle": 1, "peak": 2}}
+    rules = {"interval": 100, "move_time": 50}
+    run = operate("0-:1 0-50:3 0-:2 120-:2", host=host, consolidation=rules, horizon=1000)
+    saved = run.metrics.hosts_saved, run.metrics.cost_saved, run.metrics.energy_saved_kwh
+    assert (run.metrics.rejected, saved) == (1, (None, None, None))
+
+
+def test_the_change_in_cost_and_energy_stands_beside_the_hosts_saved(operate):
+    hosts = {
+        name: {"capacity": {"cores": cores}, "cost": cost, "power": {"idle": watts, "peak": watts}}
+        for name, cores, cost, watts in [("small", 4, 1, 100), ("big", 8, 10, 1000)]
+    }
+    rules = {"interval": 100, "move_time": 10}
+    run = operate("0-:1 0-50:3 0-200:5", hosts=hosts, consolidation=rules, horizon=3600)
+    # The small host is on for 110 s and the big one for 3,600. Without the move: 3,600 and 200.
+    assert run.metrics.hosts_saved == pytest.approx(90 / 3600)
+    assert run.metrics.cost_saved == pytest.approx((3490 - 10 * 3400) / 3600)
+    assert run.metrics.energy_saved_kwh == pytest.approx((349 - 3400) / 3600)
+    assert [run_row(run)[key] for key in ("hosts saved", "cost saved", "kWh saved")] == [
+        "0.0250",
+        "-8.47",
+        "-0.848",
+    ]

@@ -19,7 +19,7 @@ from vmplace.model.shortage import most_lacking
 from vmplace.policies.policy import Policy
 from vmplace.results.briefing import briefed
 from vmplace.results.recorder import Record, Recorder
-from vmplace.results.records import STAY, SWITCH, UNPLACED, Began, Ended, Entries, Fate, Rows
+from vmplace.results.records import NEVER, STAY, SWITCH, UNPLACED, Began, Ended, Entries, Fate, Rows
 from vmplace.workload.workload import CHUNK, Workload
 
 
@@ -141,6 +141,7 @@ class _Run:
         fixed = self._hosts.rules.shortage[batch.type[left]]
         rows = np.empty(len(left), UNPLACED)
         rows["vm"], rows["type"], rows["time"] = first + left, batch.type[left], batch.arrival[left]
+        rows["due"], rows["first_start"] = batch.departure[left], NEVER
         rows["fate"] = np.where(rejected, Fate.REJECTED, Fate.NO_LIFETIME)
         rows["short"] = np.where(fixed < 0, most_lacking(batch.lacking[left]), fixed) * rejected
         return rows

@@ -23,7 +23,8 @@ from vmplace.policies.policy import Choose, Policy
 from vmplace.policies.views import FleetView
 from vmplace.results.records import Began, Ended, Fate
 
-_DEPARTURE = Ended.DEPARTURE  # Looking up an enumeration's member costs as much as a call.
+# Looking up an enumeration's member costs as much as a call.
+_DEPARTURE, _RECOVERY = Ended.DEPARTURE, Began.RECOVERY
 
 
 class Controller:
@@ -42,6 +43,8 @@ class Controller:
         self.queue: Queue | None = None
         self.affinity: Affinity | None = None
         self.on_move_ended: Callable[[int], None] = lambda source: None
+        self.on_wait_ended: Callable[[VM], None] = lambda vm: None
+        """Told of each VM that starts to run, or is turned away."""
 
     def populate(self, groups: tuple[InitialHosts, ...], requests: Requests) -> None:
         vms = _vms(requests)
@@ -92,10 +95,10 @@ class Controller:
         return True
 
     def turn_away(self, vm: VM) -> None:
-        short = self._reason(vm)
-        lost = vm.began is Began.RECOVERY
-        self.ledger.waited(vm, vm.wait, None if lost else self.env.now)
-        self.ledger.unplaced(vm, self.env.now, Fate.LOST if lost else Fate.REJECTED, short)
+        fate = Fate.LOST if vm.began is Began.RECOVERY else Fate.REJECTED
+        self.ledger.waited_in_vain(vm, vm.wait, self.env.now, fate)
+        self.ledger.unplaced(vm, self.env.now, fate, self._reason(vm))
+        self.on_wait_ended(vm)
 
     def book(self, vm: VM, host: int) -> None:
         """Take the capacity. Until `admit`, `unbook` leaves no trace of that."""
@@ -112,6 +115,8 @@ class Controller:
     def admit(self, vm: VM) -> Event | None:
         """Begin its stay. It can run at once, or else after the event that is returned."""
         vm.stay, vm.start, vm.runs_from = next(self._stays), vm.arrival, inf
+        if vm.began is _RECOVERY:
+            vm.recovered_at = vm.start
         if self._policy.foresight:
             self.fleet.table.expect(vm.host, vm.predicted)
         return self.hosts[vm.host].admit(vm)
@@ -119,6 +124,9 @@ class Controller:
     def start(self, vm: VM, booted: Event | None = None) -> None:
         if booted is None:
             vm.runs_from = vm.arrival
+            self.on_wait_ended(vm)
+        else:
+            booted.callbacks.append(lambda _: self.on_wait_ended(vm) if vm.process else None)
         vm.process = Launched(self.env, vm.live(self.env, booted, self._depart))
 
     def release(self, vm: VM, ended: Ended) -> None:

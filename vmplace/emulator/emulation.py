@@ -3,6 +3,8 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from math import inf
 
 import numpy as np
 import simpy
@@ -10,6 +12,7 @@ import simpy
 from vmplace.emulator.assembly import assemble
 from vmplace.emulator.environment import COMPLETE, LAST, Environment
 from vmplace.emulator.ledger import Ledger
+from vmplace.emulator.vm import VM
 from vmplace.model.errors import InputError
 from vmplace.model.fleet import Fleet
 from vmplace.policies.policy import Policy
@@ -18,6 +21,9 @@ from vmplace.results.briefing import briefed
 from vmplace.results.recorder import Record, Recorder
 from vmplace.results.run import Run, Time, seconds
 from vmplace.workload.workload import Workload
+
+OVERTIME = 8
+"""A wait is followed for at most this many more horizons. Up to there the clock stays exact."""
 
 
 class Emulation:
@@ -29,15 +35,16 @@ class Emulation:
         history: bool = True,
         progress: Callable[[float], None] = lambda share: None,
         conclude: Callable[[Record], Run] | None = None,
+        overtime: float = 0,
     ) -> None:
         self._conclude = conclude
         """Adds to a finished run what takes other work: its bound, and what consolidation saved."""
         self._whole: Run | None = None
-        self._env = Environment(workload.window)
+        self._env = Environment(workload.window, overtime)
         self._fleet = Fleet(workload.catalog)
         self._recorder = Recorder(workload, history)
         self._names = (workload, policy, replication)
-        self._ledger = Ledger(self._recorder)
+        self._ledger = Ledger(self._recorder, workload.window.clock)
         policy, rng, batches = briefed(policy, workload, replication)
         self._choose = policy.start(self._fleet, rng)
         self._controller = assemble(
@@ -98,6 +105,24 @@ class Emulation:
             now, unfinished, host_types, getattr(self._choose, "draws", None)
         )
 
+    def _follow_waits(self) -> tuple[float, int]:
+        """Go on without arrivals. Return how much longer VMs wait, and how many never stop."""
+        env, controller, waited = self._env, self._controller, 0.0
+        placed = (vm for host in controller.hosts.values() for vm in host.vms.values())
+        waiting = {vm.number for vm in placed if vm.process and vm.runs_from == inf}
+        waiting.update(controller.queue.waiting if controller.queue else ())
+
+        def stop_waiting(vm: VM) -> None:
+            nonlocal waited
+            if vm.number in waiting:
+                waiting.remove(vm.number)
+                waited += env.clock.snap(env.now - env.horizon)
+
+        controller.on_wait_ended = stop_waiting
+        while waiting and env.peek() <= env.end:
+            env.step()
+        return waited + len(waiting) * (env.end - env.horizon), len(waiting)
+
 
 def run_emulated(
     workload: Workload,
@@ -105,10 +130,18 @@ def run_emulated(
     replication: int,
     history: bool,
     progress: Callable[[float], None],
+    follow_waits: bool = False,
 ) -> Record:
-    emulation = Emulation(workload, policy, replication, history, progress)
+    """With `follow_waits`, the waits that the horizon cuts short are followed to their end."""
+    overtime = OVERTIME * workload.window.horizon if follow_waits else 0
+    emulation = Emulation(workload, policy, replication, history, progress, overtime=overtime)
     emulation.advance(emulation.horizon)
-    return emulation._record()
+    record = emulation._record()
+    if not follow_waits:
+        return record
+    later_wait, stranded = emulation._follow_waits()
+    service = replace(record.service, later_wait=later_wait, stranded=stranded)
+    return replace(record, service=service)
 
 
 @contextmanager

@@ -25,9 +25,11 @@ LAST = EventPriority(100)
 
 
 class Environment(simpy.Environment):
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Window, overtime: float = 0) -> None:
         super().__init__(0.0)
         self.horizon = window.horizon
+        self.end = window.horizon + overtime
+        """vmplace's own processes do nothing after this time."""
         self.clock = window.clock
         self._eager = False
         self.past = Event(self)
@@ -54,7 +56,7 @@ class Environment(simpy.Environment):
     def at(self, time: float, priority: EventPriority) -> Event:
         """An event at an absolute time. SimPy offers only delays, and `now + delay` rounds."""
         event = Event(self)
-        if time <= self.horizon:
+        if time <= self.end:
             event._ok, event._value = True, None
             heappush(self._queue, (time, priority, next(self._eid), event))
         return event

@@ -7,6 +7,7 @@ from struct import Struct
 import numpy as np
 
 from vmplace.emulator.vm import VM
+from vmplace.model.clock import Clock
 from vmplace.results.recorder import Recorder
 from vmplace.results.records import KINDS, Began, Ended, Entries, Fate, State
 
@@ -16,8 +17,8 @@ _pack_stay, _pack_switch, _pack_unplaced, _pack_state, _pack_wait = (
 
 
 class Ledger:
-    def __init__(self, recorder: Recorder) -> None:
-        self._recorder = recorder
+    def __init__(self, recorder: Recorder, clock: Clock) -> None:
+        self._recorder, self._clock = recorder, clock
         self._buffers = [bytearray() for _ in KINDS]
         self._stays, self._switches, self._unplaced, self._states, self._waits = self._buffers
 
@@ -31,15 +32,22 @@ class Ledger:
         self._switches += _pack_switch(time, host_type, change)
 
     def unplaced(self, vm: VM, time: float, fate: Fate, short: int = 0) -> None:
-        self._unplaced += _pack_unplaced(vm.number, vm.type, time, fate, short)
+        due = self._clock.snap(vm.departure - vm.wait)
+        self._unplaced += _pack_unplaced(vm.number, vm.type, time, fate, short, due, vm.first_start)
 
     def state(self, time: float, host: int, host_type: int, before: State, after: State) -> None:
         self._states += _pack_state(time, host, host_type, before, after)
 
-    def waited(self, vm: VM, wait: float, time: float | None = None) -> None:
-        """All that a VM waited. `time` is given for one that was never placed."""
+    def waited(self, vm: VM, wait: float) -> None:
+        """All that a VM waited, which has a host or had one when it departed."""
         if wait:
-            self._waits += _pack_wait(vm.placed_at if time is None else time, wait, time is None)
+            self._waits += _pack_wait(vm.placed_at, wait, True, vm.recovered_at)
+
+    def waited_in_vain(self, vm: VM, wait: float, now: float, fate: Fate) -> None:
+        """All that a VM waited, which is turned away now or is still in the queue."""
+        if wait or fate is Fate.WAITING:
+            time = now if fate is Fate.REJECTED else vm.first_start
+            self._waits += _pack_wait(time, wait, vm.began is Began.RECOVERY, now)
 
     def flush(self) -> None:
         self._recorder.add(self._take())
@@ -55,7 +63,7 @@ class Ledger:
                 self.waited(vm, vm.wait + (now - vm.arrival if vm.runs_from == inf else 0))
         for vm in queued:
             self.unplaced(vm, now, Fate.WAITING)
-            self.waited(vm, vm.wait + now - vm.arrival, now if vm.began is Began.ARRIVAL else None)
+            self.waited_in_vain(vm, vm.wait + now - vm.arrival, now, Fate.WAITING)
         return self._take()
 
     def _take(self) -> Entries:

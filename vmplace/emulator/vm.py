@@ -20,6 +20,8 @@ class VM(Request):
     wait: float = 0.0
     first_start: float = NEVER
     """When it was first placed, if this is a later stay."""
+    recovered_at: float = NEVER
+    """When it was last placed again after a failure."""
     twin: "VM | None" = None
     """During a move, the same VM at the other end."""
     process: Process | None = None

@@ -45,6 +45,8 @@ class Cell:
     """The effort of compiling, for the cell that is to do it."""
     control: bool = True
     """Where there is consolidation, also run without it, to tell what it saves."""
+    follow_waits: bool = False
+    """Follow the waits that the horizon cuts short. Only the emulator has any."""
 
     @property
     def effort(self) -> float:
@@ -57,13 +59,15 @@ class Cell:
 
     @property
     def key(self) -> str:
-        run = f"{self.replication} {self.history} {self.control}"
+        run = f"{self.replication} {self.history} {self.control} {self.follow_waits}"
         return f"{self.workload.fingerprint} {self.policy.fingerprint} {run}"
 
     def run(self, progress: Progress) -> Record:
-        engine = run_emulated
+        engine: Callable[..., Record] = partial(run_emulated, follow_waits=self.follow_waits)
         if self.compiled:
-            from vmplace.compiled.engine import run_compiled as engine  # numba is slow to load.
+            from vmplace.compiled.engine import run_compiled  # numba is slow to load.
+
+            engine = run_compiled
         run = partial(engine, self.workload, self.policy, self.replication, self.history)
         if not (self.control and self.workload.scenario.consolidation):
             return run(progress)
@@ -75,8 +79,20 @@ class Cell:
         plain = self.workload.scenario.model_copy(update={"consolidation": None})
         workload = replace(self.workload, scenario=plain)
         control = run_emulated(workload, self.policy, self.replication, False, progress)
-        saved = control.metrics.mean_hosts - record.metrics.mean_hosts
-        return replace(record, metrics=replace(record.metrics, hosts_saved=saved))
+        if record.service.unserved > control.service.unserved:
+            return record  # Whatever it saved, it saved by serving fewer VMs.
+        before, after = control.metrics, record.metrics
+        metrics = replace(
+            after,
+            hosts_saved=before.mean_hosts - after.mean_hosts,
+            cost_saved=_fall(before.cost, after.cost),
+            energy_saved_kwh=_fall(before.energy_kwh, after.energy_kwh),
+        )
+        return replace(record, metrics=metrics)
 
     def result(self, record: Record) -> Run:
         return record.run(self.workload, self.policy, self.replication)
+
+
+def _fall(before: float | None, after: float | None) -> float | None:
+    return None if before is None or after is None else before - after

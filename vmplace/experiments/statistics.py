@@ -36,7 +36,11 @@ def paired(values: Sequence[float], others: Sequence[float]) -> list[float]:
 
 
 def mean_metrics(replications: Sequence[Metrics]) -> Metrics:
-    return Metrics(**_average([asdict(metrics) for metrics in replications]))
+    means = _average([asdict(metrics) for metrics in replications])
+    if any(metrics.hosts_saved is None for metrics in replications):
+        # The mean of the other replications alone would flatter consolidation.
+        means |= dict.fromkeys(["hosts_saved", "cost_saved", "energy_saved_kwh"])
+    return Metrics(**means)
 
 
 def _average(values: list[Any]) -> Any:

@@ -27,6 +27,8 @@ NAMES = {
     "lost": "VMs lost",
     "migrations": "moves",
     "hosts_saved": "hosts saved by consolidation",
+    "cost_saved": "cost saved by consolidation",
+    "energy_saved_kwh": "energy saved by consolidation, kWh",
 }
 """The metrics that can be drawn."""
 SWEEP_KEY = "Differences are from the best at the same point, and any ± is a 95% interval."
@@ -99,6 +101,12 @@ def _percentile(name: str) -> Callable[[Metrics], str]:
     return lambda metrics: span(metrics.wait_percentiles[name], 3)
 
 
+def _hosts_saved(metrics: Metrics) -> str:
+    if metrics.migrations and metrics.hosts_saved is None:
+        return "n/a (served fewer VMs)"
+    return figure(metrics.hosts_saved)
+
+
 _OPERATIONS: list[tuple[Callable[[Metrics], object], dict[str, Callable[[Metrics], str]]]] = [
     (
         lambda m: m.boots or m.mean_powered_hosts != m.mean_hosts,
@@ -131,7 +139,12 @@ _OPERATIONS: list[tuple[Callable[[Metrics], object], dict[str, Callable[[Metrics
     ),
     (
         lambda m: m.migrations or m.hosts_saved is not None,
-        {"moves": lambda m: figure(m.migrations), "hosts saved": lambda m: figure(m.hosts_saved)},
+        {"moves": lambda m: figure(m.migrations), "hosts saved": _hosts_saved},
+    ),
+    (lambda m: m.cost_saved is not None, {"cost saved": lambda m: figure(m.cost_saved)}),
+    (
+        lambda m: m.energy_saved_kwh is not None,
+        {"kWh saved": lambda m: figure(m.energy_saved_kwh)},
     ),
     (lambda m: m.draws_per_placement, {"draws/VM": lambda m: figure(m.draws_per_placement)}),
 ]
@@ -169,7 +182,12 @@ def sweep_rows(sweep: Sweep) -> list[Row]:
     more = operation_rows([s.metrics for _, comparison in compared for s in comparison.standings])
     main = ("mean powered", "energy, kWh", "cost", "rejected", "mean wait", "VMs lost", "moves")
     return [
-        row | {key: extra[key] for key in (*main, "hosts saved") if key in extra}
+        row
+        | {
+            key: extra[key]
+            for key in (*main, "hosts saved", "cost saved", "kWh saved")
+            if key in extra
+        }
         for row, extra in zip(ranks, more, strict=True)
     ]
 

@@ -17,6 +17,8 @@ class HostCount:
         self._now = np.zeros(host_types, dtype=np.int64)
         self._moments = [0] * host_types
         self._at_warmup = self._peak = 0
+        self.highest = 0
+        """The peak of the whole run, its warm-up included."""
 
     def add(self, rows: Rows, changes: Floats | Ints) -> None:
         """`rows` have a time and a host type, and are in the order in which they happened."""
@@ -24,7 +26,9 @@ class HostCount:
         change, host_type = changes.astype(np.int64), rows["host_type"].astype(np.int64)
         early = time <= self._window.warmup
         self._at_warmup += int(change[early].sum())
-        self._peak = int((self._now.sum() + change.cumsum())[~early].max(initial=self._peak))
+        hosts = self._now.sum() + change.cumsum()
+        self._peak = int(hosts[~early].max(initial=self._peak))
+        self.highest = int(hosts.max(initial=self.highest))
         np.add.at(self._now, host_type, change)
         np.add.at(self._changes, np.searchsorted(self._times, time), change)
         ticks = self._window.clock.ticks(np.maximum(time, self._window.warmup))

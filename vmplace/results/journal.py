@@ -19,7 +19,7 @@ from vmplace.model.errors import InputError
 from vmplace.model.version import VERSION
 from vmplace.results.bound import Bound
 from vmplace.results.folder import STAGING, PathLike, write_file
-from vmplace.results.metrics import Metrics
+from vmplace.results.metrics import Metrics, Service
 from vmplace.results.recorder import Record
 
 log = logging.getLogger("vmplace")
@@ -69,6 +69,7 @@ def _encoded(outcome: Record | Bound) -> bytes:
     arrays: dict[str, Any] = {}
     if isinstance(outcome, Record):
         head = {"end": outcome.end, "metrics": asdict(outcome.metrics), "samples": outcome.samples}
+        head["service"] = asdict(outcome.service)
         arrays |= outcome.rows
     else:
         head = asdict(outcome)
@@ -80,5 +81,6 @@ def _encoded(outcome: Record | Bound) -> bytes:
 def _decoded(arrays: dict[str, Any]) -> Record | Bound:
     head = json.loads(arrays.pop("head").tobytes())
     if "metrics" in head:
-        return Record(head["end"], Metrics(**head["metrics"]), head["samples"], arrays)
+        metrics, service = Metrics(**head["metrics"]), Service(**head["service"])
+        return Record(head["end"], metrics, service, head["samples"], arrays)
     return Bound(head["mean"], head["peak"], tuple(head["samples"]))

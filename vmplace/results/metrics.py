@@ -43,6 +43,8 @@ class Metrics:
     migrations: float
     cancelled_migrations: float
     hosts_saved: float | None = None
+    cost_saved: float | None = None
+    energy_saved_kwh: float | None = None
 
     draws_per_placement: float | None
 
@@ -54,3 +56,21 @@ class Metrics:
     def served_all(self) -> bool:
         """Whether every VM ran from its arrival to its departure."""
         return not (self.rejected or self.lost or self.delayed or self.waiting)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Service:
+    """How well a run served the VMs of its window. Policies and fleets are judged by this."""
+
+    vms: int
+    """The window's `arrivals`, and every other VM that is counted as unserved."""
+    unserved: int
+    """The VMs that would have run in the window, and were rejected, lost or left in the queue."""
+    waits: int
+    """How many VMs `mean_wait_of_all` is the mean of."""
+    most_hosts: int
+    """No more hosts than this were ever occupied or down at once."""
+    later_wait: float = 0.0
+    """In a run that was followed past its horizon: how much longer its VMs waited in all."""
+    stranded: int = 0
+    """In such a run: how many of those VMs were still waiting when it was given up."""

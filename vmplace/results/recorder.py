@@ -8,7 +8,7 @@ import numpy as np
 from vmplace.model.arrays import Ints
 from vmplace.policies.policy import Policy
 from vmplace.results.history import History
-from vmplace.results.metrics import Metrics
+from vmplace.results.metrics import Metrics, Service
 from vmplace.results.records import STAY, Entries, Rows
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
@@ -22,6 +22,7 @@ class Record:
 
     end: float
     metrics: Metrics
+    service: Service
     samples: dict[str, list[float]]
     rows: dict[str, Rows]
     """The history; empty if none was kept."""
@@ -35,6 +36,7 @@ class Record:
             replication=replication,
             end=self.end,
             metrics=self.metrics,
+            service=self.service,
             samples=self.samples,
             history=History.of(workload, **self.rows) if self.rows else None,
         )
@@ -74,7 +76,7 @@ class Recorder:
                 "states": np.concatenate([entries.states for entries in kept]),
                 "hosts": host_types.astype([("type", np.float64)]),
             }
-        return Record(end, tally.metrics(end, draws), samples, rows)
+        return Record(end, tally.metrics(end, draws), tally.service(), samples, rows)
 
 
 def _in_order(batches: list[Rows]) -> Rows:

@@ -57,13 +57,15 @@ STAY = _row("stay vm type host host_type start runs_from end began ended")
 SWITCH = _row("time host_type change")
 """A host became occupied (1) or empty (-1). These come in the order in which they happen."""
 
-UNPLACED = _row("vm type time fate short")
-"""`short` is the mask of the resources that were short."""
+UNPLACED = _row("vm type time fate short due first_start")
+"""`short` is the mask of the resources that were short. `due` is when the VM would have left, had
+it run at once. `first_start` is when it was first placed, or NEVER."""
 
 STATE = _row("time host host_type before after")
 
-WAIT = _row("time wait placed")
-"""One for each VM that waited. `time` is when it was first placed, or else when it left."""
+WAIT = _row("time wait placed last_time")
+"""One for each VM that waited, or is queued at the end. `time` is when it was first placed or was
+rejected, or NEVER. `last_time` is the latest time at which it sought a host after that."""
 
 KINDS = (STAY, SWITCH, UNPLACED, STATE, WAIT)
 

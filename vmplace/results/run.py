@@ -12,7 +12,7 @@ from vmplace.results import timelines
 from vmplace.results.bound import Bound, bound_keys, excess_keys
 from vmplace.results.edges import Flows
 from vmplace.results.history import History
-from vmplace.results.metrics import Metrics
+from vmplace.results.metrics import Metrics, Service
 from vmplace.results.setting import Setting
 from vmplace.results.tables import Tabular, flat_table
 from vmplace.scenario.units import duration
@@ -36,6 +36,8 @@ class Run(Tabular):
     metrics: Metrics
     bound: Bound | None = None
     """None for a stepped run that has not reached its horizon."""
+    service: Service | None = field(default=None, repr=False)
+    """What experiments judge the run by. It is not saved."""
     setting: Setting = field(repr=False)
     samples: dict[str, list[float]] = field(repr=False)
     history: History | None = field(repr=False)

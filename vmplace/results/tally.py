@@ -13,7 +13,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window, exact_sums
 from vmplace.model.shortage import shortage_name
 from vmplace.results.counts import HostCount
-from vmplace.results.metrics import Metrics
+from vmplace.results.metrics import Metrics, Service
 from vmplace.results.records import Began, Ended, Entries, Fate, Rows, State
 from vmplace.results.waits import Waits
 from vmplace.scenario.units import exact
@@ -71,7 +71,13 @@ class Tally:
     def _add_unplaced(self, unplaced: Rows) -> None:
         for fate in Fate:
             self._count(fate.name, unplaced, unplaced["fate"] == fate, "time")
-        rejected = unplaced[unplaced["fate"] == Fate.REJECTED]
+        warmup, is_rejected = self.window.warmup, unplaced["fate"] == Fate.REJECTED
+        missed = (unplaced["time"] >= warmup) | (unplaced["due"] > warmup)
+        unserved = missed & np.isin(unplaced["fate"], (Fate.REJECTED, Fate.LOST, Fate.WAITING))
+        arrived = np.where(is_rejected, unplaced["time"], unplaced["first_start"]) >= warmup
+        self._in_window["unserved"] += int(np.count_nonzero(unserved))
+        self._in_window["unserved others"] += int(np.count_nonzero(unserved & ~arrived))
+        rejected = unplaced[is_rejected]
         self._rejected_by_type.update(rejected["type"].astype(np.int64).tolist())
         self._rejected_by_shortage.update(rejected["short"].astype(np.int64).tolist())
 
@@ -117,7 +123,7 @@ class Tally:
             waiting=run["WAITING"],
             waited_share=self._waits.share(placed),
             mean_wait=self._waits.mean(placed),
-            mean_wait_of_all=self._waits.mean_of_all(decided + run["WAITING"]),
+            mean_wait_of_all=self._waits.mean_of_all(decided),
             wait_percentiles=self._waits.percentiles(placed),
             failures=window["FAILED"],
             availability=self._availability(end, length),
@@ -127,6 +133,16 @@ class Tally:
             migrations=window["MIGRATION"],
             cancelled_migrations=window["CANCELLED"],
             draws_per_placement=None if draws is None else draws / max(run["placed"], 1),
+        )
+
+    def service(self) -> Service:
+        window = self._in_window
+        arrivals = window["placed"] + window["REJECTED"]
+        return Service(
+            vms=arrivals + window["unserved others"],
+            unserved=window["unserved"],
+            waits=arrivals + self._waits.others,
+            most_hosts=self.occupied.highest + self._down.highest,
         )
 
     def _allocated(self, resource: int) -> dict[int, Fraction]:

@@ -17,22 +17,27 @@ class Waits:
         self._window = window
         self._rounded: Counter[float] = Counter()
         """The waits of the VMs placed in the window, to three digits."""
-        self._ticks = self._unplaced_ticks = 0
+        self._ticks = self._all_ticks = 0
         self.delayed = 0
+        self.others = 0
+        """The VMs that waited for a host in the window, and are not among its `arrivals`."""
 
     def add(self, rows: Rows) -> None:
-        measured, placed = rows["time"] >= self._window.warmup, rows["placed"] > 0
+        arrived = rows["time"] >= self._window.warmup
+        other = ~arrived & (rows["last_time"] >= self._window.warmup)
+        delayed = (rows["placed"] > 0) & (rows["wait"] > 0)
         ticks = self._window.clock.ticks(rows["wait"])
-        self.delayed += int(np.count_nonzero(placed))
-        self._ticks += sum(ticks[measured & placed].tolist())
-        self._unplaced_ticks += sum(ticks[measured & ~placed].tolist())
-        self._rounded.update(float(f"{w:.3g}") for w in rows["wait"][measured & placed].tolist())
+        self.delayed += int(np.count_nonzero(delayed))
+        self.others += int(np.count_nonzero(other))
+        self._ticks += sum(ticks[arrived & delayed].tolist())
+        self._all_ticks += sum(ticks[arrived | other].tolist())
+        self._rounded.update(float(f"{w:.3g}") for w in rows["wait"][arrived & delayed].tolist())
 
     def mean(self, placed: int) -> float:
         return self._window.clock.seconds(self._ticks) / max(placed, 1)
 
-    def mean_of_all(self, vms: int) -> float:
-        return self._window.clock.seconds(self._ticks + self._unplaced_ticks) / max(vms, 1)
+    def mean_of_all(self, arrivals: int) -> float:
+        return self._window.clock.seconds(self._all_ticks) / max(arrivals + self.others, 1)
 
     def share(self, placed: int) -> float:
         return self._rounded.total() / max(placed, 1)

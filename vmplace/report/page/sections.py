@@ -25,7 +25,16 @@ _NARROW, _WIDE = 4.6, 9.8
 _MOST_MAPS = 4
 _MOST_ROWS = 2000
 _MOST_RESOURCES = 5
-_OPERATIONS = ("energy_kwh", "cost", "mean_wait", "rejected_share", "lost", "hosts_saved")
+_OPERATIONS = (
+    "energy_kwh",
+    "cost",
+    "mean_wait",
+    "rejected_share",
+    "lost",
+    "hosts_saved",
+    "cost_saved",
+    "energy_saved_kwh",
+)
 
 
 @dataclass(frozen=True)
