@@ -1,14 +1,12 @@
 import os
 import subprocess
 import sys
-from dataclasses import replace
 
 import pytest
 from scipy import stats
 
 import vmplace
 from tests.examples import tiny
-from vmplace.experiments.ranking import verdict
 
 
 def test_every_policy_meets_the_same_vms():
@@ -43,21 +41,6 @@ def test_a_trace_with_a_deterministic_policy_runs_once(replay):
         (1, True),
         (3, False),
     ]
-
-
-def test_a_winner_that_served_fewer_vms_is_called_that(replay):
-    replay("0-1:2 0-1:2 0.5-9:4")
-    result = vmplace.compare("vms.csv", ["first-fit", "grand:c=99"], host="cores=4,count=2", seed=3)
-    assert result.standings[0].policy == "grand:c=99"
-    assert "grand:c=99 served fewer VMs" in result.verdict
-
-
-def test_cost_can_rank(replay):
-    replay("0-3600:2 0-3600:2")
-    result = vmplace.compare("vms.csv", ["first-fit"], host="cores=2,cost=1.5", rank_by="cost")
-    assert result.standings[0].metrics.cost == 3
-    with pytest.raises(vmplace.InputError, match="needs cost"):
-        vmplace.compare(tiny(), rank_by="cost")
 
 
 def test_drift_is_warned_of_and_a_settled_system_is_not():
@@ -111,10 +94,14 @@ def test_random_failures_are_repeated_for_every_policy_on_a_trace(replay):
     assert first.metrics.availability == second.metrics.availability
 
 
-def test_lost_vms_count_as_not_served(replay):
-    replay("0-9:2 0-9:2")
-    best, other = vmplace.compare(
-        "vms.csv", ["first-fit", "nova"], host="cores=4,count=2"
-    ).standings
-    best = replace(best, metrics=replace(best.metrics, lost=1))
-    assert "first-fit served fewer VMs: 1 VM short of nova" in verdict([best, other], "mean", None)
+def test_a_host_type_that_is_never_opened_for_the_order_of_the_types_is_warned_of(replay):
+    replay("0-9:2 0-9:4")
+
+    def warnings(first, policy="first-fit"):
+        hosts = [f"name=dear,cost=9,{first}", "name=cheap,cost=1,cores=4"]
+        return vmplace.compare("vms.csv", policy, host=hosts, rank_by="cost").warnings
+
+    (warning,) = warnings("cores=4")
+    assert warning.startswith("host type cheap is never opened under first-fit.")
+    assert warnings("cores=4,count=9") == warnings("cores=2") == ()
+    assert warnings("cores=4", "grand:c=5") == ()

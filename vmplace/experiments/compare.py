@@ -7,7 +7,7 @@ from typing import Any
 
 from vmplace.experiments.bound import bound_cells
 from vmplace.experiments.cells import Cell, Work
-from vmplace.experiments.drift import backlog_warning, drift_warning
+from vmplace.experiments.drift import backlog_warning, drift_warning, unopened_warnings
 from vmplace.experiments.lineup import check_lineup, lineup_warnings
 from vmplace.experiments.ranking import MEASURES, rank, verdict
 from vmplace.experiments.statistics import mean
@@ -67,12 +67,12 @@ class Contest:
         by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
         random = {policy.name for policy in policies if _is_random(self.workload, policy)}
         baseline = None if self.baseline in failed else self.baseline
-        standings = rank(by_policy, random, self.rank_by, bound, baseline)
+        standings = rank(runs, random, self.rank_by, bound, baseline)
         setting = reviewed(self.workload, policies, by_policy)
         return Comparison(
             standings=standings,
             rank_by=self.rank_by,
-            verdict=verdict(standings, self.rank_by, baseline)
+            verdict=verdict(standings, runs, self.rank_by, baseline)
             + f" Left out, having failed: {listed(failed)}." * bool(failed),
             baseline=baseline,
             bound=bound,
@@ -108,6 +108,7 @@ def reviewed(
         *lineup_warnings(workload, policies),
         drift_warning(workload, by_policy),
         backlog_warning(by_policy),
+        *unopened_warnings(workload, by_policy),
     ]
     return Setting.of(workload).warned(list(filter(None, warnings)))
 

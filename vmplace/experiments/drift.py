@@ -1,12 +1,13 @@
-"""Notices when a run has not settled by the end of its warm-up."""
+"""Notices what makes finished runs misleading, such as not having settled after the warm-up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import sqrt
 from statistics import fmean
 
 import numpy as np
 
 from vmplace.experiments.statistics import standard_error
+from vmplace.model.errors import listed
 from vmplace.model.packing import Packing
 from vmplace.results.run import Run
 from vmplace.workload.lifetimes import distribution_of
@@ -50,6 +51,27 @@ def backlog_warning(by_policy: Sequence[Sequence[Run]]) -> str | None:
         f"many VMs are still queued at the end ({', '.join(long)}). If the fleet is overloaded, "
         "waits grow with the horizon and never settle."
     )
+
+
+def unopened_warnings(workload: Workload, by_policy: Sequence[Sequence[Run]]) -> Iterator[str]:
+    """Warn of a host type that goes unused because unlimited types before it hold all its VMs."""
+    kinds, rooms = workload.catalog.host_types, Packing(workload.catalog).empty_room
+    earlier, held = list[str](), 0
+    for kind, room in zip(kinds, rooms, strict=True):
+        unused_by = [
+            runs[0].policy
+            for runs in by_policy
+            if not any(run.metrics.mean_hosts_by_type[kind.name] for run in runs)
+        ]
+        if room and not room & ~held and kind.count != 0 and unused_by:
+            yield (
+                f"host type {kind.name} is never opened under {listed(unused_by)}. Hosts are "
+                f"opened in the order of their types, and {listed(earlier)} can hold the same VMs "
+                "and has no count. To weigh the types, run each alone, or give the first a count."
+            )
+        if kind.count is None:
+            earlier.append(kind.name)
+            held |= room
 
 
 def _change(run: Run) -> float:

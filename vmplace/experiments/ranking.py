@@ -1,19 +1,32 @@
-"""Puts policies in order, and says in words who won."""
+"""Decides which policy won a comparison, and whether its lead is more than noise.
 
-from collections.abc import Callable, Sequence
+The terminal, the JSON and the page all take that decision from here.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import comb
 
-from vmplace.experiments.statistics import interval, mean, mean_metrics, paired
+from vmplace.experiments.statistics import (
+    differences,
+    interval,
+    is_greater,
+    mean,
+    mean_metrics,
+    saving,
+)
 from vmplace.model.errors import counted, listed
 from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Standing
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
-from vmplace.results.wording import in_prose, share
+from vmplace.results.wording import Interval, in_prose, share
 
 
 @dataclass(frozen=True)
 class Measure:
+    """A figure by which policies can be ranked. Less is better."""
+
     figure: Callable[[Metrics], float]
     best: str
     """What the winner has."""
@@ -30,105 +43,192 @@ MEASURES = {
     ),
 }
 
+Figures = Mapping[str, Sequence[float]]
+"""One figure of each replication, by policy."""
+
+
+@dataclass(frozen=True)
+class Lead:
+    """Who is ahead by one measure, among the policies that served no fewer VMs than others."""
+
+    winners: tuple[Standing, ...]
+    """There are several if they tie."""
+    value: float
+    runner_up: Standing | None
+    margin: float
+    """How far the winners are below the runner-up, as a share of its figure."""
+    within_noise: tuple[Standing, ...]
+    """The others whose gap to the winners may be chance."""
+    served_most: Standing | None
+    """A policy that served more VMs than a winner did, though not beyond noise."""
+
 
 def rank(
-    by_policy: Sequence[Sequence[Run]],
-    random: set[str],
-    rank_by: str,
-    bound: Bound,
-    baseline: str | None,
+    runs: Sequence[Run], random: set[str], rank_by: str, bound: Bound, baseline: str | None
 ) -> tuple[Standing, ...]:
-    """`random` names the policies whose runs would differ if they were repeated."""
-    figures = {
-        runs[0].policy: [MEASURES[rank_by].figure(run.metrics) for run in runs]
-        for runs in by_policy
-    }
-    means = {policy: mean(values) for policy, values in figures.items()}
-    ordered = sorted(by_policy, key=lambda runs: means[runs[0].policy])
-    best = ordered[0][0].policy
+    """Order the policies by a measure, but after every policy that served more VMs.
+
+    `random` names the policies whose runs would differ if they were repeated.
+    """
+    figures = _figures(runs, rank_by)
+    unserved = _by_policy(runs, _unserved)
+    tiers = _tiers(unserved)
+    places = {policy: (tiers[policy], mean(values)) for policy, values in figures.items()}
+    order = sorted(places, key=places.__getitem__)
     standings = []
-    for runs in ordered:
-        policy = runs[0].policy
-        differences = paired(figures[policy], figures[best])
-        spread = None if policy == best else interval(differences)
-        within_noise = None if policy != best and random & {policy, best} else False
-        if spread is not None:
-            within_noise = spread[0] <= 0 <= spread[1]
-        metrics = mean_metrics([run.metrics for run in runs])
-        standings.append(
-            Standing(
-                policy=policy,
-                label=runs[0].label,
-                foresight=runs[0].foresight,
-                rank=1 + sum(other < means[policy] for other in means.values()),
-                replications=len(runs),
-                metrics=metrics,
-                mean_hosts_ci=interval([run.metrics.mean_hosts for run in runs]),
-                peak_hosts_ci=interval([run.metrics.peak_hosts for run in runs]),
-                difference=mean(differences),
-                difference_ci=spread,
-                within_noise=within_noise,
-                **excess_keys(metrics, bound),
-            )
+    for policy in order:
+        own = [run for run in runs if run.policy == policy]
+        metrics = mean_metrics([run.metrics for run in own])
+        spread = None if policy == order[0] else _gap_interval(figures, policy, order[0])
+        ran_once = policy != order[0] and spread is None and random & {policy, order[0]}
+        standing = Standing(
+            policy=policy,
+            label=own[0].label,
+            foresight=own[0].foresight,
+            rank=1 + sum(other < places[policy] for other in places.values()),
+            served_fewer=tiers[policy] > 0,
+            replications=len(own),
+            metrics=metrics,
+            mean_hosts_ci=interval([run.metrics.mean_hosts for run in own]),
+            peak_hosts_ci=interval([run.metrics.peak_hosts for run in own]),
+            difference=mean(differences(figures[policy], figures[order[0]])),
+            difference_ci=spread,
+            within_noise=None if ran_once else _holds_zero(spread),
+            **excess_keys(metrics, bound),
         )
-    if baseline is None:
-        return tuple(standings)
-    (base,) = (standing for standing in standings if standing.policy == baseline)
-    return tuple(_against(standing, base, figures) for standing in standings)
+        if baseline is not None and not is_greater(unserved[policy], unserved[baseline]):
+            standing = _with_savings(standing, baseline, figures, _figures(runs, "peak"))
+        standings.append(standing)
+    return tuple(standings)
 
 
-def _against(standing: Standing, base: Standing, figures: dict[str, list[float]]) -> Standing:
-    whole, peak = mean(figures[base.policy]), base.metrics.peak_hosts
-    saved = paired(figures[base.policy], figures[standing.policy])
-    shares = [amount / whole if whole else 0.0 for amount in saved]
-    return replace(
-        standing,
-        saving=mean(shares),
-        saving_ci=None if standing is base else interval(shares),
-        peak_saving=1 - standing.metrics.peak_hosts / peak if peak else 0.0,
+def lead(standings: Sequence[Standing], runs: Sequence[Run], measure: str) -> Lead:
+    """Find who is ahead by a measure, which need not be the one that ranks the policies."""
+    figures = _figures(runs, measure)
+    means = {policy: mean(values) for policy, values in figures.items()}
+    contenders = sorted((s for s in standings if not s.served_fewer), key=lambda s: means[s.policy])
+    best = contenders[0].policy
+    winners = [standing for standing in contenders if means[standing.policy] == means[best]]
+    behind = contenders[len(winners) :]
+    served_most = min(contenders, key=lambda standing: standing.metrics.unserved)
+    falls_short = any(each.metrics.unserved > served_most.metrics.unserved for each in winners)
+    return Lead(
+        winners=tuple(winners),
+        value=means[best],
+        runner_up=behind[0] if behind else None,
+        margin=1 - means[best] / means[behind[0].policy] if behind else 0.0,
+        within_noise=tuple(
+            s for s in behind if _holds_zero(_gap_interval(figures, s.policy, best))
+        ),
+        served_most=served_most if falls_short else None,
     )
 
 
-def verdict(standings: Sequence[Standing], rank_by: str, baseline: str | None) -> str:
-    first, *others = standings
-    if not others:
-        mean_hosts, peak = first.metrics.mean_hosts, first.metrics.peak_hosts
-        return (
-            f"{_name(first)} needs {mean_hosts:,.1f} hosts on average, "
-            f"and {counted(peak, 'host')} at the peak."
-        )
-    sentences = [_lead(standings, rank_by)]
-    if near := [_name(other) for other in others if other.within_noise and other.rank > 1]:
-        sentences.append(f"Its lead over {listed(near)} is within noise.")
-    if any(other.within_noise is None for other in others):
+def _by_policy(runs: Sequence[Run], figure: Callable[[Run], float]) -> Figures:
+    figures: dict[str, list[float]] = {}
+    for run in runs:
+        figures.setdefault(run.policy, []).append(figure(run))
+    return figures
+
+
+def _figures(runs: Sequence[Run], measure: str) -> Figures:
+    return _by_policy(runs, lambda run: MEASURES[measure].figure(run.metrics))
+
+
+def _unserved(run: Run) -> float:
+    assert run.service is not None  # Only a run that was loaded has none.
+    return run.service.unserved
+
+
+def _tiers(unserved: Figures) -> dict[str, int]:
+    """Tier 0 has the policies that no other outserves beyond noise, and so on among the rest."""
+    tiers: dict[str, int] = {}
+    tier = 0
+    while rest := [policy for policy in unserved if policy not in tiers]:
+        for policy in rest:
+            if not any(is_greater(unserved[policy], unserved[other]) for other in rest):
+                tiers[policy] = tier
+        tier += 1
+    return tiers
+
+
+def _gap_interval(figures: Figures, policy: str, best: str) -> Interval | None:
+    """Return the interval of a policy's gap to the best one.
+
+    The best is picked after the runs, so any pair could have been this one. The interval is
+    therefore wide enough to hold for all pairs at once, except those in which nothing is random.
+    """
+    certain = sum(len(values) == 1 for values in figures.values())
+    pairs = comb(len(figures), 2) - comb(certain, 2)
+    return interval(differences(figures[policy], figures[best]), pairs)
+
+
+def _holds_zero(spread: Interval | None) -> bool:
+    return spread is not None and spread[0] <= 0 <= spread[1]
+
+
+def _with_savings(standing: Standing, baseline: str, figures: Figures, peaks: Figures) -> Standing:
+    saved, spread = saving(figures[standing.policy], figures[baseline])
+    return replace(
+        standing,
+        saving=saved,
+        saving_ci=None if standing.policy == baseline else spread,
+        peak_saving=saving(peaks[standing.policy], peaks[baseline])[0],
+    )
+
+
+def verdict(
+    standings: Sequence[Standing], runs: Sequence[Run], rank_by: str, baseline: str | None
+) -> str:
+    """Say in a few sentences who won."""
+    first = standings[0]
+    if len(standings) == 1:
+        return _alone(first, rank_by)
+    sentences = []
+    for measure in dict.fromkeys([rank_by, "mean", "peak"]):
+        sentences += _lead_sentences(lead(standings, runs, measure), MEASURES[measure])
+    if any(standing.within_noise is None for standing in standings):
         sentences.append("One replication cannot tell a lead from noise.")
-    sentences += [_lead(standings, key) for key in ("mean", "peak") if key != rank_by]
-    if baseline not in (None, first.policy):
+    if fewer := [_name(standing) for standing in standings if standing.served_fewer]:
+        sentences.append(f"{listed(fewer)} served fewer VMs, and so cannot win.")
+    if baseline not in (None, first.policy) and first.saving is not None:
+        at_peak = "" if rank_by == "peak" else f", and {first.peak_saving:.1%} at the peak"
         sentences.append(
-            f"Against {baseline}, {_name(first)} saves {first.saving:.1%} by {rank_by}"
-            + f", and {first.peak_saving:.1%} at the peak" * (rank_by != "peak")
-            + "."
+            f"Against {baseline}, {_name(first)} saves {first.saving:.1%} by {rank_by}{at_peak}."
         )
     return " ".join(sentences)
 
 
-def _lead(standings: Sequence[Standing], key: str) -> str:
-    measure = MEASURES[key]
-    ordered = sorted(standings, key=lambda standing: measure.figure(standing.metrics))
-    least = measure.figure(ordered[0].metrics)
-    winners = [standing for standing in ordered if measure.figure(standing.metrics) == least]
-    shown = f"{least:,.0f}" if least == int(least) else f"{least:,.{1 if least >= 10 else 2}f}"
-    verb = "has" if len(winners) == 1 else "tie for"
-    sentence = f"{listed(map(_name, winners))} {verb} {measure.best} ({shown})"
-    if behind := ordered[len(winners) :]:
-        saving = 1 - least / measure.figure(behind[0].metrics)
-        sentence += f", {share(saving)} below {_name(behind[0])}"
-    served = min(winners, key=lambda standing: standing.metrics.served)
-    most = max(standings, key=lambda standing: standing.metrics.served)
-    if fewer := most.metrics.served - served.metrics.served:
-        sentence += f", but {served.policy} served fewer VMs: {counted(fewer, 'VM')} short of "
-        sentence += most.policy
-    return f"{sentence}."
+def _alone(standing: Standing, rank_by: str) -> str:
+    metrics = standing.metrics
+    sentence = (
+        f"{_name(standing)} needs {metrics.mean_hosts:,.1f} hosts on average, "
+        f"and {counted(metrics.peak_hosts, 'host')} at the peak."
+    )
+    if rank_by == "cost":
+        return f"{sentence} Its cost is {_shown(metrics.cost or 0)}."
+    if rank_by == "energy":
+        return f"{sentence} Its energy is {_shown(metrics.energy_kwh or 0)} kWh."
+    return sentence
+
+
+def _lead_sentences(ahead: Lead, measure: Measure) -> list[str]:
+    verb, whose = ("has", "Its") if len(ahead.winners) == 1 else ("tie for", "Their")
+    sentence = f"{listed(map(_name, ahead.winners))} {verb} {measure.best} ({_shown(ahead.value)})"
+    if ahead.runner_up is not None:
+        sentence += f", {share(ahead.margin)} below {_name(ahead.runner_up)}"
+    if (most := ahead.served_most) is not None:
+        least = max(ahead.winners, key=lambda standing: standing.metrics.unserved)
+        short = counted(least.metrics.unserved - most.metrics.unserved, "VM")
+        sentence += f", but {least.policy} served fewer VMs: {short} short of {most.policy}"
+    if not ahead.within_noise:
+        return [f"{sentence}."]
+    near = listed(map(_name, ahead.within_noise))
+    return [f"{sentence}.", f"{whose} lead over {near} is within noise."]
+
+
+def _shown(value: float) -> str:
+    return f"{value:,.0f}" if value == int(value) else f"{value:,.{1 if value >= 10 else 2}f}"
 
 
 def _name(standing: Standing) -> str:

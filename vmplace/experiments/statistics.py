@@ -10,14 +10,34 @@ from vmplace.results.metrics import Metrics
 from vmplace.results.wording import Interval
 
 
-def interval(values: Sequence[float]) -> Interval | None:
-    """Student's interval for the mean; None for a single value."""
+def interval(values: Sequence[float], comparisons: int = 1) -> Interval | None:
+    """Return Student's 95% interval for the mean, or None for a single value.
+
+    It is widened so that this many `comparisons` all hold at once, by Bonferroni's inequality.
+    """
     if len(values) < 2:
         return None
     from scipy.special import stdtrit
 
-    half = float(stdtrit(len(values) - 1, 0.975)) * standard_error(values)
+    half = float(stdtrit(len(values) - 1, 1 - 0.025 / comparisons)) * standard_error(values)
     return mean(values) - half, mean(values) + half
+
+
+def saving(values: Sequence[float], baseline: Sequence[float]) -> tuple[float, Interval | None]:
+    """Return 1 − mean(values) / mean(baseline), and its 95% interval by the delta method.
+
+    The baseline's mean is random too. So the noise is that of each replication's departure from
+    the common ratio, and a saving that is the same share every time has none.
+    """
+    pairs, whole = paired(values, baseline), mean(baseline)
+    if not whole:
+        return 0.0, interval([0.0] * len(pairs))
+    ratio = mean(values) / whole
+    spread = interval([(ratio * base - value) / whole for value, base in pairs])
+    if spread is None:
+        return 1 - ratio, None
+    half = round((spread[1] - spread[0]) / 2, 14)  # Below this it is the rounding of floats.
+    return 1 - ratio, (1 - ratio - half, 1 - ratio + half)
 
 
 def standard_error(values: Sequence[float]) -> float:
@@ -29,10 +49,20 @@ def mean(values: Sequence[float]) -> float:
     return values[0] if len(set(values)) == 1 else fmean(values)
 
 
-def paired(values: Sequence[float], others: Sequence[float]) -> list[float]:
-    """Differences by replication. A single run stands for all: nothing in it was random."""
+def paired(values: Sequence[float], others: Sequence[float]) -> list[tuple[float, float]]:
+    """Pair two figures by replication. A single run stands for all: nothing in it was random."""
     size = max(len(values), len(others))
-    return [values[i % len(values)] - others[i % len(others)] for i in range(size)]
+    return [(values[i % len(values)], others[i % len(others)]) for i in range(size)]
+
+
+def differences(values: Sequence[float], others: Sequence[float]) -> list[float]:
+    return [value - other for value, other in paired(values, others)]
+
+
+def is_greater(values: Sequence[float], others: Sequence[float]) -> bool:
+    """Whether the first figure is above the second beyond noise, or in their only run."""
+    gaps = differences(values, others)
+    return (interval(gaps) or gaps)[0] > 0
 
 
 def mean_metrics(replications: Sequence[Metrics]) -> Metrics:

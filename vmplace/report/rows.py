@@ -77,10 +77,14 @@ def ranking_rows(comparison: Comparison) -> list[Row]:
 def _ranking_row(comparison: Comparison, standing: Standing) -> Row:
     metrics, lead = standing.metrics, "best"
     if standing is not comparison.standings[0]:
-        lead = f"+{with_interval(standing.difference, standing.difference_ci)}"
-        lead += " (within noise)" * bool(standing.within_noise)
-        if not any(standing.difference_ci or [standing.difference]):
+        sign = "+" if standing.difference >= 0 else ""
+        lead = sign + with_interval(standing.difference, standing.difference_ci)
+        if standing.served_fewer:
+            lead += " (served fewer VMs)"
+        elif not any(standing.difference_ci or [standing.difference]):
             lead = "tie"
+        elif standing.within_noise:
+            lead += " (within noise)"
     row = {
         "#": str(standing.rank),
         "policy": shown_name(standing),
@@ -90,11 +94,20 @@ def _ranking_row(comparison: Comparison, standing: Standing) -> Row:
         f"{comparison.rank_by} vs best": lead,
     }
     if comparison.baseline is not None:
-        low, high = standing.saving_ci or (0, 0)
-        saving = f"{standing.saving:.1%}" + f" ± {(high - low) / 2:.1%}" * (high > low)
-        row["saves"] = "baseline" if standing.policy == comparison.baseline else saving
-        row["at the peak"] = share(standing.peak_saving)
+        row["saves"] = "baseline" if standing.policy == comparison.baseline else _saving(standing)
+        row["at the peak"] = "n/a" if standing.saving is None else share(standing.peak_saving)
     return row | {f"{name} used": share(used) for name, used in metrics.utilisation.items()}
+
+
+def _saving(standing: Standing) -> str:
+    if standing.saving is None:
+        return "n/a"
+    low, high = standing.saving_ci or (0, 0)
+    return (
+        f"{standing.saving:.1%} ± {(high - low) / 2:.1%}"
+        if high > low
+        else f"{standing.saving:.1%}"
+    )
 
 
 def _percentile(name: str) -> Callable[[Metrics], str]:
@@ -162,6 +175,11 @@ def remarks(comparison: Comparison) -> list[str]:
     lines = [f"Lower bound: {bound_text(comparison.bound)}{exempt}."]
     if any(standing.replications > 1 for standing in standings):
         lines.append("± is a 95% interval; differences are paired by replication.")
+        if len(standings) > 2:
+            lines.append(
+                "Their intervals hold for all pairs of policies at once. "
+                "More --replications narrow them."
+            )
     lines += [
         f"{s.policy} rejected {rejections(s.metrics)}." for s in standings if s.metrics.rejected
     ]

@@ -29,6 +29,8 @@ class Standing:
     label: str
     foresight: bool
     rank: int
+    served_fewer: bool = False
+    """Whether another policy served more VMs, beyond noise. It is then ranked after that one."""
     replications: int
     metrics: Metrics
     """The means over the replications."""
@@ -37,13 +39,17 @@ class Standing:
     difference: float
     """From the first policy, in the figure that ranks them, paired by replication."""
     difference_ci: Interval | None
+    """It is widened to allow for the first policy having been picked after the runs."""
     within_noise: bool | None
     """Whether that interval holds 0. None where something random ran only once."""
     excess: float | None
     """Mean hosts above the lower bound, as a share of it. None where that does not apply."""
     peak_excess: float | None
     saving: float | None = None
-    """Against the baseline, as a share of its value of the figure that ranks them."""
+    """Against the baseline, as a share of its value of the figure that ranks them.
+
+    It is None for a policy that served fewer VMs than the baseline, beyond noise.
+    """
     saving_ci: Interval | None = None
     peak_saving: float | None = None
 

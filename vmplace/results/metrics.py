@@ -53,6 +53,11 @@ class Metrics:
         return self.placed - self.lost
 
     @property
+    def unserved(self) -> float:
+        """The VMs of the whole run that were rejected, lost or left in the queue."""
+        return self.rejected + self.lost + self.waiting
+
+    @property
     def served_all(self) -> bool:
         """Whether every VM ran from its arrival to its departure."""
         return not (self.rejected or self.lost or self.delayed or self.waiting)

@@ -1,82 +1,117 @@
-"""The sentence that a page opens with."""
+"""Words the sentence that a page opens with. `experiments.ranking` decides what it says."""
 
 from collections import Counter
-from collections.abc import Sequence
 
+from vmplace.experiments.ranking import MEASURES, lead
 from vmplace.model.errors import counted, listed
-from vmplace.report.figures.policies import entrants
 from vmplace.results.bound import excess_keys
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run
-from vmplace.results.sweep import Sweep
+from vmplace.results.sweep import Point, Sweep
 from vmplace.results.wording import figure, in_prose, share
+
+_WHEN = {"mean": "on average", "peak": "at the peak"}
+_AMOUNT = {"cost": "costs {}", "energy": "uses {} kWh"}
 
 
 def answer(result: Run | Comparison) -> str:
-    rows = entrants(result)
-    if len(rows) == 1:
-        metrics = rows[0].metrics
-        above = [_above(result, rows[0], key) for key in ("mean", "peak")]
-        return (
-            f"{_name(rows[0])} needs {figure(metrics.mean_hosts)} hosts on average{above[0]}, "
-            f"and {figure(metrics.peak_hosts)} at the peak{above[1]}."
-        )
-    on_average, at_peak = (_lead(result, rows, key) for key in ("mean", "peak"))
-    return f"On average, {on_average}; at the peak, {at_peak}."
+    if isinstance(result, Run):
+        return _alone(result, result, "mean")
+    if len(result.standings) == 1:
+        return _alone(result, result.standings[0], result.rank_by)
+    return _sentence([_lead(result, measure) for measure in _measures(result.rank_by)])
 
 
-def _lead(result: Run | Comparison, rows: Sequence[Run | Standing], key: str) -> str:
-    def hosts(row: Run | Standing) -> float:
-        return float(getattr(row.metrics, f"{key}_hosts"))
-
-    ordered = sorted(rows, key=hosts)
-    winners = [row for row in ordered if hosts(row) == hosts(ordered[0])]
-    fewest = "the fewest hosts" if key == "mean" else "the fewest"
-    text = f"{listed(map(_name, winners), 3)} need{'s' * (len(winners) == 1)} {fewest}"
-    text += f" ({figure(getattr(ordered[0].metrics, f'{key}_hosts'))})"
-    if behind := ordered[len(winners) :]:
-        text += f", {share(1 - hosts(ordered[0]) / hosts(behind[0]))} fewer than {_name(behind[0])}"
-        leader = winners[0] is rows[0] and getattr(result, "rank_by", "") == key
-        text += " (within noise)" * bool(leader and getattr(behind[0], "within_noise", False))
-    text += _above(result, winners[0], key, " and" if behind else ",")
-    served = [row.metrics.served for row in (*winners, *rows)]
-    return text + ", but by serving fewer VMs" * (min(served[: len(winners)]) < max(served))
+def _measures(rank_by: str) -> list[str]:
+    """What was ranked comes first. Hosts on average and at the peak go together."""
+    return list(dict.fromkeys([rank_by, *_WHEN])) if rank_by in _WHEN else [rank_by]
 
 
-def _above(result: Run | Comparison, row: Run | Standing, key: str, joint: str = ",") -> str:
-    excess = excess_keys(row.metrics, result.bound)["excess" if key == "mean" else "peak_excess"]
+def _sentence(clauses: list[str]) -> str:
+    text = "; ".join(clauses)
+    # A policy's name keeps its letter case.
+    return f"{text[0].upper()}{text[1:]}." if text.startswith(tuple(_WHEN.values())) else f"{text}."
+
+
+def _alone(result: Run | Comparison, row: Run | Standing, rank_by: str) -> str:
+    amount = ""
+    if rank_by in _AMOUNT:
+        amount = f"{_AMOUNT[rank_by].format(figure(MEASURES[rank_by].figure(row.metrics)))}, and "
+    return (
+        f"{_name(row)} {amount}needs {figure(row.metrics.mean_hosts)} hosts on average"
+        f"{_above(result, row, 'mean')}, and {figure(row.metrics.peak_hosts)} at the peak"
+        f"{_above(result, row, 'peak')}."
+    )
+
+
+def _lead(result: Comparison, measure: str) -> str:
+    ahead = lead(result.standings, result.runs, measure)
+    text = _wins(listed(map(_name, ahead.winners), 3), measure, several=len(ahead.winners) > 1)
+    if measure != result.rank_by:
+        text = text.removesuffix(" hosts")  # The first clause has said what is counted.
+    text += f" ({figure(ahead.value)})"
+    if ahead.runner_up is not None:
+        less = "fewer" if measure in _WHEN else "less"
+        text += f", {share(ahead.margin)} {less} than {_name(ahead.runner_up)}"
+    if ahead.runner_up in ahead.within_noise:
+        text += " (within noise)"
+    if measure in _WHEN:
+        text += _above(result, ahead.winners[0], measure, " and" if ahead.runner_up else ",")
+    if ahead.served_most is not None:
+        text += ", but by serving fewer VMs"
+    return text
+
+
+def _wins(names: str, measure: str, several: bool = False) -> str:
+    if measure in _WHEN:
+        return f"{_WHEN[measure]}, {names} {'need' if several else 'needs'} the fewest hosts"
+    return f"{names} {'have' if several else 'has'} {MEASURES[measure].best}"
+
+
+def _above(result: Run | Comparison, row: Run | Standing, measure: str, joint: str = ",") -> str:
+    excess = _excess(result, row, measure)
     if excess is None:
         return ""
     return f"{joint} {f'{share(excess)} above' if excess else 'level with'} the lower bound"
 
 
+def _excess(result: Run | Comparison, row: Run | Standing, measure: str) -> float | None:
+    excesses = excess_keys(row.metrics, result.bound)
+    return {"mean": excesses["excess"], "peak": excesses["peak_excess"]}.get(measure)
+
+
 def sweep_answer(sweep: Sweep) -> str:
     points = [(point, point.comparison) for point in sweep.points if point.comparison]
-    clauses = []
-    for key, when in (("mean", "on average"), ("peak", "at the peak")):
-        wins: Counter[str] = Counter()
-        excesses, leads, short = [], [], False
-        for point, comparison in points:
-            hosts = {s.policy: getattr(s.metrics, f"{key}_hosts") for s in comparison.standings}
-            best, *rest = sorted(comparison.standings, key=lambda s: hosts[s.policy])
-            tied = (s for s in comparison.standings if hosts[s.policy] == hosts[best.policy])
-            wins.update(in_prose(point.series[s.policy], s.foresight) for s in tied)
-            excesses.append(best.excess if key == "mean" else best.peak_excess)
-            leads += [1 - hosts[best.policy] / hosts[s.policy] for s in rest[:1] if hosts[s.policy]]
-            short |= any(s.metrics.served > best.metrics.served for s in rest)
-        (name, won), known = wins.most_common(1)[0], [e for e in excesses if e is not None]
-        if leads:
-            clause = (
-                f"{when}, {name} needs the fewest hosts at {won} of {counted(len(points), 'point')}"
-            )
-            clause += f", and the winner leads by {_range(leads)}"
+    return _sentence([_sweep_lead(points, measure) for measure in _measures(sweep.first.rank_by)])
+
+
+def _sweep_lead(points: list[tuple[Point, Comparison]], measure: str) -> str:
+    leads = [lead(comparison.standings, comparison.runs, measure) for _, comparison in points]
+    wins: Counter[str] = Counter()
+    excesses = []
+    for (point, comparison), ahead in zip(points, leads, strict=True):
+        wins.update(in_prose(point.series[s.policy], s.foresight) for s in ahead.winners)
+        excesses.append(_excess(comparison, ahead.winners[0], measure))
+    name, won = wins.most_common(1)[0]
+    if any(len(comparison.standings) > 1 for _, comparison in points):
+        text = f"{_wins(name, measure)} at {won} of {counted(len(points), 'point')}"
+    else:
+        values = [ahead.value for ahead in leads]
+        span = f"{figure(min(values))} to {figure(max(values))}"
+        if measure in _WHEN:
+            text = f"{_WHEN[measure]}, {name} needs {span} hosts"
         else:
-            needed = [getattr(c.standings[0].metrics, f"{key}_hosts") for _, c in points]
-            clause = f"{when}, {name} needs {figure(min(needed))} to {figure(max(needed))} hosts"
-        clause += f", at {_range(known)} above the lower bound" if known else ""
-        clause += " where that applies" * (0 < len(known) < len(excesses))
-        clauses.append(clause + ", at some by serving fewer VMs" * short)
-    return f"O{'; '.join(clauses)[1:]}."
+            text = f"{name} {_AMOUNT[measure].format(span)}"
+    if margins := [ahead.margin for ahead in leads if ahead.runner_up is not None]:
+        text += f", and the winner leads by {_range(margins)}"
+    if noisy := sum(ahead.runner_up in ahead.within_noise for ahead in leads):
+        text += f" (within noise at {noisy})"
+    if known := [excess for excess in excesses if excess is not None]:
+        text += f", at {_range(known)} above the lower bound"
+        text += " where that applies" if len(known) < len(excesses) else ""
+    if any(ahead.served_most for ahead in leads):
+        text += ", at some by serving fewer VMs"
+    return text
 
 
 def _range(shares: list[float]) -> str:
