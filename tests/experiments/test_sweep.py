@@ -74,3 +74,23 @@ def test_a_bad_grid_is_refused_before_any_work(cli, vary, message):
     outcome = cli("sweep", "paper-vector", "--vary", *vary.split())
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_an_outage_stays_with_the_hosts_that_the_scenario_meant():
+    hosts = {
+        "small": {"capacity": {"cores": 4}, "count": 2},
+        "big": {"capacity": {"cores": 8}, "count": 2},
+    }
+    scenario = tiny(hosts=hosts, outage=[{"at": 1, "hosts": "1-2"}], replications=1)
+
+    def outages(result):
+        return [outage["hosts"] for outage in result.setting.scenario["outage"]]
+
+    by_count = vmplace.sweep(scenario, {"hosts.small.count": [2, 5]}, "first-fit")
+    assert [outages(point.comparison) for point in by_count.points] == [["1-2"], [1, 5]]
+    by_scale = vmplace.sweep(scenario, {"scale": [3]}, "first-fit").first
+    assert outages(by_scale) == outages(vmplace.run(scenario, scale=3)) == [1, 6]
+    with pytest.raises(
+        vmplace.InputError, match="first 2 hosts of type small, and there are only 1"
+    ):
+        vmplace.sweep(scenario, {"hosts.small.count": [1]}, "first-fit")

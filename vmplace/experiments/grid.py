@@ -72,7 +72,7 @@ def scenario_at(scenario: Scenario, point: Mapping[str, Value]) -> Scenario:
             if flag := origin.flags.get(place):
                 raise InputError(f"--vary {key}: {flag} sets this too. Keep one of them.")
             flags[place] = f"--vary {key}={value}"
-    return validated(document, replace(origin, flags={**flags, **origin.flags}))
+    return validated(document, replace(origin, flags={**flags, **origin.flags}), scenario)
 
 
 def _put(document: dict[str, Any], key: str, value: Value, scenario: Scenario) -> Place:

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from glob import glob
 from pathlib import Path
@@ -13,6 +14,7 @@ from pydantic import ValidationError
 
 from vmplace.model.errors import InputError, suggest
 from vmplace.scenario.fields import ProblemError
+from vmplace.scenario.operating import with_same_outages
 from vmplace.scenario.origin import UNNAMED, Origin, Place
 from vmplace.scenario.resolve import NO_SCALE_ON_TRACE, check
 from vmplace.scenario.schema import Scenario
@@ -67,11 +69,15 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
         return source
     document, origin = _document(source, has_hosts=bool({"host", "fleet"} & set(given)))
     flags, arguments = dict(origin.flags), list(origin.arguments)
+    own_scale, original = document.get("scale", 1), None
     for key, value in given.items():
         flag = "--column" if key == "columns" else f"--{key.replace('_', '-')}"
         flags[_apply(document, key, value, f"{origin.name}, {flag}")] = flag
         arguments += _arguments(flag, value)
-    return validated(document, Origin(origin.name, origin.text, flags, tuple(arguments)))
+    if "scale" in given and document.get("outage"):
+        with suppress(ValidationError):  # The fault is named below.
+            original = Scenario.model_validate({**document, "scale": own_scale})
+    return validated(document, Origin(origin.name, origin.text, flags, tuple(arguments)), original)
 
 
 def _arguments(flag: str, value: object) -> list[str]:
@@ -84,13 +90,18 @@ def _arguments(flag: str, value: object) -> list[str]:
     return [flag, str(value)]
 
 
-def validated(document: Mapping[str, Any], origin: Origin) -> Scenario:
+def validated(
+    document: Mapping[str, Any], origin: Origin, original: Scenario | None = None
+) -> Scenario:
+    """If the document is a changed copy of an `original`, its outages stay with the same hosts."""
     try:
         scenario = Scenario.model_validate(document)
     except ValidationError as failure:
         place, cause = explain(failure)
         raise origin.error(cause, *place) from None
     scenario._origin = origin
+    if original is not None:
+        scenario = with_same_outages(scenario, original)
     check(scenario)
     return scenario
 

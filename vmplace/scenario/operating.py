@@ -22,6 +22,45 @@ def check_operations(scenario: Scenario) -> None:
         )
 
 
+def with_same_outages(scenario: Scenario, original: Scenario) -> Scenario:
+    """Renumber the outages of a scenario whose counts are no longer those of the `original`.
+
+    An outage stays with the hosts that its author meant: the same places within the same types.
+    """
+    before, after = _numbers_by_type(original), _numbers_by_type(scenario)
+    outages = []
+    for index, outage in enumerate(scenario.outage):
+        if outage.hosts[-1] >= sum(map(len, before.values())):
+            outages.append(outage)  # These numbers can only be meant for the new fleet.
+            continue
+        ranges: list[range] = []
+        for name, old in before.items():
+            first, end = max(outage.hosts.start, old.start), min(outage.hosts.stop, old.stop)
+            if first >= end:
+                continue
+            new = after.get(name, range(0))
+            if end - old.start > len(new):
+                cause = (
+                    f"host {end - 1} does not exist in this fleet. It is one of the first "
+                    f"{end - old.start} hosts of type {name}, and there are only {len(new)}"
+                )
+                raise scenario.origin.error(cause, "outage", index, "hosts")
+            hosts = new[first - old.start : end - old.start]
+            if ranges and ranges[-1].stop == hosts.start:
+                hosts = range(ranges.pop().start, hosts.stop)
+            ranges.append(hosts)
+        outages += [outage.model_copy(update={"hosts": hosts}) for hosts in ranges]
+    return scenario.model_copy(update={"outage": outages})
+
+
+def _numbers_by_type(scenario: Scenario) -> dict[str, range]:
+    numbers, first = {}, 0
+    for name, host in scenario.hosts.items():
+        numbers[name] = range(first, first + scenario.scaled(host.count) if host.count else first)
+        first = numbers[name].stop
+    return numbers
+
+
 def check_event_counts(scenario: Scenario, horizon: float) -> None:
     if scenario.consolidation:
         scenario.origin.check(
