@@ -19,8 +19,7 @@ from vmplace.experiments.inspection import Inspection, inspection_of
 from vmplace.experiments.lineup import check_lineup, lineup, name_of
 from vmplace.experiments.paper.study import study
 from vmplace.experiments.running.runner import Runner, Running
-from vmplace.experiments.search import Target
-from vmplace.experiments.size import run_sizing
+from vmplace.experiments.size import Target, run_sizing
 from vmplace.experiments.sweep import run_sweep
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError, PolicyError
@@ -84,7 +83,7 @@ __all__ = [
 log = logging.getLogger("vmplace")
 
 Policies = str | Policy | Sequence[str | Policy]
-Reviewed = TypeVar("Reviewed", Run, Comparison, Sweep)
+Reviewed = TypeVar("Reviewed", Run, Comparison, Sweep, Sizing)
 
 
 class Options(Settings, Running, total=False):
@@ -183,7 +182,7 @@ def size(
     """For each policy, the smallest fleet that meets the target with `spare` hosts down."""
     scenario, runner = _split(source, options)
     target = Target.read(max_rejected, max_wait, spare)
-    return run_sizing(scenario, _several(policies), target, host_type, runner)
+    return _warned(*run_sizing(scenario, _several(policies), target, host_type, runner))
 
 
 def inspect(source: Source, **settings: Unpack[Settings]) -> Inspection:

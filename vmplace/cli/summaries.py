@@ -23,10 +23,6 @@ def show(result: Result) -> None:
         say(rows.heading(result.setting))
         _print_rows(rows.sizing_rows(result))
         say(result.verdict)
-        if result.sizes[0].hosts is not None:
-            say(
-                "Each size met the same VMs. The two sizes above each smallest meet the target too."
-            )
     else:
         for claim in result.claims:
             say(f"[{claim.verdict}] {claim.name}: {claim.statement}")

@@ -65,7 +65,7 @@ class Contest:
         bounds = [outcome for outcome in outcomes if isinstance(outcome, Bound)]
         bound = Bound(mean([each.mean for each in bounds]), mean([each.peak for each in bounds]))
         by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
-        random = {policy.name for policy in policies if _is_random(self.workload, policy)}
+        random = {policy.name for policy in policies if is_random(self.workload, policy)}
         baseline = None if self.baseline in failed else self.baseline
         standings = rank(runs, random, self.rank_by, bound, baseline)
         setting = reviewed(self.workload, policies, by_policy)
@@ -87,11 +87,11 @@ class Contest:
 
 def cells_of(workload: Workload, policy: Policy, history: bool = False) -> list[Cell]:
     """Where nothing is random, one run tells all."""
-    replications = workload.scenario.replications if _is_random(workload, policy) else 1
+    replications = workload.scenario.replications if is_random(workload, policy) else 1
     return [Cell(workload, policy, n, history and n == 0) for n in range(replications)]
 
 
-def _is_random(workload: Workload, policy: Policy) -> bool:
+def is_random(workload: Workload, policy: Policy) -> bool:
     hosts = workload.scenario.hosts.values()
     return workload.random or policy.random or any(host.failures for host in hosts)
 

@@ -1,70 +1,370 @@
-"""The smallest fleet for each policy."""
+"""Finds, for each policy, the smallest fleet that meets a target.
+
+More hosts do not always serve better: a policy that spreads boots more of them, and packing has
+its accidents. So the answer is defined by a rule that could be applied to every size in turn:
+
+    A size counts if it meets the target, and that is not luck. It is luck if something is random
+    and one of the next two sizes misses, without being worse than this one beyond noise.
+
+Doubling and bisection only find a size that counts. The sizes below it are then ruled out by an
+argument or run one by one, and the result says whether all of them were.
+"""
 
 from bisect import bisect_left
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import count, islice
-from math import ceil
+from math import ceil, inf, log
+
+import numpy as np
 
 from vmplace.experiments.bound import bound_cells
-from vmplace.experiments.compare import cells_of
-from vmplace.experiments.lineup import check_lineup, lineup
+from vmplace.experiments.compare import cells_of, is_random
+from vmplace.experiments.lineup import check_lineup, lineup, lineup_warnings
 from vmplace.experiments.running.runner import Runner
-from vmplace.experiments.search import Target, search
+from vmplace.experiments.statistics import is_greater, mean, skewed_interval
 from vmplace.model.errors import InputError, counted, listed, suggest
 from vmplace.model.packing import Packing
 from vmplace.policies.policy import Policy
+from vmplace.results.metrics import Service
+from vmplace.results.run import Run
 from vmplace.results.setting import Setting
 from vmplace.results.sizing import Size, Sizing, Trial
-from vmplace.results.wording import in_prose
+from vmplace.results.wording import Interval, in_prose
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
-from vmplace.workload.prepare import Shelf, with_fleet
+from vmplace.scenario.units import duration, share
+from vmplace.workload.prepare import prepare, with_fleet
 from vmplace.workload.workload import Workload
 
+_CONFIRMATIONS = 2
+"""How many of the next sizes are run to tell luck."""
+_BUDGET = 200_000
+"""How many VMs a policy may place in sizes that bisection passed over. A clock would make the
+answer depend on the machine."""
+_SETUP = 200
+"""Setting up a run takes about as long as placing this many VMs."""
+_LAST_TRIES = 8
+"""Before a search gives up it runs this many more sizes, whatever they cost."""
 _USUAL_ROUNDS = 12
 
 
-class _Fleets:
-    """The scenario with any number of hosts of one type."""
+@dataclass(frozen=True)
+class Target:
+    """What a fleet must achieve, on average over the replications."""
 
-    def __init__(self, scenario: Scenario, host_type: str | None) -> None:
-        self._scenario, self.shelf = with_fleet(scenario), Shelf()
+    max_rejected: float | None
+    max_wait: float | None
+    spare: int
+
+    @classmethod
+    def read(
+        cls, max_rejected: float | str | None, max_wait: float | str | None, spare: int
+    ) -> "Target":
+        if max_rejected is None and max_wait is None:
+            raise InputError(
+                "size needs a target: --max-rejected 0.1%, or --max-wait 30s, or both."
+            )
+        if not isinstance(spare, int) or spare < 0:
+            raise InputError(f"--spare must be a whole number, 0 or more, and is {spare}.")
+        rejected = _limit("--max-rejected", share, max_rejected)
+        if rejected == 1:
+            raise InputError('--max-rejected 1 means all VMs. For one in a hundred, write "1%".')
+        return cls(rejected, _limit("--max-wait", duration, max_wait), spare)
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuse a target that the smallest of fleets would meet by serving nobody."""
+        queue, error = scenario.queue, scenario.origin.error
+        if queue is not None and queue.patience is None:
+            if self.max_wait is None:
+                raise error("VMs wait without limit here, so none is ever rejected. Add --max-wait")
+        elif self.max_rejected is None:
+            cure = "Add --max-rejected" + (", or a [queue]" if queue is None else "")
+            raise error(f"a small fleet keeps waits short by rejecting VMs. {cure}")
+
+    def needs_every_vm_placed(self, scenario: Scenario) -> bool:
+        """Whether one VM that finds no host is enough to miss the target."""
+        may_queue = scenario.queue is not None and scenario.queue.patience != 0
+        return not self.max_rejected and (self.max_wait == 0 or not may_queue)
+
+
+def _limit(flag: str, read: Callable[[object], float], value: object) -> float | None:
+    try:
+        limit = None if value is None else read(value)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from None
+    if limit is not None and limit < 0:
+        raise InputError(f"{flag} must be 0 or more, and is {value}.")
+    return limit
+
+
+class _Fleets:
+    """One workload, with any number of hosts of one type, and what holds for every policy."""
+
+    def __init__(self, scenario: Scenario, host_type: str | None, target: Target) -> None:
+        self._scenario, self.target = with_fleet(scenario), target
         names = list(self._scenario.hosts)
         if host_type is None and len(names) > 1:
             raise scenario.origin.error(
                 f"choose the one to size with --host-type: {listed(names, 20)}"
             )
-        self.host_type = host_type or names[0]
-        if self.host_type not in names:
-            cause = f"there is no host type {host_type!r}. {suggest(self.host_type, names)}"
+        self.name = host_type or names[0]
+        if self.name not in names:
+            cause = f"there is no host type {self.name!r}. {suggest(self.name, names)}"
             raise scenario.origin.error(cause)
+        self.host_type = names.index(self.name)
 
-    def scenario(self, hosts: int) -> Scenario:
-        document = document_of(self._scenario)
-        document["hosts"][self.host_type]["count"] = Fraction(hosts) / self._scenario.scale
-        return validated(document, self._scenario.origin)
-
-    def least(self) -> int:
-        """The initial state, an outage, or VMs that fit no other host may rule out the smallest."""
-        enough = next(filter(self._is_valid, (2**n for n in range(24))), 0)
-        least = bisect_left(range(enough), True, key=self._is_valid)
-        return least or int(self._placeable(0) < self._placeable(1))
-
-    def _placeable(self, hosts: int) -> int:
-        packing = Packing(self.workload(hosts).catalog)
-        return sum(bool(packing.holders(vm_type)) for vm_type in range(len(packing.sizes)))
-
-    def _is_valid(self, hosts: int) -> bool:
-        try:
-            return bool(self.scenario(hosts))
-        except InputError:
-            return False
+    @cached_property
+    def given(self) -> Workload:
+        """The workload, which is prepared only here. It has at least one host of the type."""
+        has_none = self._scenario.hosts[self.name].count == 0
+        return prepare(self._with_hosts(1) if has_none else self._scenario)
 
     def workload(self, hosts: int) -> Workload:
-        """Quietly: a fleet that is only being tried deserves no warning."""
-        return self.shelf.prepare(self.scenario(hosts), quietly=True)
+        return self.given.on_hosts(self._with_hosts(hosts))
+
+    def is_valid(self, hosts: int) -> bool:
+        try:
+            self._with_hosts(hosts)
+        except InputError:
+            return False
+        return True
+
+    @cached_property
+    def least(self) -> int:
+        """The smallest size that has the hosts which the initial state and the outages name."""
+        enough = next(filter(self.is_valid, (2**n for n in range(24))), 0)
+        least = bisect_left(range(enough), True, key=self.is_valid)
+        if least == 0 and self.target.max_rejected is None:
+            # A VM that no host can hold is rejected at once, and a target on waits would miss that.
+            return int(sum(self._placeable(self.workload(0))) < sum(self._placeable(self.given)))
+        return least
+
+    @cached_property
+    def others(self) -> float:
+        """How many hosts there are of the other types."""
+        kinds = (kind for kind in self.given.catalog.host_types if kind.name != self.name)
+        return sum(inf if kind.count is None else kind.count for kind in kinds)
+
+    @cached_property
+    def bound(self) -> int:
+        """No smaller size can hold all the VMs of the window, however they are packed."""
+        workload, kinds = self.given, list(self.given.catalog.host_types)
+        kinds[self.host_type] = replace(kinds[self.host_type], count=None)
+        unlimited = replace(workload, catalog=replace(workload.catalog, host_types=tuple(kinds)))
+        cells = bound_cells(unlimited, workload.scenario.replications)
+        peak = max(cell.run(lambda share: None).peak for cell in cells)
+        return ceil(max(peak - self.others, self.least))
+
+    @property
+    def most_vms(self) -> int:
+        """The most VMs that any replication has."""
+        return max(vms for vms, _, _ in self._counts)
+
+    @property
+    def has_arrivals(self) -> bool:
+        return any(arrivals for _, arrivals, _ in self._counts)
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether the VMs that fit no host are enough to miss the target at any size."""
+        shares = [too_large / max(vms, 1) for vms, _, too_large in self._counts]
+        return self.target.max_rejected is not None and mean(shares) > self.target.max_rejected
+
+    @cached_property
+    def _counts(self) -> list[tuple[int, int, int]]:
+        """For each replication: its VMs, the window's arrivals, and its VMs that fit nowhere."""
+        workload, counts = self.given, []
+        warmup, placeable = workload.window.warmup, np.array(self._placeable(workload))
+        for replication in range(workload.scenario.replications if workload.random else 1):
+            vms, arrivals, too_large = len(workload.initial_vms(replication)), 0, 0
+            for batch in workload.requests(replication):
+                in_window = (batch.departure > batch.arrival) & (batch.departure > warmup)
+                vms += len(batch)
+                arrivals += int(np.count_nonzero(in_window & (batch.arrival >= warmup)))
+                too_large += int(np.count_nonzero(in_window & ~placeable[batch.type]))
+            counts.append((vms, arrivals, too_large))
+        return counts
+
+    def _with_hosts(self, hosts: int) -> Scenario:
+        document = document_of(self._scenario)
+        document["hosts"][self.name]["count"] = Fraction(hosts) / self._scenario.scale
+        return validated(document, self._scenario.origin, self._scenario)
+
+    @staticmethod
+    def _placeable(workload: Workload) -> list[bool]:
+        packing = Packing(workload.catalog)
+        return [bool(packing.holders(vm_type)) for vm_type in range(len(packing.sizes))]
+
+
+class _Outcome:
+    """What the replications of one policy on one size showed."""
+
+    def __init__(self, hosts: int, runs: Sequence[Run], fleets: _Fleets) -> None:
+        target, services = fleets.target, [run.service for run in runs if run.service]
+        unserved = [service.unserved / max(service.vms, 1) for service in services]
+        waits = list(map(_mean_wait, runs, services))
+        stranded = mean([service.stranded for service in services])
+        limits = ((unserved, target.max_rejected), (waits, target.max_wait))
+        self._judged = [(values, limit) for values, limit in limits if limit is not None]
+        self._stranded = [service.stranded for service in services]
+        self.serves_enough = target.max_rejected is None or mean(unserved) <= target.max_rejected
+        self.peak = int(max(run.metrics.peak_hosts for run in runs))
+        self.most_hosts = max(service.most_hosts[fleets.host_type] for service in services)
+        unserved_ci = _share_interval(unserved, services, fleets.given.random)
+        wait_ci = skewed_interval(waits)
+        spreads = ((unserved_ci, target.max_rejected), (wait_ci, target.max_wait))
+        self.trial = Trial(
+            hosts=hosts + target.spare,
+            meets=not stranded and all(mean(values) <= limit for values, limit in self._judged),
+            within_noise=any(ci and limit and ci[0] < limit < ci[1] for ci, limit in spreads),
+            replications=len(runs),
+            unserved_share=mean(unserved),
+            unserved_share_ci=unserved_ci,
+            mean_wait=mean(waits),
+            mean_wait_ci=wait_ci,
+            still_queued=mean([run.metrics.waiting for run in runs]),
+            stranded=stranded,
+        )
+
+    def is_surely_worse(self, other: "_Outcome") -> bool:
+        """Whether a figure by which this size misses is above the other's beyond noise."""
+        if self.trial.replications == 1:
+            return False
+        return is_greater(self._stranded, other._stranded) or any(
+            mean(values) > limit and is_greater(values, others)
+            for (values, limit), (others, _) in zip(self._judged, other._judged, strict=True)
+        )
+
+
+def _share_interval(
+    shares: Sequence[float], services: Sequence[Service], drawn_vms: bool
+) -> Interval | None:
+    if (spread := skewed_interval(shares)) is None:
+        return None
+    low, high = spread
+    if drawn_vms:
+        # A share this large leaves no VM unserved one time in forty, so none smaller is excluded.
+        high = max(high, log(40) / max(sum(service.vms for service in services), 1))
+    return low, min(high, 1.0)
+
+
+def _mean_wait(run: Run, service: Service) -> float:
+    return run.metrics.mean_wait_of_all + service.later_wait / max(service.waits, 1)
+
+
+class _Search:
+    """One policy's search. It asks for sizes until it has seen enough, and never runs any."""
+
+    def __init__(self, policy: Policy, fleets: _Fleets) -> None:
+        self.policy, self._fleets = policy, fleets
+        self.outcomes: dict[int, _Outcome] = {}
+        workload = fleets.workload(max(fleets.least, 1))
+        self._random = is_random(workload, policy)
+        # A VM that is being moved counts at both ends.
+        self._empty_hosts_seen = policy.empty_hosts_seen(workload.catalog, 2 * fleets.most_vms)
+        self._affordable = _BUDGET // (len(cells_of(workload, policy)) * (fleets.most_vms + _SETUP))
+        self._has_filled_in = False
+
+    def wanted(self) -> list[int]:
+        """Return the sizes to run next, or none if the search is over."""
+        if not self.outcomes:
+            return [max(self._fleets.bound, 1)]
+        if self._fleets.hopeless:
+            return []
+        if (answer := self.answer) is not None:
+            larger = {
+                *range(answer + 1, answer + _CONFIRMATIONS + 1),
+                answer + self._fleets.target.spare,
+            }
+            evidence = [size for size in (answer - 1, *sorted(larger)) if self._can_run(size)]
+            return self._bisect_below(answer) or evidence or self._fill_in(self._affordable)
+        largest = max(self.outcomes)
+        if not self._had_room(largest) and self._can_run(2 * largest):
+            return [2 * largest]
+        # More hosts can mean more boots, so waits may be shortest where rejections just end.
+        enough = [size for size, outcome in self.outcomes.items() if outcome.serves_enough]
+        closer = self._bisect_below(min(enough)) if enough else []
+        return closer or self._fill_in(max(self._affordable, _LAST_TRIES))
+
+    @property
+    def answer(self) -> int | None:
+        """The smallest size that counts, as far as the sizes that were run can tell."""
+        meeting = (size for size in sorted(self.outcomes) if self.outcomes[size].trial.meets)
+        return next((size for size in meeting if not self._is_luck(size)), None)
+
+    @property
+    def is_proven(self) -> bool:
+        if self.answer is not None:
+            return not self.unknown_sizes
+        if any(outcome.trial.meets for outcome in self.outcomes.values()):
+            return False
+        return self._fleets.hopeless or (self._plateau is not None and not self.unknown_sizes)
+
+    @property
+    def unknown_sizes(self) -> list[int]:
+        """The sizes that could change the answer, and were neither run nor ruled out."""
+        ends = (self.answer, self._plateau, max(self.outcomes))
+        end = next(end for end in ends if end is not None)
+        return [size for size in range(self._floor, end) if size not in self.outcomes]
+
+    def _is_luck(self, size: int) -> bool:
+        larger = map(self.outcomes.get, range(size + 1, size + _CONFIRMATIONS + 1))
+        misses = (outcome for outcome in larger if outcome and not outcome.trial.meets)
+        return self._random and any(
+            not miss.is_surely_worse(self.outcomes[size]) for miss in misses
+        )
+
+    @property
+    def _floor(self) -> int:
+        """Every smaller size is sure to miss the target."""
+        fleets = self._fleets
+        if not fleets.target.needs_every_vm_placed(fleets.given.scenario):
+            return fleets.least
+        if self._empty_hosts_seen or fleets.others or fleets.given.window.warmup:
+            return fleets.bound
+        # This policy opens a host only when it must. On a smaller fleet it makes the same choices
+        # as on a larger one, up to the VM for which no host is left.
+        return max(fleets.bound, *(outcome.peak for outcome in self.outcomes.values()))
+
+    @property
+    def _plateau(self) -> int | None:
+        """The size from which all fleets give the same runs, if one of them has been run.
+
+        That is so once there are always as many empty hosts as the policy can see.
+        """
+        seen = max(self._empty_hosts_seen, 1)
+        starts = {size: outcome.most_hosts + seen for size, outcome in self.outcomes.items()}
+        return min((int(start) for size, start in starts.items() if size >= start), default=None)
+
+    def _had_room(self, size: int) -> bool:
+        """Whether hosts were so plentiful that adding more is of no use."""
+        in_use = self.outcomes[size].most_hosts
+        return self._plateau is not None or size > 2 * in_use
+
+    def _can_run(self, size: int) -> bool:
+        is_new = size >= self._fleets.least and size not in self.outcomes
+        return is_new and self._fleets.is_valid(size)
+
+    def _bisect_below(self, high: int) -> list[int]:
+        low = max((size for size in self.outcomes if size < high), default=-1)
+        if low < (floor := self._floor) < high and floor >= self._fleets.bound:
+            return [floor]
+        low = max(low, floor - 1)
+        return [(low + high) // 2] if high - low > 1 else []
+
+    def _fill_in(self, most: int) -> list[int]:
+        """Return the unknown sizes. Of too many, half are the largest and half are spread out."""
+        if self._has_filled_in:
+            return []
+        self._has_filled_in, unknown = True, self.unknown_sizes
+        if len(unknown) <= most:
+            return unknown
+        rest = len(unknown) - most // 2
+        spread = np.linspace(0, rest, most - most // 2, endpoint=False).astype(int)
+        return [unknown[index] for index in spread] + unknown[rest:]
 
 
 def run_sizing(
@@ -73,43 +373,46 @@ def run_sizing(
     target: Target,
     host_type: str | None,
     runner: Runner,
-) -> Sizing:
+) -> tuple[Sizing, Sequence[str]]:
+    """Return the sizing, and the warnings that were given before the work."""
     target.check(scenario)
-    fleets = _Fleets(scenario, host_type)
-    least = fleets.least()
-    workload, policies = lineup(fleets.scenario(max(least, 1)), given, None, fleets.shelf.prepare)
-    check_lineup(workload, policies)
-    guess = ceil(bound_cells(workload, 1)[0].run(lambda share: None).peak)
-    trials: dict[str, dict[int, Trial]] = {policy.name: {} for policy in policies}
-    searches = {policy.name: search(trials[policy.name], least, guess) for policy in policies}
-    answers: dict[str, int | None] = {}
-    for round_number in count():
-        wanted = []
-        for policy in (policy for policy in policies if policy.name not in answers):
-            try:
-                sizes = next(searches[policy.name])
-            except StopIteration as found:
-                answers[policy.name] = found.value
-            else:
-                wanted += [(policy, size) for size in sizes if size not in trials[policy.name]]
-        if len(answers) == len(policies):
-            break
-        groups = [cells_of(fleets.workload(size), policy) for policy, size in wanted]
-        cells = [replace(cell, control=False) for group in groups for cell in group]
-        runs = iter(_in_round(runner, round_number).results(cells))
-        for (policy, size), group in zip(wanted, groups, strict=True):
-            trials[policy.name][size] = target.trial(size, list(islice(runs, len(group))))
-    sizes_found = sorted(
-        (_size(policy, answers[policy.name], trials[policy.name], target) for policy in policies),
-        key=lambda size: (size.hosts is None, size.hosts),
+    fleets = _Fleets(scenario, host_type, target)
+    workload, policies = lineup(
+        scenario, given, None, lambda _: fleets.workload(max(fleets.least, 1))
     )
-    return Sizing(
-        sizes=tuple(sizes_found),
-        host_type=fleets.host_type,
-        verdict=_verdict(sizes_found, fleets.host_type, target),
-        setting=Setting.of(fleets.shelf.prepare(scenario)),
+    check_lineup(workload, policies)
+    if not fleets.has_arrivals:
+        raise InputError(
+            f"{scenario.origin.name}: no VM arrives in the measured window, so there is nothing "
+            "to judge a fleet by. Lower --warmup."
+        )
+    searches = [_Search(policy, fleets) for policy in policies]
+    for round_number in count():
+        wanted = [(search, size) for search in searches for size in search.wanted()]
+        if not wanted:
+            break
+        _run(wanted, fleets, _in_round(runner, round_number))
+    searches.sort(key=lambda search: inf if search.answer is None else search.answer)
+    warnings = [*lineup_warnings(workload, policies), *_larger_fleets_that_miss(searches)]
+    sizing = Sizing(
+        sizes=tuple(_size(search, target) for search in searches),
+        host_type=fleets.name,
+        verdict=_verdict(searches, fleets),
+        setting=Setting.of(fleets.given).warned(warnings),
         **asdict(target),
     )
+    return sizing, fleets.given.warnings
+
+
+def _run(wanted: Sequence[tuple[_Search, int]], fleets: _Fleets, runner: Runner) -> None:
+    workloads = {size: fleets.workload(size) for size in {size for _, size in wanted}}
+    groups = [cells_of(workloads[size], search.policy) for search, size in wanted]
+    follow_waits = fleets.target.max_wait is not None
+    cells = [cell for group in groups for cell in group]
+    cells = [replace(cell, control=False, follow_waits=follow_waits) for cell in cells]
+    runs = iter(runner.results(cells))
+    for (search, size), group in zip(wanted, groups, strict=True):
+        search.outcomes[size] = _Outcome(size, list(islice(runs, len(group))), fleets)
 
 
 def _in_round(runner: Runner, number: int) -> Runner:
@@ -122,27 +425,60 @@ def _in_round(runner: Runner, number: int) -> Runner:
     return replace(runner, progress=progress, rounds=_USUAL_ROUNDS)
 
 
-def _size(policy: Policy, answer: int | None, trials: dict[int, Trial], target: Target) -> Size:
+def _size(search: _Search, target: Target) -> Size:
     return Size(
-        policy=policy.name,
-        foresight=policy.foresight,
-        hosts=None if answer is None else answer + target.spare,
-        trials=tuple(trials[size] for size in sorted(trials)),
+        policy=search.policy.name,
+        foresight=search.policy.foresight,
+        hosts=None if search.answer is None else search.answer + target.spare,
+        proven=search.is_proven,
+        trials=tuple(search.outcomes[size].trial for size in sorted(search.outcomes)),
     )
 
 
-def _verdict(sizes: Sequence[Size], host_type: str, target: Target) -> str:
-    sentences = []
-    if (fewest := sizes[0].hosts) is not None:
-        names = [in_prose(s.policy, s.foresight) for s in sizes if s.hosts == fewest]
-        spare = f", with {target.spare} of them down" * bool(target.spare)
+def _larger_fleets_that_miss(searches: Sequence[_Search]) -> list[str]:
+    warnings = []
+    for search in searches:
+        if (answer := search.answer) is None:
+            continue
+        outcomes = search.outcomes.items()
+        if misses := sorted(size for size, o in outcomes if size > answer and not o.trial.meets):
+            warnings.append(
+                f"more hosts can be worse under {search.policy.name}: it meets the target with "
+                f"{counted(answer, 'host')} in service, and misses it with {listed(misses)}."
+            )
+    return warnings
+
+
+def _verdict(searches: Sequence[_Search], fleets: _Fleets) -> str:
+    sentences, spare = [], fleets.target.spare
+    if (fewest := searches[0].answer) is not None:
+        winners = [search.policy for search in searches if search.answer == fewest]
+        names = listed(in_prose(policy.name, policy.foresight) for policy in winners)
+        down = f", with {spare} of them down" if spare else ""
         sentences.append(
-            f"The smallest fleet that meets the target has {counted(fewest, 'host')} of type "
-            f"{host_type}{spare}, under {listed(names)}."
+            f"The smallest fleet that meets the target has {counted(fewest + spare, 'host')} of "
+            f"type {fleets.name}{down}, under {names}."
         )
-    if hopeless := [size.policy for size in sizes if size.hosts is None]:
+        if fewest == fleets.least > 1:
+            sentences.append(
+                "A smaller one lacks hosts that the outages or the initial state name."
+            )
+    unsure = [s.policy.name for s in searches if s.answer is not None and not s.is_proven]
+    if unsure:
         sentences.append(
-            f"No number of these hosts meets it under {listed(hopeless)}: what is left comes from "
-            "something else, such as boot time or VMs too large for this type."
+            f"Under {listed(unsure, 20)}, there were too many smaller fleets to run them all, and "
+            "none that was run meets the target reliably."
         )
+    if hopeless := [s.policy.name for s in searches if s.answer is None and s.is_proven]:
+        sentences.append(
+            f"No number of these hosts meets the target under {listed(hopeless, 20)}: what is left "
+            "comes from something else, such as boot time or VMs too large for this type."
+        )
+    sentences += [
+        f"Under {search.policy.name} the search gave up, after "
+        f"{counted(len(search.outcomes), 'size')} of up to {max(search.outcomes) + spare:,} hosts. "
+        "That does not show that no size works."
+        for search in searches
+        if search.answer is None and not search.is_proven
+    ]
     return " ".join(sentences)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from math import sqrt
+from math import exp, sqrt
 from statistics import fmean, stdev
 from typing import Any
 
@@ -21,6 +21,19 @@ def interval(values: Sequence[float], comparisons: int = 1) -> Interval | None:
 
     half = float(stdtrit(len(values) - 1, 1 - 0.025 / comparisons)) * standard_error(values)
     return mean(values) - half, mean(values) + half
+
+
+def skewed_interval(values: Sequence[float]) -> Interval | None:
+    """Return a 95% interval for the mean of a figure that comes in bursts, such as waiting.
+
+    Such a figure is never negative, and a few replications tend to miss its large values. So
+    Student's upper end is too low, and the interval takes that end on a logarithmic scale.
+    """
+    spread, middle = interval(values), mean(values)
+    if spread is None or not middle:
+        return spread
+    low, high = spread
+    return max(low, 0.0), middle * exp(high / middle - 1)
 
 
 def saving(values: Sequence[float], baseline: Sequence[float]) -> tuple[float, Interval | None]:

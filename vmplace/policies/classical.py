@@ -5,6 +5,7 @@ from functools import partial
 
 from numpy.random import Generator
 
+from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
 from vmplace.policies.fitting import first_fitting_host
 from vmplace.policies.policy import Choose, Policy
@@ -14,6 +15,9 @@ from vmplace.policies.views import HostLoad, VMSize
 
 @dataclass(frozen=True, kw_only=True)
 class FirstFit(Policy):
+    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
+        return 0
+
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         first = first_fitting_host(fleet)
         return lambda vm: first(vm.type)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from math import inf
 from typing import Annotated
 
 from numpy.random import Generator
@@ -46,6 +47,11 @@ class Grand(Policy):
         if isinstance(self.zero_servers, AllEmpty) and not catalog.finite:
             return "it needs a finite fleet. Give every host type a count"
         return None
+
+    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
+        if not isinstance(rule := self.zero_servers, PowerLaw):
+            return inf
+        return max(rule.ceiling(factor, vms) for factor in rule.factors(catalog))
 
     def _zeros(self, fleet: Fleet) -> Callable[[int], tuple[Zeros, int]]:
         """The zero-servers that can hold a VM type: no more of them than there are empty hosts."""

@@ -10,6 +10,7 @@ from typing import Annotated
 from numpy.random import Generator
 from pydantic import Field
 
+from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import Request
 from vmplace.policies.census import Census
@@ -43,6 +44,9 @@ class Greedy(Policy):
     cost: Cost
     parameter: float
     uses_live: bool = False
+
+    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
+        return 1
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         census = Census(fleet)

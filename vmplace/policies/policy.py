@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import inf
 
 from numpy.random import Generator
 
@@ -51,6 +52,14 @@ class Policy(ABC):
     def refusal(self, catalog: Catalog) -> str | None:
         """Why the policy cannot work on these hosts, if it cannot."""
         return None
+
+    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
+        """How many empty hosts of one type can affect a choice, with at most this many live VMs.
+
+        It is 0 for a policy that opens a host only when no occupied one has room. The search for
+        the smallest fleet relies on this to tell which sizes need not be run.
+        """
+        return inf
 
     def warning(self, catalog: Catalog) -> str | None:
         """Why the policy may not do on these hosts what its user expects, if it may not."""

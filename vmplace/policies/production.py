@@ -125,6 +125,7 @@ def nova(*, ram: float = 1, cpu: float = 1, subset: Annotated[int, Field(ge=1)] 
         pick=pick_nova,
         settings=(float(ram), float(cpu), float(subset)),
         random=subset > 1,
+        picks_among=subset,
         packing_form="nova:ram=-1,cpu=-1" if max(ram, cpu) > 0 else None,
     )
 

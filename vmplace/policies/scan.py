@@ -5,12 +5,14 @@ Their `pick` functions keep to the part of numpy that numba compiles, so both en
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from vmplace.model.arrays import Floats, Ints
+from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
 from vmplace.model.packing import Packing
 from vmplace.model.requests import Request
@@ -57,6 +59,11 @@ class Scan(Policy):
     settings: tuple[float, ...]
     sees_empty: bool = True
     """On a finite fleet, empty hosts are candidates too."""
+    picks_among: float = inf
+    """It takes one of this many of the best candidates, so further equal ones change nothing."""
+
+    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
+        return self.picks_among if self.sees_empty and catalog.finite else 0
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         table, hardware, settings = fleet.table, hardware_of(fleet.packing), np.array(self.settings)

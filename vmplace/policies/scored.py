@@ -39,6 +39,9 @@ class Scored(Policy):
             return "it weighs resources, and these hosts pack by configurations. Try best-fit"
         return None
 
+    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
+        return 0
+
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         scorer = self.scorer(fleet.packing)
 

@@ -10,7 +10,7 @@ from vmplace.results.run import Run
 from vmplace.results.setting import Setting
 from vmplace.results.sizing import Sizing, Trial
 from vmplace.results.sweep import Sweep
-from vmplace.results.wording import figure, in_label, share, span, with_interval
+from vmplace.results.wording import Interval, figure, in_label, share, span, with_interval
 
 Row = dict[str, str]
 
@@ -214,12 +214,15 @@ def sizing_rows(sizing: Sizing) -> list[Row]:
     def row(policy: str, role: str, trial: Trial) -> Row:
         cells = {"policy": policy, "fleet": role, "hosts": figure(trial.hosts)}
         if sizing.max_rejected is not None:
-            low, high = trial.unserved_share_ci or (0, 0)
-            spread = f" ± {(high - low) / 2:.3%}" * (high > low)
-            cells["unserved"] = f"{trial.unserved_share:.3%}{spread}"
+            shares = (trial.unserved_share, trial.unserved_share_ci)
+            cells["unserved"] = _with_range(*shares, "{:.3%}".format)
         if sizing.max_wait is not None:
-            cells["mean wait, s"] = with_interval(trial.mean_wait, trial.mean_wait_ci)
-        noise = " (within noise)" * trial.within_noise
+            cells["mean wait, s"] = _with_range(trial.mean_wait, trial.mean_wait_ci, figure)
+        if any(each.still_queued for size in sizing.sizes for each in size.trials):
+            cells["still queued"] = figure(trial.still_queued)
+        noise = " (within noise)" if trial.within_noise else ""
+        if trial.stranded:
+            noise = f" ({counted(trial.stranded, 'VM')} never ran)"
         return cells | {"target": ("met" if trial.meets else "missed") + noise}
 
     rows = []
@@ -231,6 +234,13 @@ def sizing_rows(sizing: Sizing) -> list[Row]:
         ).items():
             rows += [row(name, role, trial)] if trial else []
     return rows
+
+
+def _with_range(value: float, interval: Interval | None, shown: Callable[[float], str]) -> str:
+    """Give both ends of an interval, since it is not symmetric."""
+    if interval is None or interval[0] == interval[1]:
+        return shown(value)
+    return f"{shown(value)} ({shown(interval[0])} to {shown(interval[1])})"
 
 
 def rejections(metrics: Metrics) -> str:

@@ -17,8 +17,8 @@ class HostCount:
         self._now = np.zeros(host_types, dtype=np.int64)
         self._moments = [0] * host_types
         self._at_warmup = self._peak = 0
-        self.highest = 0
-        """The peak of the whole run, its warm-up included."""
+        self.highest = np.zeros(host_types, dtype=np.int64)
+        """By host type, the peak of the whole run, its warm-up included."""
 
     def add(self, rows: Rows, changes: Floats | Ints) -> None:
         """`rows` have a time and a host type, and are in the order in which they happened."""
@@ -28,7 +28,11 @@ class HostCount:
         self._at_warmup += int(change[early].sum())
         hosts = self._now.sum() + change.cumsum()
         self._peak = int(hosts[~early].max(initial=self._peak))
-        self.highest = int(hosts.max(initial=self.highest))
+        by_type = host_type.argsort(kind="stable")
+        types, steps = host_type[by_type], change[by_type]
+        sums = steps.cumsum()
+        since_first = sums - (sums - steps)[types.searchsorted(types)]
+        np.maximum.at(self.highest, types, self._now[types] + since_first)
         np.add.at(self._now, host_type, change)
         np.add.at(self._changes, np.searchsorted(self._times, time), change)
         ticks = self._window.clock.ticks(np.maximum(time, self._window.warmup))

@@ -73,8 +73,8 @@ class Service:
     """The VMs that would have run in the window, and were rejected, lost or left in the queue."""
     waits: int
     """How many VMs `mean_wait_of_all` is the mean of."""
-    most_hosts: int
-    """No more hosts than this were ever occupied or down at once."""
+    most_hosts: list[int]
+    """By host type. No more hosts than this were ever occupied or down at once."""
     later_wait: float = 0.0
     """In a run that was followed past its horizon: how much longer its VMs waited in all."""
     stranded: int = 0

@@ -21,11 +21,15 @@ class Trial:
     """Whether a target lies inside the 95% interval of its figure."""
     replications: int
     unserved_share: float
-    """Rejected, lost or still queued, of the VMs in the window."""
+    """Of the window's VMs, those that were rejected, lost or left in the queue."""
     unserved_share_ci: Interval | None
     mean_wait: float
-    """Of all VMs in the window, those that never got a place included."""
+    """Of all VMs in the window. For a target on waits, each is followed past the horizon."""
     mean_wait_ci: Interval | None
+    still_queued: float | None = None
+    """The VMs in the queue at the horizon. Results of format 1 may lack this and the next."""
+    stranded: float | None = None
+    """The VMs whose wait was followed and did not end. Any such VM misses a target on waits."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +37,9 @@ class Size:
     policy: str
     foresight: bool
     hosts: int | None
-    """None if no number of them meets the target."""
+    """None if no fleet was found that meets the target."""
+    proven: bool | None = None
+    """Whether every smaller fleet, or every fleet if `hosts` is None, was tried or ruled out."""
     trials: tuple[Trial, ...]
     """In order of size."""
 
@@ -82,6 +88,7 @@ class Sizing(Tabular):
                 "policy": size.policy,
                 "foresight": size.foresight,
                 "hosts": size.hosts,
+                "proven": size.proven,
                 "evidence": size.evidence and asdict(size.evidence),
                 "one_fewer": size.one_fewer and asdict(size.one_fewer),
                 "trials": list(map(asdict, size.trials)),

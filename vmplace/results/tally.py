@@ -142,7 +142,7 @@ class Tally:
             vms=arrivals + window["unserved others"],
             unserved=window["unserved"],
             waits=arrivals + self._waits.others,
-            most_hosts=self.occupied.highest + self._down.highest,
+            most_hosts=(self.occupied.highest + self._down.highest).tolist(),
         )
 
     def _allocated(self, resource: int) -> dict[int, Fraction]:

@@ -1,12 +1,13 @@
 """A workload drawn from a scenario's rates and lifetimes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
 from vmplace.model.arrays import Floats, Ints
+from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Packing
 from vmplace.model.requests import NO_GROUP, InitialHosts, Requests
 from vmplace.model.streams import Purpose, stream
@@ -56,6 +57,11 @@ class Generated(Workload):
 
     def mean_lifetimes(self) -> Floats:
         return np.array([vm.lifetime.average for vm in self.scenario.vms.values()])
+
+    def on_hosts(self, scenario: Scenario) -> Workload:
+        catalog = catalog_of(scenario)
+        start = _initial_hosts(scenario, catalog)
+        return replace(self, scenario=scenario, catalog=catalog, initial_hosts=start)
 
     def _mix(self, at_start: Ints, replication: int) -> None:
         """Shuffle the VMs that fill a closed system: sorted by type, they would pack too well."""
@@ -109,8 +115,10 @@ def generate(scenario: Scenario) -> Generated:
         catalog=catalog,
         window=window,
         expected_vms=sum(scenario.arrivals(vm, 0) for vm in scenario.vms.values()),
-        initial_hosts=tuple(
-            InitialHosts(host_type, counts, int(hosts))
-            for host_type, counts, hosts in initial_hosts(scenario, Packing(catalog))
-        ),
+        initial_hosts=_initial_hosts(scenario, catalog),
     )
+
+
+def _initial_hosts(scenario: Scenario, catalog: Catalog) -> tuple[InitialHosts, ...]:
+    groups = initial_hosts(scenario, Packing(catalog))
+    return tuple(InitialHosts(host_type, counts, int(hosts)) for host_type, counts, hosts in groups)

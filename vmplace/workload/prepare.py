@@ -30,7 +30,7 @@ class Shelf:
         self._tables: dict[str, VMTable] = {}
         self.said: set[str] = set()
 
-    def prepare(self, scenario: Scenario, quietly: bool = False) -> Workload:
+    def prepare(self, scenario: Scenario) -> Workload:
         workload: Workload
         if (trace := scenario.trace) is None:
             workload = generate(scenario)
@@ -41,7 +41,7 @@ class Shelf:
             workload = replay(scenario, self._tables[key])
         warnings = (*workload.warnings, *_late_outages(workload), *_beyond_physical(workload))
         workload = replace(workload, warnings=warnings)
-        return workload if quietly else announced(workload, self.said)
+        return announced(workload, self.said)
 
 
 def _late_outages(workload: Workload) -> list[str]:

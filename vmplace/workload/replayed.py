@@ -1,7 +1,7 @@
 """A workload that replays a trace."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,9 @@ class Replayed(Workload):
     def mean_lifetimes(self) -> Floats:
         measured = self._measured()
         return self._by_type(measured) / np.maximum(self._by_type(measured > 0), 1)
+
+    def on_hosts(self, scenario: Scenario) -> Workload:
+        return replace(self, scenario=scenario, catalog=catalog_of(scenario, self.catalog.vm_types))
 
     def _recorded(self) -> object:
         return self.vms, repr((self.catalog, self.window, self.outlook))

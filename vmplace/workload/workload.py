@@ -66,3 +66,7 @@ class Workload(ABC):
     @abstractmethod
     def mean_lifetimes(self) -> Floats:
         """By type, such that ρ is the arrival rate times this."""
+
+    @abstractmethod
+    def on_hosts(self, scenario: Scenario) -> "Workload":
+        """The same VMs, for a scenario that differs only in its numbers of hosts."""
