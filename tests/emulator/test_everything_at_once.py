@@ -105,6 +105,22 @@ def test_the_rules_hold_with_every_feature_on(policy, drawn):
     check_hosts(run, vms, scenario["affinity"]["max_per_host"])
 
 
+@pytest.mark.parametrize("policy", ["first-fit", "best-fit", "nova"])
+@given(data_centres())
+@settings(max_examples=8)
+def test_the_bound_holds_with_failures_and_moves_wherever_it_is_said_to_apply(policy, drawn):
+    vms, scenario = drawn
+    rows = (",".join(map(str, vm)) for vm in vms)
+    Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group", *rows]))
+    boot = scenario["hosts"]["y"]["boot"]
+    scenario["hosts"]["y"]["count"] = 60
+    run = vmplace.run(scenario, policy)
+    assert (run.to_dict()["results"][0]["excess"] is None) == (boot > 0)
+    if not boot:
+        assert all(map(int.__le__, run.bound.samples, run.samples["hosts"]))
+        assert 0 < run.bound.mean <= run.metrics.mean_hosts
+
+
 def test_those_runs_meet_the_awkward_instants():
     seen = set()
 

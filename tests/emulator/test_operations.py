@@ -311,3 +311,23 @@ def test_the_change_in_cost_and_energy_stands_beside_the_hosts_saved(operate):
         "-8.47",
         "-0.848",
     ]
+
+
+def test_an_idle_host_counts_towards_the_peak_of_powered_hosts_alone(operate):
+    hosts = {name: {"capacity": {"cores": int(name)}, "idle_timeout": 9} for name in "28"}
+    metrics = operate("0-1:2 2-3:8", hosts=hosts).metrics
+    assert (metrics.peak_hosts, metrics.peak_powered_hosts) == (1, 2)
+
+
+def test_a_cancelled_move_is_counted_apart(operate):
+    metrics = operate("0-19:3 0-5:1 0-12:1", **MOVING).metrics
+    assert (metrics.migrations, metrics.cancelled_migrations) == (0, 1)
+
+
+def test_consolidation_places_the_largest_vm_first(operate):
+    # The VM that moves first takes the gap on the fullest host.
+    hosts = {"h": {"capacity": {"cores": 4}, "count": 3}}
+    chosen = vmplace.chooser(lambda vm, fleet: [0, 1, 2, 2][vm.number])
+    rules = {"interval": 10, "move_time": 1, "threshold": 0.5}
+    run = operate("0-:2.75 0-:2.5 0-:0.5 0-:1.25", chosen, hosts=hosts, consolidation=rules)
+    assert run.stays.filter(began="migration")["vm", "host"].rows() == [(3, 0), (2, 1)]

@@ -82,7 +82,7 @@ def test_a_scheduler_that_goes_away_gives_one_message_and_costs_no_finished_run(
         while not list(Path().glob("o/unfinished/*.npz")) and process.poll() is None:
             time.sleep(0.05)
         scheduler.kill()
-        (message,) = (line for line in process.stderr if not line.startswith("Working"))
-    assert process.returncode == 2
-    assert message.startswith("error: the Dask scheduler went away")
+        messages = [line for line in process.stderr if not line.startswith("Working")]
+    assert (process.returncode, len(messages)) == (2, 1), "".join(messages)
+    assert messages[0].startswith("error: the Dask scheduler went away")
     assert list(Path().glob("o/unfinished/*.npz"))

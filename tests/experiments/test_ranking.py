@@ -10,6 +10,7 @@ import pytest
 import vmplace
 from tests.examples import tiny
 from vmplace.experiments.ranking import lead, rank, verdict
+from vmplace.experiments.statistics import mean_metrics
 from vmplace.report.page.answer import answer, sweep_answer
 from vmplace.results.bound import Bound
 
@@ -190,3 +191,10 @@ def test_cost_ranks_only_hosts_that_have_one_and_is_named_for_a_single_policy(re
     result = vmplace.compare("t.csv", ["first-fit"], host="cores=2,cost=1.5", rank_by="cost")
     assert result.verdict.endswith("Its cost is 3.")
     assert answer(result).startswith("first-fit costs 3.00, and needs 2.00 hosts on average")
+
+
+def test_consolidation_saves_nothing_on_average_if_one_replication_served_fewer_vms():
+    metrics = vmplace.run(tiny(horizon=1)).metrics
+    saved = [replace(metrics, hosts_saved=n, cost_saved=n) for n in (1, 2, None)]
+    assert (mean_metrics(saved[:2]).hosts_saved, mean_metrics(saved[:2]).cost_saved) == (1.5, 1.5)
+    assert (mean_metrics(saved).hosts_saved, mean_metrics(saved).cost_saved) == (None, None)

@@ -84,3 +84,7 @@ def test_blind_ends_on_a_full_fleet_and_reports_its_draws(replay):
     assert run.stays["host"].to_list() == [0, 1, 1]
     assert run.metrics.rejected == 1
     assert run.metrics.draws_per_placement >= 5 / 3
+
+
+def test_blind_draws_once_for_each_vm_where_only_a_zero_server_is_on_offer(replay):
+    assert replay("0-1:4 2-3:4", "grand:c=1,blind=true").metrics.draws_per_placement == 1
