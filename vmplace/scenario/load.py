@@ -69,14 +69,16 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
         return source
     document, origin = _document(source, has_hosts=bool({"host", "fleet"} & set(given)))
     flags, arguments = dict(origin.flags), list(origin.arguments)
-    own_scale, original = document.get("scale", 1), None
+    own, original = {key: document[key] for key in ("scale", "hosts") if key in document}, None
     for key, value in given.items():
         flag = "--column" if key == "columns" else f"--{key.replace('_', '-')}"
         flags[_apply(document, key, value, f"{origin.name}, {flag}")] = flag
         arguments += _arguments(flag, value)
-    if "scale" in given and document.get("outage"):
+    if document.get("outage") and ("scale" in given or "host" in given):
         with suppress(ValidationError):  # The fault is named below.
-            original = Scenario.model_validate({**document, "scale": own_scale})
+            original = Scenario.model_validate({**document, "scale": 1, **own})
+    if original is not None and not set(original.hosts) <= set(document.get("hosts", ())):
+        original = None  # These are other host types, so only the numbers can be meant.
     return validated(document, Origin(origin.name, origin.text, flags, tuple(arguments)), original)
 
 
