@@ -43,6 +43,9 @@ MEASURES = {
     ),
 }
 
+_NOTABLE = 0.01
+"""A shortfall in the time for which VMs ran is mentioned if it is at least this share."""
+
 Figures = Mapping[str, Sequence[float]]
 """One figure of each replication, by policy."""
 
@@ -96,7 +99,7 @@ def rank(
             within_noise=None if ran_once else _holds_zero(spread),
             **excess_keys(metrics, bound),
         )
-        if baseline is not None and not is_greater(unserved[policy], unserved[baseline]):
+        if baseline is not None and not _served_fewer(unserved, policy, baseline):
             standing = _with_savings(standing, baseline, figures, _figures(runs, "peak"))
         standings.append(standing)
     return tuple(standings)
@@ -140,13 +143,29 @@ def _unserved(run: Run) -> float:
     return run.service.unserved
 
 
+def _served_fewer(unserved: Figures, policy: str, other: str) -> bool:
+    """Return whether a policy left more VMs unserved than another did, beyond noise.
+
+    Among many pairs some differ by chance, so the test allows for their number. With few
+    replications that would excuse even a gross shortfall, which therefore gets the plain test.
+    """
+    is_gross = mean(unserved[policy]) > 2 * mean(unserved[other])
+    return is_greater(unserved[policy], unserved[other], 1 if is_gross else _pairs(unserved))
+
+
+def _pairs(figures: Figures) -> int:
+    """Count the pairs of policies whose difference has noise."""
+    certain = sum(len(values) == 1 for values in figures.values())
+    return max(comb(len(figures), 2) - comb(certain, 2), 1)
+
+
 def _tiers(unserved: Figures) -> dict[str, int]:
     """Tier 0 has the policies that no other outserves beyond noise, and so on among the rest."""
     tiers: dict[str, int] = {}
     tier = 0
     while rest := [policy for policy in unserved if policy not in tiers]:
         for policy in rest:
-            if not any(is_greater(unserved[policy], unserved[other]) for other in rest):
+            if not any(_served_fewer(unserved, policy, other) for other in rest):
                 tiers[policy] = tier
         tier += 1
     return tiers
@@ -158,9 +177,7 @@ def _gap_interval(figures: Figures, policy: str, best: str) -> Interval | None:
     The best is picked after the runs, so any pair could have been this one. The interval is
     therefore wide enough to hold for all pairs at once, except those in which nothing is random.
     """
-    certain = sum(len(values) == 1 for values in figures.values())
-    pairs = comb(len(figures), 2) - comb(certain, 2)
-    return interval(differences(figures[policy], figures[best]), pairs)
+    return interval(differences(figures[policy], figures[best]), _pairs(figures))
 
 
 def _holds_zero(spread: Interval | None) -> bool:
@@ -191,12 +208,27 @@ def verdict(
         sentences.append("One replication cannot tell a lead from noise.")
     if fewer := [_name(standing) for standing in standings if standing.served_fewer]:
         sentences.append(f"{listed(fewer)} served fewer VMs, and so cannot win.")
-    if baseline not in (None, first.policy) and first.saving is not None:
+    sentences += _delay_sentences(standings)
+    rivals = [standing.policy for standing in standings[1:] if not standing.served_fewer]
+    if baseline in rivals and first.saving is not None:
         at_peak = "" if rank_by == "peak" else f", and {first.peak_saving:.1%} at the peak"
         sentences.append(
             f"Against {baseline}, {_name(first)} saves {first.saving:.1%} by {rank_by}{at_peak}."
         )
     return " ".join(sentences)
+
+
+def _delay_sentences(standings: Sequence[Standing]) -> list[str]:
+    """Say so if the winner pushed work past the horizon by keeping VMs waiting."""
+    first, busiest = standings[0], max(standings, key=lambda standing: standing.metrics.mean_vms)
+    waited_longer = first.metrics.mean_wait_of_all > busiest.metrics.mean_wait_of_all
+    if not waited_longer or first.metrics.mean_vms >= (1 - _NOTABLE) * busiest.metrics.mean_vms:
+        return []
+    less = share(1 - first.metrics.mean_vms / busiest.metrics.mean_vms)
+    return [
+        f"But {first.policy} kept VMs waiting longer than {busiest.policy} did, and so ran them "
+        f"for {less} less time."
+    ]
 
 
 def _alone(standing: Standing, rank_by: str) -> str:
@@ -228,6 +260,8 @@ def _lead_sentences(ahead: Lead, measure: Measure) -> list[str]:
 
 
 def _shown(value: float) -> str:
+    if 0 < value < 1:
+        return f"{value:.3g}"
     return f"{value:,.0f}" if value == int(value) else f"{value:,.{1 if value >= 10 else 2}f}"
 
 

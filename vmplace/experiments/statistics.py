@@ -72,10 +72,10 @@ def differences(values: Sequence[float], others: Sequence[float]) -> list[float]
     return [value - other for value, other in paired(values, others)]
 
 
-def is_greater(values: Sequence[float], others: Sequence[float]) -> bool:
+def is_greater(values: Sequence[float], others: Sequence[float], comparisons: int = 1) -> bool:
     """Whether the first figure is above the second beyond noise, or in their only run."""
     gaps = differences(values, others)
-    return (interval(gaps) or gaps)[0] > 0
+    return (interval(gaps, comparisons) or gaps)[0] > 0
 
 
 def mean_metrics(replications: Sequence[Metrics]) -> Metrics:
