@@ -198,3 +198,34 @@ def test_consolidation_saves_nothing_on_average_if_one_replication_served_fewer_
     saved = [replace(metrics, hosts_saved=n, cost_saved=n) for n in (1, 2, None)]
     assert (mean_metrics(saved[:2]).hosts_saved, mean_metrics(saved[:2]).cost_saved) == (1.5, 1.5)
     assert (mean_metrics(saved).hosts_saved, mean_metrics(saved).cost_saved) == (None, None)
+
+
+def test_policies_that_reject_equally_often_are_seldom_said_to_serve_fewer(made_up):
+    rng, means = np.random.default_rng(3), [[1] * 5] * 8
+    trials = [made_up(means, unserved=rng.poisson(30, (8, 5)).tolist())[0] for _ in range(100)]
+    assert sum(any(standing.served_fewer for standing in trial) for trial in trials) <= 5
+
+
+def test_a_gross_shortfall_needs_no_more_evidence_among_many_policies(made_up):
+    standings, _ = made_up([[1] * 3, *[[2] * 3] * 7], unserved=[[60, 80, 100], *[[0] * 3] * 7])
+    assert (standings[-1].policy, standings[-1].served_fewer) == ("p0", True)
+
+
+def test_a_winner_that_ran_its_vms_for_less_time_by_queueing_them_is_named(replay):
+    replay("0-100:2 0-100:2 1-:4")
+    host = {"capacity": {"cores": 4}, "count": 2, "power": {"idle": 100, "peak": 250}}
+    scenario = {"trace": {"path": "vms.csv"}, "hosts": {"h": host}, "queue": {}, "horizon": 101}
+    result = vmplace.compare(scenario, ["nova", "first-fit"], rank_by="energy")
+    assert "But nova kept VMs waiting longer than first-fit did" in result.verdict
+    assert "for 33.0% less time" in result.verdict  # 201 VM-seconds against 300.
+
+
+def test_no_saving_is_stated_in_words_against_a_baseline_that_served_fewer(replay):
+    replay("0-1:2 0-1:2 0.5-9:4")
+    result = vmplace.compare("vms.csv", "first-fit", baseline="nova", host="cores=4,count=2")
+    assert "saves" not in result.verdict
+
+
+def test_vms_that_the_window_lacks_through_the_warmup_are_warned_of(replay):
+    (warning,) = replay("0-:3 0-:3 0-:3 60-70:1", host="cores=4,count=1", warmup=50).warnings
+    assert "would have run in the measured window (2 VMs under first-fit)" in warning

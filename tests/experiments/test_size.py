@@ -82,7 +82,7 @@ def test_a_vm_that_is_still_queued_never_counts_as_a_wait_of_0(cli):
     assert size.one_fewer.mean_wait > 0
     shown = cli("size", "s.toml", "--policy=first-fit", "--max-wait=1d").out
     assert "still queued" in shown
-    assert "missed (1 VM never ran)" in shown
+    assert "missed (1 VM still waiting after 8 more horizons)" in shown
 
 
 @pytest.mark.parametrize(
@@ -287,3 +287,20 @@ def test_no_fleet_passes_by_leaving_vms_out_of_the_count(replay):
     assert vmplace.size(patient, "gss", max_rejected=0, host="cores=8").sizes[0].hosts == 2
     with pytest.raises(vmplace.InputError, match="no VM arrives in the measured window"):
         vmplace.size("vms.csv", "gss", max_rejected=0, host="cores=8", warmup=5)
+
+
+def test_vms_that_fit_no_host_do_not_shorten_the_mean_wait():
+    scenario = scenario_of("0+100:4 0+100:4 " + "0+100:8 " * 3, queue={})
+    size = size_of(scenario, max_wait=20)
+    assert (size.hosts, size.one_fewer.mean_wait) == (2, 50)
+
+
+def test_an_outage_stays_with_its_host_type_when_a_flag_gives_the_same_types():
+    hosts = {
+        "small": {"capacity": {"cores": 4}, "count": 2},
+        "big": {"capacity": {"cores": 16}, "count": 1},
+    }
+    scenario = scenario_of("0+:16", hosts=hosts, outage=[{"at": 10, "hosts": 2}], horizon=100)
+    given = ["name=small,cores=4,count=3", "name=big,cores=16,count=1"]
+    assert vmplace.run(scenario, "first-fit", host=given).metrics.lost == 1
+    assert vmplace.load_scenario(scenario, host="cores=16,count=3").outage[0].hosts == range(2, 3)

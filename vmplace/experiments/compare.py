@@ -7,7 +7,12 @@ from typing import Any
 
 from vmplace.experiments.bound import bound_cells
 from vmplace.experiments.cells import Cell, Work
-from vmplace.experiments.drift import backlog_warning, drift_warning, unopened_warnings
+from vmplace.experiments.drift import (
+    backlog_warning,
+    drift_warning,
+    unopened_warnings,
+    warmup_loss_warning,
+)
 from vmplace.experiments.lineup import check_lineup, lineup_warnings
 from vmplace.experiments.ranking import MEASURES, rank, verdict
 from vmplace.experiments.statistics import mean
@@ -108,6 +113,7 @@ def reviewed(
         *lineup_warnings(workload, policies),
         drift_warning(workload, by_policy),
         backlog_warning(by_policy),
+        warmup_loss_warning(by_policy),
         *unopened_warnings(workload, by_policy),
     ]
     return Setting.of(workload).warned(list(filter(None, warnings)))

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from vmplace.experiments.statistics import standard_error
-from vmplace.model.errors import listed
+from vmplace.model.errors import counted, listed
 from vmplace.model.packing import Packing
 from vmplace.results.run import Run
 from vmplace.workload.lifetimes import distribution_of
@@ -50,6 +50,21 @@ def backlog_warning(by_policy: Sequence[Sequence[Run]]) -> str | None:
     return (
         f"many VMs are still queued at the end ({', '.join(long)}). If the fleet is overloaded, "
         "waits grow with the horizon and never settle."
+    )
+
+
+def warmup_loss_warning(by_policy: Sequence[Sequence[Run]]) -> str | None:
+    """Warn of the VMs that the window lacks because they were turned away before it began."""
+    losses = []
+    for runs in by_policy:
+        if missed := fmean(run.service.missed_in_warmup for run in runs if run.service):
+            losses.append(f"{counted(missed, 'VM')} under {runs[0].policy}")
+    if not losses:
+        return None
+    return (
+        "some VMs were turned away during the warm-up, and would have run in the measured window "
+        f"({listed(losses, 20)}). They count as unserved, but not in the rejected share, and the "
+        "window shows too few hosts."
     )
 
 

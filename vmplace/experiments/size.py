@@ -100,6 +100,19 @@ def _limit(flag: str, read: Callable[[object], float], value: object) -> float |
     return limit
 
 
+@dataclass
+class _VMCounts:
+    """How many VMs one replication has, whatever the policy."""
+
+    vms: int
+    arrivals: int = 0
+    """Those that arrive in the window."""
+    too_large: int = 0
+    """Those that would live in the window, and fit no host."""
+    too_large_arrivals: int = 0
+    """Those that arrive in the window, and fit no host."""
+
+
 class _Fleets:
     """One workload, with any number of hosts of one type, and what holds for every policy."""
 
@@ -161,32 +174,37 @@ class _Fleets:
     @property
     def most_vms(self) -> int:
         """The most VMs that any replication has."""
-        return max(vms for vms, _, _ in self._counts)
+        return max(each.vms for each in self._counts)
 
     @property
     def has_arrivals(self) -> bool:
-        return any(arrivals for _, arrivals, _ in self._counts)
+        return any(each.arrivals for each in self._counts)
 
     @property
     def hopeless(self) -> bool:
         """Whether the VMs that fit no host are enough to miss the target at any size."""
-        shares = [too_large / max(vms, 1) for vms, _, too_large in self._counts]
+        shares = [each.too_large / max(each.vms, 1) for each in self._counts]
         return self.target.max_rejected is not None and mean(shares) > self.target.max_rejected
 
+    def too_large_arrivals(self, replication: int) -> int:
+        return self._counts[replication % len(self._counts)].too_large_arrivals
+
     @cached_property
-    def _counts(self) -> list[tuple[int, int, int]]:
-        """For each replication: its VMs, the window's arrivals, and its VMs that fit nowhere."""
-        workload, counts = self.given, []
+    def _counts(self) -> list[_VMCounts]:
+        """The counts of each replication."""
+        workload, every = self.given, []
         warmup, placeable = workload.window.warmup, np.array(self._placeable(workload))
         for replication in range(workload.scenario.replications if workload.random else 1):
-            vms, arrivals, too_large = len(workload.initial_vms(replication)), 0, 0
+            counts = _VMCounts(vms=len(workload.initial_vms(replication)))
             for batch in workload.requests(replication):
                 in_window = (batch.departure > batch.arrival) & (batch.departure > warmup)
-                vms += len(batch)
-                arrivals += int(np.count_nonzero(in_window & (batch.arrival >= warmup)))
-                too_large += int(np.count_nonzero(in_window & ~placeable[batch.type]))
-            counts.append((vms, arrivals, too_large))
-        return counts
+                arrives, too_large = in_window & (batch.arrival >= warmup), ~placeable[batch.type]
+                counts.vms += len(batch)
+                counts.arrivals += int(np.count_nonzero(arrives))
+                counts.too_large += int(np.count_nonzero(in_window & too_large))
+                counts.too_large_arrivals += int(np.count_nonzero(arrives & too_large))
+            every.append(counts)
+        return every
 
     def _with_hosts(self, hosts: int) -> Scenario:
         document = document_of(self._scenario)
@@ -205,7 +223,7 @@ class _Outcome:
     def __init__(self, hosts: int, runs: Sequence[Run], fleets: _Fleets) -> None:
         target, services = fleets.target, [run.service for run in runs if run.service]
         unserved = [service.unserved / max(service.vms, 1) for service in services]
-        waits = list(map(_mean_wait, runs, services))
+        waits = [_mean_wait(run, fleets.too_large_arrivals(run.replication)) for run in runs]
         stranded = mean([service.stranded for service in services])
         limits = ((unserved, target.max_rejected), (waits, target.max_wait))
         self._judged = [(values, limit) for values, limit in limits if limit is not None]
@@ -251,8 +269,12 @@ def _share_interval(
     return low, min(high, 1.0)
 
 
-def _mean_wait(run: Run, service: Service) -> float:
-    return run.metrics.mean_wait_of_all + service.later_wait / max(service.waits, 1)
+def _mean_wait(run: Run, too_large: int) -> float:
+    """Return the mean wait without the VMs that fit no host, which are turned away at once."""
+    assert run.service is not None  # Only a run that was loaded has none.
+    waits, mean_of_all = run.service.waits, run.metrics.mean_wait_of_all
+    of_all = mean_of_all + run.service.later_wait / max(waits, 1)
+    return of_all * (waits / max(waits - too_large, 1))
 
 
 class _Search:
@@ -472,7 +494,7 @@ def _verdict(searches: Sequence[_Search], fleets: _Fleets) -> str:
     if hopeless := [s.policy.name for s in searches if s.answer is None and s.is_proven]:
         sentences.append(
             f"No number of these hosts meets the target under {listed(hopeless, 20)}: what is left "
-            "comes from something else, such as boot time or VMs too large for this type."
+            "comes from something else, such as an outage, boot time, or VMs too large for them."
         )
     sentences += [
         f"Under {search.policy.name} the search gave up, after "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from vmplace.emulator.emulation import OVERTIME
 from vmplace.model.errors import counted, listed
 from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Comparison, Standing
@@ -211,9 +212,11 @@ def sweep_rows(sweep: Sweep) -> list[Row]:
 
 
 def sizing_rows(sizing: Sizing) -> list[Row]:
+    always_unserved = any(size.trials[-1].unserved_share for size in sizing.sizes)
+
     def row(policy: str, role: str, trial: Trial) -> Row:
         cells = {"policy": policy, "fleet": role, "hosts": figure(trial.hosts)}
-        if sizing.max_rejected is not None:
+        if sizing.max_rejected is not None or always_unserved:
             shares = (trial.unserved_share, trial.unserved_share_ci)
             cells["unserved"] = _with_range(*shares, "{:.3%}".format)
         if sizing.max_wait is not None:
@@ -222,7 +225,8 @@ def sizing_rows(sizing: Sizing) -> list[Row]:
             cells["still queued"] = figure(trial.still_queued)
         noise = " (within noise)" if trial.within_noise else ""
         if trial.stranded:
-            noise = f" ({counted(trial.stranded, 'VM')} never ran)"
+            stranded = counted(trial.stranded, "VM")
+            noise = f" ({stranded} still waiting after {OVERTIME} more horizons)"
         return cells | {"target": ("met" if trial.meets else "missed") + noise}
 
     rows = []

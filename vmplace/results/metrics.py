@@ -71,6 +71,8 @@ class Service:
     """The window's `arrivals`, and every other VM that is counted as unserved."""
     unserved: int
     """The VMs that would have run in the window, and were rejected, lost or left in the queue."""
+    missed_in_warmup: int
+    """Of those, the ones that were turned away before the window began."""
     waits: int
     """How many VMs `mean_wait_of_all` is the mean of."""
     most_hosts: list[int]

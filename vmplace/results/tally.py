@@ -77,6 +77,8 @@ class Tally:
         arrived = np.where(is_rejected, unplaced["time"], unplaced["first_start"]) >= warmup
         self._in_window["unserved"] += int(np.count_nonzero(unserved))
         self._in_window["unserved others"] += int(np.count_nonzero(unserved & ~arrived))
+        early = unserved & (unplaced["time"] < warmup)
+        self._in_window["missed in warm-up"] += int(np.count_nonzero(early))
         rejected = unplaced[is_rejected]
         self._rejected_by_type.update(rejected["type"].astype(np.int64).tolist())
         self._rejected_by_shortage.update(rejected["short"].astype(np.int64).tolist())
@@ -141,6 +143,7 @@ class Tally:
         return Service(
             vms=arrivals + window["unserved others"],
             unserved=window["unserved"],
+            missed_in_warmup=window["missed in warm-up"],
             waits=arrivals + self._waits.others,
             most_hosts=(self.occupied.highest + self._down.highest).tolist(),
         )
