@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 import vmplace
-from vmplace.scenario import units
 from vmplace.scenario.shipped import shipped_scenarios
+from vmplace.text import units
 
 GOOD = """horizon = 20
 policies = ["grand"]

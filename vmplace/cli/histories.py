@@ -8,7 +8,8 @@ from typer import Argument, Option
 
 import vmplace
 from vmplace.cli import options
-from vmplace.model.errors import InputError, counted, listed
+from vmplace.model.errors import InputError
+from vmplace.text.wording import counted, listed
 
 if TYPE_CHECKING:
     import polars as pl
@@ -28,7 +29,7 @@ def host(
 ) -> None:
     """Show each VM that came to a host or left it."""
     from vmplace.cli.terminal import naming, say
-    from vmplace.results.wording import figure, share
+    from vmplace.text.wording import figure, share
 
     run = _saved_run(folder, policy)
     with naming(folder):
@@ -154,7 +155,7 @@ def _saved_run(folder: Path, policy: str | None) -> "Run":
 
 
 def _policy(run: "Run") -> str:
-    from vmplace.results.wording import in_prose
+    from vmplace.text.wording import in_prose
 
     return in_prose(run.policy, run.foresight)
 
@@ -167,7 +168,7 @@ def _print_json(run: "Run", **content: object) -> None:
 
 def _print_table(run: "Run", table: "pl.DataFrame") -> None:
     from vmplace.cli.terminal import print_table, say
-    from vmplace.results.wording import instants
+    from vmplace.text.wording import instants
 
     if table.is_empty():
         return

@@ -31,7 +31,7 @@ def inspect(
 
 def _show(facts: dict[str, Any]) -> None:
     from vmplace.cli.terminal import print_table, say
-    from vmplace.results.wording import figure, share, span
+    from vmplace.text.wording import figure, share, span
 
     def demand(key: str) -> str:
         amounts = (f"{name} {figure(value)}" for name, value in facts[f"{key}_demand"].items())

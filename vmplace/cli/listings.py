@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
+from vmplace.text.wording import suggest
 
 
 def scenarios(

@@ -1,13 +1,13 @@
 """A result, as text."""
 
 from vmplace.cli.terminal import print_table, say
-from vmplace.model.errors import counted
 from vmplace.report import rows
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
 from vmplace.results.saving import Result
 from vmplace.results.sizing import Sizing
 from vmplace.results.sweep import Sweep
+from vmplace.text.wording import counted
 
 
 def show(result: Result) -> None:

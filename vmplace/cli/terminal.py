@@ -12,7 +12,7 @@ from time import monotonic
 from rich.cells import cell_len
 
 from vmplace.model.errors import InputError
-from vmplace.results.wording import harmless
+from vmplace.text.wording import harmless
 
 _QUIET_SECONDS = 2
 _SECONDS_BETWEEN_LINES = 10

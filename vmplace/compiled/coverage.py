@@ -1,7 +1,6 @@
 """What the compiled engine can run. Asking does not load numba."""
 
 from vmplace.model.configurations import TooManyConfigurationsError, feasible_counts
-from vmplace.model.errors import listed
 from vmplace.model.limits import CONFIGURATIONS
 from vmplace.model.packing import Packing
 from vmplace.policies.classical import FirstFit
@@ -11,6 +10,7 @@ from vmplace.policies.policy import Policy
 from vmplace.policies.scan import Scan
 from vmplace.policies.scored import Scored
 from vmplace.policies.zero_servers import OfState
+from vmplace.text.wording import listed
 from vmplace.workload.workload import Workload
 
 

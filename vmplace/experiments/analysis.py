@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from vmplace.model.configurations import Configuration, TooManyConfigurationsError, named
-from vmplace.model.errors import listed
 from vmplace.model.packing import Packing
 from vmplace.scenario.resolve import initial_hosts
 from vmplace.scenario.schema import Scenario
+from vmplace.text.wording import listed
 from vmplace.theory.optimum import Optimum
 from vmplace.theory.system import System, countable
 from vmplace.workload.workload import Workload

@@ -16,12 +16,13 @@ from vmplace.experiments.drift import (
 from vmplace.experiments.lineup import check_lineup, lineup_warnings
 from vmplace.experiments.ranking import MEASURES, rank, verdict
 from vmplace.experiments.statistics import mean
-from vmplace.model.errors import InputError, listed, suggest
+from vmplace.model.errors import InputError
 from vmplace.policies.policy import Policy
 from vmplace.results.bound import Bound
 from vmplace.results.comparison import Comparison, Failure
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
+from vmplace.text.wording import listed, suggest
 from vmplace.workload.workload import Workload
 
 

@@ -7,9 +7,9 @@ from statistics import fmean
 import numpy as np
 
 from vmplace.experiments.statistics import standard_error
-from vmplace.model.errors import counted, listed
 from vmplace.model.packing import Packing
 from vmplace.results.run import Run
+from vmplace.text.wording import counted, listed
 from vmplace.workload.lifetimes import distribution_of
 from vmplace.workload.workload import Workload
 

@@ -8,13 +8,14 @@ from itertools import product
 from math import isfinite, prod
 from typing import Any
 
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.model.limits import POINTS
 from vmplace.policies.parameters import literal
 from vmplace.results.sweep import Value
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Scenario
+from vmplace.text.wording import suggest
 
 Axes = dict[str, tuple[Value, ...]]
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from vmplace.model.arrays import Floats
-from vmplace.model.errors import counted
 from vmplace.model.packing import Packing
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.writing import table_of, value_of
+from vmplace.text.wording import counted
 from vmplace.workload.demand import changes_of
 from vmplace.workload.prepare import announced, with_fleet
 from vmplace.workload.replayed import Replayed, replay

@@ -7,7 +7,7 @@ from vmplace.policies.fitting import FEW_TYPES
 from vmplace.policies.naming import policy_named
 from vmplace.policies.policy import Policy
 from vmplace.scenario.schema import Scenario
-from vmplace.scenario.units import find_resource
+from vmplace.text.units import find_resource
 from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
 

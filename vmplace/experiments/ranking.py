@@ -15,12 +15,11 @@ from vmplace.experiments.statistics import (
     mean_metrics,
     saving,
 )
-from vmplace.model.errors import counted, listed
 from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Standing
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
-from vmplace.results.wording import Interval, in_prose, share
+from vmplace.text.wording import Interval, counted, in_prose, listed, share
 
 
 @dataclass(frozen=True)

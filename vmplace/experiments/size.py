@@ -25,17 +25,17 @@ from vmplace.experiments.compare import cells_of, is_random
 from vmplace.experiments.lineup import check_lineup, lineup, lineup_warnings
 from vmplace.experiments.running.runner import Runner
 from vmplace.experiments.statistics import is_greater, mean, skewed_interval
-from vmplace.model.errors import InputError, counted, listed, suggest
+from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
 from vmplace.policies.policy import Policy
 from vmplace.results.metrics import Service
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
 from vmplace.results.sizing import Size, Sizing, Trial
-from vmplace.results.wording import Interval, in_prose
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
-from vmplace.scenario.units import duration, share
+from vmplace.text.units import duration, share
+from vmplace.text.wording import Interval, counted, in_prose, listed, suggest
 from vmplace.workload.prepare import prepare, with_fleet
 from vmplace.workload.workload import Workload
 

@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 from typing import Any
 
 from vmplace.results.metrics import Metrics
-from vmplace.results.wording import Interval
+from vmplace.text.wording import Interval
 
 
 def interval(values: Sequence[float], comparisons: int = 1) -> Interval | None:

@@ -7,11 +7,12 @@ from vmplace.experiments.compare import Contest, first_error
 from vmplace.experiments.grid import axes_of, parameters_at, points_of, scenario_at
 from vmplace.experiments.lineup import lineup, name_of
 from vmplace.experiments.running.runner import Runner
-from vmplace.model.errors import InputError, listed
+from vmplace.model.errors import InputError
 from vmplace.policies.naming import stem_of, with_parameters
 from vmplace.policies.policy import Policy
 from vmplace.results.sweep import Point, Sweep, Value
 from vmplace.scenario.schema import Scenario
+from vmplace.text.wording import listed
 from vmplace.workload.prepare import Shelf
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from vmplace.model.digests import digest_of
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.policies import classical, foresight, grand, greedy, production
 from vmplace.policies.choosers import Chooser
 from vmplace.policies.functions import failure
@@ -17,6 +17,7 @@ from vmplace.policies.parameters import check_names, literal, parameters_of
 from vmplace.policies.policy import Policy
 from vmplace.policies.scored import Scored
 from vmplace.scenario.load import pairs
+from vmplace.text.wording import suggest
 
 BUILT_IN: dict[str, Callable[..., Policy]] = {
     "grand": grand.grand,

@@ -7,8 +7,9 @@ from typing import Any, ParamSpec, TypeVar
 
 from pydantic import ConfigDict, ValidationError, validate_call
 
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.scenario.load import explain
+from vmplace.text.wording import suggest
 
 P = ParamSpec("P")
 T = TypeVar("T")

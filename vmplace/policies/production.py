@@ -9,11 +9,11 @@ from pydantic import Field
 
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.catalog import Catalog
-from vmplace.model.errors import listed
 from vmplace.policies.parameters import checked
 from vmplace.policies.policy import Policy
 from vmplace.policies.scan import CPU, RAM, Hardware, Scan, Scene, nth_best, used
-from vmplace.scenario.units import find_resource
+from vmplace.text.units import find_resource
+from vmplace.text.wording import listed
 
 Pair = tuple[Ints, Ints]
 

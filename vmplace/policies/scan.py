@@ -17,7 +17,7 @@ from vmplace.model.fleet import Fleet
 from vmplace.model.packing import Packing
 from vmplace.model.requests import Request
 from vmplace.policies.policy import Choose, Policy, tie_margin
-from vmplace.scenario.units import find_resource
+from vmplace.text.units import find_resource
 
 CPU, RAM = 0, 1
 

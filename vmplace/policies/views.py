@@ -7,12 +7,12 @@ from operator import sub
 from typing import Any, ClassVar, NamedTuple
 
 from vmplace.model.configurations import Configuration
-from vmplace.model.errors import suggest
 from vmplace.model.fleet import Fleet
 from vmplace.model.loads import Load
 from vmplace.model.packing import Packing, Units
 from vmplace.model.requests import NO_GROUP, Request
 from vmplace.policies.fitting import fitting_hosts
+from vmplace.text.wording import suggest
 
 
 class Amounts(tuple[float, ...]):

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from vmplace.emulator.emulation import OVERTIME
-from vmplace.model.errors import counted, listed
 from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.metrics import Metrics
@@ -11,7 +10,16 @@ from vmplace.results.run import Run
 from vmplace.results.setting import Setting
 from vmplace.results.sizing import Sizing, Trial
 from vmplace.results.sweep import Sweep
-from vmplace.results.wording import Interval, figure, in_label, share, span, with_interval
+from vmplace.text.wording import (
+    Interval,
+    counted,
+    figure,
+    in_label,
+    listed,
+    share,
+    span,
+    with_interval,
+)
 
 Row = dict[str, str]
 

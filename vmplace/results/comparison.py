@@ -5,13 +5,13 @@ from typing import Any
 
 import polars as pl
 
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.results.bound import Bound, bound_keys
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
 from vmplace.results.setting import Setting
 from vmplace.results.tables import Tabular, flat_table
-from vmplace.results.wording import Interval
+from vmplace.text.wording import Interval, suggest
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
-from vmplace.model.errors import InputError, listed
+from vmplace.model.errors import InputError
+from vmplace.text.wording import listed
 
 MANIFEST = "result.json"
 """Written last, and lists the other files. A folder without it holds no result."""

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from vmplace.model.configurations import Configuration
-from vmplace.results.wording import harmless
+from vmplace.text.wording import harmless
 
 
 def graphml_of(graph: "nx.DiGraph[Configuration]") -> bytes:

@@ -15,7 +15,7 @@ from vmplace.results.history import History
 from vmplace.results.metrics import Metrics, Service
 from vmplace.results.setting import Setting
 from vmplace.results.tables import Tabular, flat_table
-from vmplace.scenario.units import duration
+from vmplace.text.units import duration
 
 if TYPE_CHECKING:
     import networkx as nx

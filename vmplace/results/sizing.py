@@ -7,7 +7,7 @@ import polars as pl
 
 from vmplace.results.setting import Setting
 from vmplace.results.tables import Tabular, flat_table
-from vmplace.results.wording import Interval
+from vmplace.text.wording import Interval
 
 
 @dataclass(frozen=True, kw_only=True)

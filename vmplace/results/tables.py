@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from vmplace.results.wording import figure
+from vmplace.text.wording import figure
 
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 

@@ -16,7 +16,7 @@ from vmplace.results.counts import HostCount
 from vmplace.results.metrics import Metrics, Service
 from vmplace.results.records import Began, Ended, Entries, Fate, Rows, State
 from vmplace.results.waits import Waits
-from vmplace.scenario.units import exact
+from vmplace.text.units import exact
 
 _IS_POWERED = np.array([state not in (State.OFF, State.FAILED) for state in State], np.int64)
 

@@ -8,9 +8,10 @@ import polars as pl
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Clock, Window, exact_sums
 from vmplace.model.configurations import Configuration
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.model.limits import SAMPLES
 from vmplace.results.history import History
+from vmplace.text.wording import suggest
 
 
 def check_host(history: History, host: int) -> None:

@@ -13,8 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from vmplace.model.errors import suggest
-from vmplace.scenario import units
+from vmplace.text import units
+from vmplace.text.wording import suggest
 
 Number = TypeVar("Number", float, int, Fraction)
 

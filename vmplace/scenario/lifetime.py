@@ -4,8 +4,8 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from vmplace.model.errors import suggest
 from vmplace.scenario.fields import Duration, Positive, ProblemError, Table, Time, Weight
+from vmplace.text.wording import suggest
 
 _KEYS = {
     "exponential": ("mean",),

@@ -12,15 +12,16 @@ from typing import Any, TypedDict, Unpack
 
 from pydantic import ValidationError
 
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.scenario.fields import ProblemError
 from vmplace.scenario.operating import with_same_outages
 from vmplace.scenario.origin import UNNAMED, Origin, Place
 from vmplace.scenario.resolve import NO_SCALE_ON_TRACE, check
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.shipped import shipped_scenarios
-from vmplace.scenario.text import marked_encoding
 from vmplace.scenario.trace import Trace
+from vmplace.text.encodings import marked_encoding
+from vmplace.text.wording import suggest
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 HostSpec = str | Mapping[str, float | str]

@@ -6,12 +6,12 @@ from fractions import Fraction
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog, HostType, VMType
 from vmplace.model.clock import LONGEST_RUN, SHORTEST_RUN, Clock, Window
-from vmplace.model.errors import suggest
 from vmplace.model.packing import Packing
 from vmplace.scenario.operating import check_event_counts, check_operations
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Scenario
-from vmplace.scenario.units import exact
+from vmplace.text.units import exact
+from vmplace.text.wording import suggest
 
 NO_SCALE_ON_TRACE = (
     "a trace cannot be scaled. `vmplace inspect --fit` turns one into a scenario that can"

@@ -7,9 +7,9 @@ from zoneinfo import available_timezones
 
 from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
-from vmplace.model.errors import suggest
 from vmplace.scenario.fields import Table, Whole
-from vmplace.scenario.units import SECONDS_IN
+from vmplace.text.units import SECONDS_IN
+from vmplace.text.wording import suggest
 
 
 def _as_text(value: object) -> object:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeVar
 
-from vmplace.model.errors import listed
 from vmplace.model.packing import TOLERANCE, Packing
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
+from vmplace.text.wording import listed
 from vmplace.workload.generated import generate
 from vmplace.workload.replayed import replay
 from vmplace.workload.traces.nodes import read_fleet

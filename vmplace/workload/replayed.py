@@ -7,11 +7,11 @@ import numpy as np
 
 from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import Catalog
-from vmplace.model.errors import counted, listed
 from vmplace.model.packing import Packing
 from vmplace.model.requests import NO_GROUP, Outlook, Requests
 from vmplace.scenario.resolve import catalog_of, window_of
 from vmplace.scenario.schema import Scenario
+from vmplace.text.wording import counted, listed
 from vmplace.workload.traces.reader import VMTable
 from vmplace.workload.workload import CHUNK, Workload
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from vmplace.compiled.coverage import beyond_policy, beyond_workload
 from vmplace.experiments.cells import Cell, Work
-from vmplace.model.errors import InputError, listed, suggest
+from vmplace.model.errors import InputError
+from vmplace.text.wording import listed, suggest
 
 log = logging.getLogger("vmplace")
 

@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.report.figures.style import (
     COLOURS,
     DASHES,
@@ -24,7 +24,7 @@ from vmplace.report.fluid import fluid_path
 from vmplace.report.rows import NAMES, shown_name
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run
-from vmplace.results.wording import figure
+from vmplace.text.wording import figure, suggest
 
 
 def entrants(result: Run | Comparison) -> Sequence[Run | Standing]:

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from vmplace.report.figures.policies import named_metric
 from vmplace.report.figures.style import COLOURS, DASHES, MUTED, drawing, key, label
 from vmplace.results.sweep import Sweep, Value, described
-from vmplace.results.wording import in_label
-from vmplace.scenario import units
+from vmplace.text import units
+from vmplace.text.wording import in_label
 
 MOST_CURVES = 14
 

@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from vmplace.model.arrays import Floats
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.report.figures.policies import first_runs
 from vmplace.report.figures.style import ALARM, COLOURS, FAINT, INK, drawing, key, label, name_rows
 from vmplace.report.rows import shown_name
 from vmplace.report.snapshots import snapshots
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
+from vmplace.text.wording import suggest
 
 _BANDS = {
     "over 90%": "#0b4f7c",

@@ -3,12 +3,11 @@
 from collections import Counter
 
 from vmplace.experiments.ranking import MEASURES, lead
-from vmplace.model.errors import counted, listed
 from vmplace.results.bound import excess_keys
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run
 from vmplace.results.sweep import Point, Sweep
-from vmplace.results.wording import figure, in_prose, share
+from vmplace.text.wording import counted, figure, in_prose, listed, share
 
 _WHEN = {"mean": "on average", "peak": "at the peak"}
 _AMOUNT = {"cost": "costs {}", "energy": "uses {} kWh"}

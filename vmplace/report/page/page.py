@@ -4,7 +4,6 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from vmplace.model.errors import counted
 from vmplace.report import rows
 from vmplace.report.page.answer import answer, sweep_answer
 from vmplace.report.page.repeat import command
@@ -14,6 +13,7 @@ from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.sweep import Sweep
 from vmplace.scenario.writing import toml_of
+from vmplace.text.wording import counted
 
 _LONGEST_SCENARIO = 200_000
 

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from vmplace.model.errors import counted
 from vmplace.report.figures.hosts import STATE_COLOURS, type_colours
 from vmplace.report.figures.style import FALLBACK
 from vmplace.report.rows import shown_name
 from vmplace.report.timeline import in_lanes, spells
 from vmplace.results.run import Run, history_of
-from vmplace.results.wording import harmless, unit_of_time
+from vmplace.text.wording import counted, harmless, unit_of_time
 
 _BYTES = 1_800_000
 _BYTES_A_STAY = 36

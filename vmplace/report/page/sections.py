@@ -8,7 +8,6 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from vmplace.model.errors import counted, listed
 from vmplace.report import rows
 from vmplace.report.figures import graph, hosts, policies, sweeps, waste
 from vmplace.report.figures.style import picture
@@ -18,7 +17,7 @@ from vmplace.results.comparison import Comparison
 from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run, flows_of
 from vmplace.results.sweep import Sweep
-from vmplace.results.wording import share
+from vmplace.text.wording import counted, listed, share
 
 _NARROW, _WIDE = 4.6, 9.8
 """Inches. A wide figure is drawn in both widths, so that its text can be read on a phone."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from vmplace.model.errors import InputError, listed, suggest
+from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
+from vmplace.text.wording import listed, suggest
 from vmplace.workload.traces.columns import Column, Header, likeness
 from vmplace.workload.traces.rows import Rows
 from vmplace.workload.traces.sheet import Sheet

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from vmplace.model.errors import InputError, listed, suggest
-from vmplace.scenario.units import SECONDS_IN, kind_of, size_units
+from vmplace.model.errors import InputError
+from vmplace.text.units import SECONDS_IN, kind_of, size_units
+from vmplace.text.wording import listed, suggest
 
 
 def _times(stems: str) -> list[str]:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import polars as pl
 
-from vmplace.model.errors import InputError, listed
+from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
+from vmplace.text.wording import listed
 from vmplace.workload.traces.sheet import Sheet, frame_sheet
 
 _RESOURCES = ("core", "memory", "hdd", "ssd", "nic")

@@ -13,7 +13,7 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
-from vmplace.scenario.text import marked_encoding
+from vmplace.text.encodings import marked_encoding
 from vmplace.workload.traces.files import File
 from vmplace.workload.traces.sheet import HEAD, Sheet
 

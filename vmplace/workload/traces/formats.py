@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from vmplace.model.errors import counted
+from vmplace.text.wording import counted
 from vmplace.workload.traces.columns import NAMES
 from vmplace.workload.traces.rows import Rows
 from vmplace.workload.traces.sheet import Sheet

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from vmplace.model.errors import InputError, suggest
+from vmplace.model.errors import InputError
 from vmplace.scenario.trace import Trace
-from vmplace.scenario.units import kind_of
+from vmplace.text.units import kind_of
+from vmplace.text.wording import suggest
 from vmplace.workload.traces.cells import Table, find_table
 from vmplace.workload.traces.columns import NAMES, Header
 from vmplace.workload.traces.formats import PLAIN, PUBLIC, Format

@@ -9,10 +9,11 @@ import polars as pl
 
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.catalog import VMType
-from vmplace.model.errors import InputError, counted, listed, suggest
+from vmplace.model.errors import InputError
 from vmplace.model.limits import VM_TYPES
 from vmplace.model.requests import NO_GROUP
 from vmplace.scenario.trace import Trace
+from vmplace.text.wording import counted, listed, suggest
 from vmplace.workload.traces.cells import gather
 from vmplace.workload.traces.columns import NAMES, TIME_ROLES, units_for
 from vmplace.workload.traces.containers import sheets_of

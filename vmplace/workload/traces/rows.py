@@ -6,7 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from vmplace.model.errors import InputError, counted
+from vmplace.model.errors import InputError
+from vmplace.text.wording import counted
 from vmplace.workload.traces.columns import Column
 
 _LISTED = 20

@@ -6,7 +6,7 @@ from contextlib import suppress
 import polars as pl
 
 from vmplace.model.limits import VM_TYPES
-from vmplace.scenario.units import amount
+from vmplace.text.units import amount
 from vmplace.workload.traces.dates import each_distinct
 from vmplace.workload.traces.rows import Rows
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.scenario.trace import Trace
-from vmplace.scenario.units import NUMBER, SECONDS_IN
+from vmplace.text.units import NUMBER, SECONDS_IN
 from vmplace.workload.traces import dates
 from vmplace.workload.traces.rows import Rows
 

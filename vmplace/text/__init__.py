@@ -1,0 +1,1 @@
+"""Numbers and names as people write and read them. Every other package may use this one."""
