@@ -5,7 +5,7 @@ import pytest
 
 import vmplace
 from tests.examples import LIFETIMES, tiny
-from vmplace.scenario.lifetime import Lifetime
+from vmplace.scenario.schema import Lifetime
 from vmplace.workload.lifetimes import distribution_of
 
 

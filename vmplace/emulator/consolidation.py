@@ -18,13 +18,13 @@ from vmplace.model.arrays import Floats, Ints
 from vmplace.model.loads import Load
 from vmplace.model.packing import TOLERANCE
 from vmplace.results.records import Began, Ended
-from vmplace.scenario import operations
+from vmplace.scenario import schema
 
 _NO_TARGET = -1.0
 
 
 class Consolidation:
-    def __init__(self, controller: Controller, rules: operations.Consolidation) -> None:
+    def __init__(self, controller: Controller, rules: schema.Consolidation) -> None:
         self._controller, self._env, self._fleet = controller, controller.env, controller.fleet
         self._rules = rules
         self._most = cache(self._fleet.packing.most)

@@ -16,7 +16,7 @@ from vmplace.emulator.ledger import Ledger
 from vmplace.emulator.vm import VM
 from vmplace.model.fleet import Fleet
 from vmplace.results.records import Fate
-from vmplace.scenario import operations
+from vmplace.scenario import schema
 
 
 class Queue:
@@ -25,7 +25,7 @@ class Queue:
         env: Environment,
         fleet: Fleet,
         ledger: Ledger,
-        rules: operations.Queue,
+        rules: schema.Queue,
         by_group: bool,
         place: Callable[[VM], bool],
         turn_away: Callable[[VM], None],

@@ -17,9 +17,8 @@ from vmplace.scenario.fields import ProblemError
 from vmplace.scenario.operating import with_same_outages
 from vmplace.scenario.origin import UNNAMED, Origin, Place
 from vmplace.scenario.resolve import NO_SCALE_ON_TRACE, check
-from vmplace.scenario.schema import Scenario
+from vmplace.scenario.schema import Scenario, Trace
 from vmplace.scenario.shipped import shipped_scenarios
-from vmplace.scenario.trace import Trace
 from vmplace.text.encodings import marked_encoding
 from vmplace.text.wording import suggest
 

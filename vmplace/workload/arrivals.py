@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.clock import Clock
-from vmplace.scenario.arrivals import Batch, Profile
+from vmplace.scenario.schema import Batch, Profile
 from vmplace.workload.lifetimes import Distribution
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from vmplace.model.arrays import Floats
-from vmplace.scenario.lifetime import Lifetime
+from vmplace.scenario.schema import Lifetime
 
 Draw = Callable[[Generator, int], Floats]
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
-from vmplace.scenario.trace import Trace
+from vmplace.scenario.schema import Trace
 from vmplace.workload.traces.database import database_sheets
 from vmplace.workload.traces.delimited import lines_of, text_sheets, to_utf8
 from vmplace.workload.traces.files import File

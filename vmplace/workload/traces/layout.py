@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from vmplace.model.errors import InputError
-from vmplace.scenario.trace import Trace
+from vmplace.scenario.schema import Trace
 from vmplace.text.units import kind_of
 from vmplace.text.wording import suggest
 from vmplace.workload.traces.cells import Table, find_table

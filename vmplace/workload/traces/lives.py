@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from vmplace.model.errors import InputError
-from vmplace.scenario.trace import Trace
+from vmplace.scenario.schema import Trace
 from vmplace.workload.traces import numbers, times
 from vmplace.workload.traces.events import pair_events
 from vmplace.workload.traces.rows import Rows

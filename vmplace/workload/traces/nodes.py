@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from vmplace.scenario.trace import Trace
+from vmplace.scenario.schema import Trace
 from vmplace.workload.traces import numbers
 from vmplace.workload.traces.cells import find_table, gather
 from vmplace.workload.traces.containers import sheets_of

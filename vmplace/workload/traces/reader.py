@@ -12,7 +12,7 @@ from vmplace.model.catalog import VMType
 from vmplace.model.errors import InputError
 from vmplace.model.limits import VM_TYPES
 from vmplace.model.requests import NO_GROUP
-from vmplace.scenario.trace import Trace
+from vmplace.scenario.schema import Trace
 from vmplace.text.wording import counted, listed, suggest
 from vmplace.workload.traces.cells import gather
 from vmplace.workload.traces.columns import NAMES, TIME_ROLES, units_for

@@ -10,7 +10,7 @@ from fractions import Fraction
 import polars as pl
 
 from vmplace.model.errors import InputError
-from vmplace.scenario.trace import Trace
+from vmplace.scenario.schema import Trace
 from vmplace.text.units import NUMBER, SECONDS_IN
 from vmplace.workload.traces import dates
 from vmplace.workload.traces.rows import Rows
