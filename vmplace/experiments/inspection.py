@@ -8,6 +8,7 @@ import numpy as np
 
 from vmplace.model.arrays import Floats
 from vmplace.model.packing import Packing
+from vmplace.readers.vm_table import VMTable, read_trace
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.writing import table_of, value_of
@@ -15,7 +16,6 @@ from vmplace.text.wording import counted
 from vmplace.workload.demand import changes_of
 from vmplace.workload.prepare import announced, with_fleet
 from vmplace.workload.replayed import Replayed, replay
-from vmplace.workload.traces.reader import VMTable, read_trace
 
 _PERCENTILES = (10, 50, 90, 99, 100)
 _LIFETIME_CLASSES = 40

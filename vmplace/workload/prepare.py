@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import TypeVar
 
 from vmplace.model.packing import TOLERANCE, Packing
+from vmplace.readers.host_table import read_fleet
+from vmplace.readers.vm_table import VMTable, read_trace
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import listed
 from vmplace.workload.generated import generate
 from vmplace.workload.replayed import replay
-from vmplace.workload.traces.nodes import read_fleet
-from vmplace.workload.traces.reader import VMTable, read_trace
 from vmplace.workload.workload import Workload
 
 log = logging.getLogger("vmplace")

@@ -9,10 +9,10 @@ from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Packing
 from vmplace.model.requests import NO_GROUP, Outlook, Requests
+from vmplace.readers.vm_table import VMTable
 from vmplace.scenario.resolve import catalog_of, window_of
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import counted, listed
-from vmplace.workload.traces.reader import VMTable
 from vmplace.workload.workload import CHUNK, Workload
 
 

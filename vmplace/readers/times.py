@@ -10,10 +10,10 @@ from fractions import Fraction
 import polars as pl
 
 from vmplace.model.errors import InputError
+from vmplace.readers import dates
+from vmplace.readers.rows import Rows
 from vmplace.scenario.schema import Trace
 from vmplace.text.units import NUMBER, SECONDS_IN
-from vmplace.workload.traces import dates
-from vmplace.workload.traces.rows import Rows
 
 SECOND = 10**18
 _LARGEST = 10**19 * SECOND

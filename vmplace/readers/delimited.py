@@ -13,9 +13,9 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
+from vmplace.readers.files import File
+from vmplace.readers.sheet import HEAD, Sheet
 from vmplace.text.encodings import marked_encoding
-from vmplace.workload.traces.files import File
-from vmplace.workload.traces.sheet import HEAD, Sheet
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 _BLOCK = 2**23

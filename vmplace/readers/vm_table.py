@@ -12,18 +12,23 @@ from vmplace.model.catalog import VMType
 from vmplace.model.errors import InputError
 from vmplace.model.limits import VM_TYPES
 from vmplace.model.requests import NO_GROUP
+from vmplace.readers.columns import NAMES, TIME_ROLES, units_for
+from vmplace.readers.file_types import sheets_of
+from vmplace.readers.files import files_of
+from vmplace.readers.formats import (
+    PLAIN,
+    USUAL_RESOURCES,
+    Format,
+    recognise,
+    resources_in,
+    table_in,
+)
+from vmplace.readers.lives import read_lives
+from vmplace.readers.numbers import size_name
+from vmplace.readers.rows import Rows, gather
+from vmplace.readers.times import SECOND, Timescale, as_seconds, exactly
 from vmplace.scenario.schema import Trace
 from vmplace.text.wording import counted, listed, suggest
-from vmplace.workload.traces.cells import gather
-from vmplace.workload.traces.columns import NAMES, TIME_ROLES, units_for
-from vmplace.workload.traces.containers import sheets_of
-from vmplace.workload.traces.files import files_of
-from vmplace.workload.traces.formats import PLAIN, Format
-from vmplace.workload.traces.layout import USUAL_RESOURCES, recognise, resources_in, table_in
-from vmplace.workload.traces.lives import read_lives
-from vmplace.workload.traces.rows import Rows
-from vmplace.workload.traces.sizes import size_name
-from vmplace.workload.traces.times import SECOND, Timescale, as_seconds, exactly
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
+from vmplace.readers.delimited import lines_of, text_sheets, to_utf8
+from vmplace.readers.files import File
+from vmplace.readers.sheet import HEAD, Head, Sheet, frame_sheet
+from vmplace.readers.sqlite import database_sheets
 from vmplace.scenario.schema import Trace
-from vmplace.workload.traces.database import database_sheets
-from vmplace.workload.traces.delimited import lines_of, text_sheets, to_utf8
-from vmplace.workload.traces.files import File
-from vmplace.workload.traces.sheet import HEAD, Head, Sheet, frame_sheet
 
 
 def sheets_of(file: File, trace: Trace) -> list[Sheet]:

@@ -10,8 +10,8 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
+from vmplace.readers.sheet import Sheet, frame_sheet
 from vmplace.text.wording import listed
-from vmplace.workload.traces.sheet import Sheet, frame_sheet
 
 _RESOURCES = ("core", "memory", "hdd", "ssd", "nic")
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import polars as pl
 
+from vmplace.readers import numbers
+from vmplace.readers.file_types import sheets_of
+from vmplace.readers.files import files_of
+from vmplace.readers.formats import USUAL_RESOURCES
+from vmplace.readers.numbers import read_sizes, size_name
+from vmplace.readers.rows import find_table, gather
 from vmplace.scenario.schema import Trace
-from vmplace.workload.traces import numbers
-from vmplace.workload.traces.cells import find_table, gather
-from vmplace.workload.traces.containers import sheets_of
-from vmplace.workload.traces.files import files_of
-from vmplace.workload.traces.layout import USUAL_RESOURCES
-from vmplace.workload.traces.sizes import read_sizes, size_name
 
 
 def read_fleet(path: str, trace: Trace) -> dict[str, Any]:

@@ -1,1 +1,0 @@
-"""Reads traces: from bytes to sheets, to cells by role, to one table of VMs."""
