@@ -17,7 +17,7 @@ def held_at(run, time):
 
 
 def check_capacity(run):
-    catalog = run.setting.catalog
+    catalog = run.metadata.catalog
     sizes = {vm_type.name: vm_type.size for vm_type in catalog.vm_types}
     by_name = {host_type.name: host_type for host_type in catalog.host_types}
     kinds = [by_name[name] for name in run.hosts()["type"]]
@@ -33,7 +33,7 @@ def check_capacity(run):
 
 
 def check_edges(run):
-    names = [vm_type.name for vm_type in run.setting.catalog.vm_types]
+    names = [vm_type.name for vm_type in run.metadata.catalog.vm_types]
     host_types = run.hosts()["type"]
 
     def census(hosts):
@@ -61,7 +61,7 @@ def check_edges(run):
 
 
 def check_metrics(run):
-    warmup = run.setting.window.warmup
+    warmup = run.metadata.window.warmup
     times = sorted(
         {warmup, run.end, *(t for t in [*run.stays["start"], *run.stays["end"]] if t > warmup)}
     )

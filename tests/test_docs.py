@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from vmplace.results.metrics import Metrics
+from vmplace.recording.metrics import Metrics
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

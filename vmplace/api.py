@@ -27,20 +27,19 @@ from vmplace.policies.choosers import chooser
 from vmplace.policies.grand import grand
 from vmplace.policies.policy import Policy
 from vmplace.policies.scored import score
+from vmplace.recording.recorder import Record
 from vmplace.report.timeline import trace_events
 from vmplace.results.bound import Bound
 from vmplace.results.comparison import Comparison
-from vmplace.results.folder import PathLike, add_files, folder_of, write_file, write_folder
-from vmplace.results.journal import Journal
-from vmplace.results.loading import load
-from vmplace.results.recorder import Record
 from vmplace.results.run import Run
-from vmplace.results.saving import Result, contents
 from vmplace.results.sizing import Sizing
 from vmplace.results.study import Study
-from vmplace.results.sweep import Sweep, Value
+from vmplace.results.sweep_result import Sweep, Value
 from vmplace.scenario.load import NoHostsError, Settings, Source, load_scenario
 from vmplace.scenario.schema import Scenario
+from vmplace.storage.checkpoints import Checkpoints
+from vmplace.storage.safe_writing import PathLike, add_files, folder_of, write_file, write_folder
+from vmplace.storage.saved_results import Result, contents, load
 from vmplace.theory import System
 from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
@@ -217,7 +216,7 @@ def save(result: Result, folder: PathLike, *, force: bool = False, report: bool 
         files |= report_files(result)
     write_folder(folder, manifest, files, force)
     if not isinstance(result, Run) and not getattr(result, "failures", ()):
-        Journal(folder).clear()
+        Checkpoints(folder).clear()
 
 
 def write_report(folder: PathLike, *, force: bool = False) -> list[Path]:
@@ -236,7 +235,7 @@ def write_timeline(run: Run, path: PathLike, *, force: bool = False) -> None:
 
 def write_graph(graph: "nx.DiGraph[Configuration]", path: PathLike, *, force: bool = False) -> None:
     """Export `run.graph()` as GraphML."""
-    from vmplace.results.graphml import graphml_of
+    from vmplace.report.graphml import graphml_of
 
     write_file(path, graphml_of(graph), force)
 
@@ -260,7 +259,7 @@ def _one(
 
 
 def _with_bound(workload: Workload, policy: Policy, run: Run, bound: Bound) -> Run:
-    whole = replace(run, setting=reviewed(workload, [policy], [[run]]), bound=bound)
+    whole = replace(run, metadata=reviewed(workload, [policy], [[run]]), bound=bound)
     return _warned(whole, workload.warnings)
 
 

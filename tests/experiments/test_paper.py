@@ -3,7 +3,7 @@ from pathlib import Path
 
 import vmplace
 from vmplace.experiments.paper.tables import table_names
-from vmplace.results.saving import file_names
+from vmplace.storage.saved_results import file_names
 
 
 def test_the_quick_study_checks_every_claim_and_saves_every_figure(cli):

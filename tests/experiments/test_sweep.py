@@ -84,7 +84,7 @@ def test_an_outage_stays_with_the_hosts_that_the_scenario_meant():
     scenario = tiny(hosts=hosts, outage=[{"at": 1, "hosts": "1-2"}], replications=1)
 
     def outages(result):
-        return [outage["hosts"] for outage in result.setting.scenario["outage"]]
+        return [outage["hosts"] for outage in result.metadata.scenario["outage"]]
 
     by_count = vmplace.sweep(scenario, {"hosts.small.count": [2, 5]}, "first-fit")
     assert [outages(point.comparison) for point in by_count.points] == [["1-2"], [1, 5]]

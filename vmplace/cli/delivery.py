@@ -43,8 +43,8 @@ class Delivery:
         """Run an experiment that gives this kind of result, and print and save the result."""
         from vmplace.cli import summaries, terminal
         from vmplace.experiments.paper.tables import table_names
-        from vmplace.results.folder import check_target
-        from vmplace.results.saving import file_names
+        from vmplace.storage.safe_writing import check_target
+        from vmplace.storage.saved_results import file_names
 
         if self.out is not None:
             tables = table_names(keywords["quick"]) if kind == "paper" else []

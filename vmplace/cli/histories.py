@@ -37,7 +37,7 @@ def host(
     if plot is not None:
         _draw(run, number, plot, force)
     summary = run.hosts().row(number, named=True)
-    used = {name: summary.pop(f"utilisation.{name}") for name in run.setting.catalog.resources}
+    used = {name: summary.pop(f"utilisation.{name}") for name in run.metadata.catalog.resources}
     if json:
         _print_json(run, **summary, utilisation=used, events=events.to_dicts())
         return
@@ -101,7 +101,7 @@ def edges(
     say("An arrival goes from source to target, and a departure goes back.")
     idle = [name for name in ("by_failure", "by_migration") if not busiest[name].sum()]
     _print_table(
-        run, busiest.drop(idle + ["host_type"] * (len(run.setting.catalog.host_types) == 1))
+        run, busiest.drop(idle + ["host_type"] * (len(run.metadata.catalog.host_types) == 1))
     )
 
 
@@ -131,7 +131,7 @@ def _draw(run: "Run", host: int, path: Path, force: bool) -> None:
     from vmplace.cli.terminal import remark
     from vmplace.figures import timeline
     from vmplace.report.figures.style import picture
-    from vmplace.results.folder import write_file
+    from vmplace.storage.safe_writing import write_file
 
     if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
         raise InputError(f"--plot {path}: the name must end in .png, .svg or .pdf.")

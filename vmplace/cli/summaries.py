@@ -4,9 +4,9 @@ from vmplace.cli.terminal import print_table, say
 from vmplace.report import rows
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
-from vmplace.results.saving import Result
 from vmplace.results.sizing import Sizing
-from vmplace.results.sweep import Sweep
+from vmplace.results.sweep_result import Sweep
+from vmplace.storage.saved_results import Result
 from vmplace.text.wording import counted
 
 
@@ -16,11 +16,11 @@ def show(result: Result) -> None:
     elif isinstance(result, Comparison):
         _show_comparison(result)
     elif isinstance(result, Sweep):
-        say(f"{result.first.setting.source}, {counted(len(result.points), 'point')}")
+        say(f"{result.first.metadata.source}, {counted(len(result.points), 'point')}")
         _print_rows(rows.sweep_rows(result))
         say(rows.SWEEP_KEY)
     elif isinstance(result, Sizing):
-        say(rows.heading(result.setting))
+        say(rows.heading(result.metadata))
         _print_rows(rows.sizing_rows(result))
         say(result.verdict)
     else:
@@ -32,7 +32,7 @@ def show(result: Result) -> None:
 
 def _show_run(run: Run) -> None:
     name = run.policy if run.label == run.policy else f"{run.policy}, that is {run.label},"
-    say(f"{name}{' with foresight' * run.foresight} on {rows.heading(run.setting)}")
+    say(f"{name}{' with foresight' * run.foresight} on {rows.heading(run.metadata)}")
     say()
     print_table(["", ""], rows.run_row(run).items(), "<<")
     if run.metrics.energy_kwh is not None:
@@ -43,7 +43,7 @@ def _show_run(run: Run) -> None:
 def _show_comparison(comparison: Comparison) -> None:
     standings = comparison.standings
     most = max(standing.replications for standing in standings)
-    say(f"{rows.heading(comparison.setting)}, {counted(most, 'replication')}")
+    say(f"{rows.heading(comparison.metadata)}, {counted(most, 'replication')}")
     _print_rows(rows.ranking_rows(comparison))
     if any(more := rows.operation_rows([standing.metrics for standing in standings])):
         named = zip(standings, more, strict=True)

@@ -15,7 +15,7 @@ NONE = -1
 
 class Census(NamedTuple):
     buckets: Ints
-    entries: Ints
+    events: Ints
     """The first `size[0]` are in use, and the rest are spare."""
     size: Ints
     # By entry:
@@ -71,7 +71,7 @@ def _find(census: Census, key: int) -> int:
 
 @inlined
 def _add(census: Census, key: int) -> int:
-    entry, bucket = census.entries[census.size[0]], key & len(census.buckets) - 1
+    entry, bucket = census.events[census.size[0]], key & len(census.buckets) - 1
     census.size[0] += 1
     census.key[entry], census.count[entry] = key, 0
     census.chain[entry], census.buckets[bucket] = census.buckets[bucket], entry
@@ -86,9 +86,9 @@ def _drop(census: Census, entry: int) -> None:
     links[at] = census.chain[entry]
     census.size[0] -= 1
     end, gap = census.size[0], census.position[entry]
-    last = census.entries[end]
-    census.entries[gap], census.position[last] = last, gap
-    census.entries[end], census.position[entry] = entry, end
+    last = census.events[end]
+    census.events[gap], census.position[last] = last, gap
+    census.events[end], census.position[entry] = entry, end
 
 
 @inlined

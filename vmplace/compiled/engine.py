@@ -17,9 +17,9 @@ from vmplace.model.packing import Packing
 from vmplace.model.requests import Requests
 from vmplace.model.shortage import most_lacking
 from vmplace.policies.policy import Policy
-from vmplace.results.briefing import briefed
-from vmplace.results.recorder import Record, Recorder
-from vmplace.results.records import NEVER, STAY, SWITCH, UNPLACED, Began, Ended, Entries, Fate, Rows
+from vmplace.recording.events import NEVER, STAY, SWITCH, UNPLACED, Began, Ended, Events, Fate, Rows
+from vmplace.recording.recorder import Record, Recorder
+from vmplace.run_inputs import briefed
 from vmplace.workload.workload import CHUNK, Workload
 
 
@@ -51,7 +51,7 @@ def run_compiled(
             recorder.add(run.serve(part))
             progress(part.arrival[-1] / horizon)
     recorder.add(run.serve(nobody, until=horizon))
-    return recorder.record(horizon, Entries(), run.host_types(), run.draws())
+    return recorder.record(horizon, Events(), run.host_types(), run.draws())
 
 
 def _first_hosts(workload: Workload) -> tuple[Ints, Ints]:
@@ -79,7 +79,7 @@ class _Run:
         self._due = no_departures()
         self._stays = 0
 
-    def serve(self, vms: Requests, given: Ints | None = None, until: float = -1.0) -> Entries:
+    def serve(self, vms: Requests, given: Ints | None = None, until: float = -1.0) -> Events:
         """Initial VMs have their hosts `given`."""
         # One type of array, whatever made it, so that the loop is compiled once.
         plain = partial(np.require, requirements="CW")
@@ -96,7 +96,7 @@ class _Run:
         switches = self._advance(batch)
         began = Began.ARRIVAL if given is None else Began.INITIAL
         stays = self._stay_rows(vms.first, batch, began)
-        return Entries(stays, switches, self._unplaced(vms.first, batch))
+        return Events(stays, switches, self._unplaced(vms.first, batch))
 
     def host_types(self) -> Ints:
         return self._hosts.host_type[: self._hosts.totals[NUMBERED]]

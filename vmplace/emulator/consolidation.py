@@ -17,7 +17,7 @@ from vmplace.emulator.vm import VM
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.loads import Load
 from vmplace.model.packing import TOLERANCE
-from vmplace.results.records import Began, Ended
+from vmplace.recording.events import Began, Ended
 from vmplace.scenario import schema
 
 _NO_TARGET = -1.0

@@ -21,7 +21,7 @@ from vmplace.model.shortage import ORDER, POLICY, Shortages
 from vmplace.policies.choosers import Chooser
 from vmplace.policies.policy import Choose, Policy
 from vmplace.policies.views import FleetView
-from vmplace.results.records import Began, Ended, Fate
+from vmplace.recording.events import Began, Ended, Fate
 
 # Looking up an enumeration's member costs as much as a call.
 _DEPARTURE, _RECOVERY = Ended.DEPARTURE, Began.RECOVERY

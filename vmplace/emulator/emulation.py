@@ -17,9 +17,9 @@ from vmplace.model.errors import InputError
 from vmplace.model.fleet import Fleet
 from vmplace.policies.policy import Policy
 from vmplace.policies.views import FleetView
-from vmplace.results.briefing import briefed
-from vmplace.results.recorder import Record, Recorder
-from vmplace.results.run import Run, Time, seconds
+from vmplace.recording.recorder import Record, Recorder
+from vmplace.results.run import Run, Time, run_of, seconds
+from vmplace.run_inputs import briefed
 from vmplace.workload.workload import Workload
 
 OVERTIME = 8
@@ -85,7 +85,7 @@ class Emulation:
     def result(self) -> Run:
         """The run so far. It can go on afterwards. At the horizon it is what `run` gives."""
         if self._env.now < self.horizon or self._conclude is None:
-            return self._record().run(*self._names)
+            return run_of(self._record(), *self._names)
         self._whole = self._whole or self._conclude(self._record())
         return self._whole
 

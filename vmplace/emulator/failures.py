@@ -13,7 +13,7 @@ from vmplace.emulator.environment import FAULT, RECOVERY, Alarm
 from vmplace.emulator.power import PoweredHost
 from vmplace.emulator.vm import VM
 from vmplace.model.streams import Purpose, stream
-from vmplace.results.records import Began, Ended
+from vmplace.recording.events import Began, Ended
 from vmplace.scenario.schema import Scenario
 
 Spell = tuple[float, float]

@@ -8,8 +8,8 @@ import numpy as np
 
 from vmplace.emulator.vm import VM
 from vmplace.model.clock import Clock
-from vmplace.results.recorder import Recorder
-from vmplace.results.records import KINDS, Began, Ended, Entries, Fate, State
+from vmplace.recording.events import KINDS, Began, Ended, Events, Fate, State
+from vmplace.recording.recorder import Recorder
 
 _pack_stay, _pack_switch, _pack_unplaced, _pack_state, _pack_wait = (
     Struct(f"{row.itemsize // 8}d").pack for row in KINDS
@@ -54,7 +54,7 @@ class Ledger:
 
     def unfinished(
         self, stays: Iterable[tuple[VM, int]], queued: Iterable[VM], now: float
-    ) -> Entries:
+    ) -> Events:
         """The rows of what has not ended, which the recorder must not count for good."""
         self.flush()
         for vm, host_type in stays:
@@ -66,9 +66,9 @@ class Ledger:
             self.waited_in_vain(vm, vm.wait + now - vm.arrival, now, Fate.WAITING)
         return self._take()
 
-    def _take(self) -> Entries:
+    def _take(self) -> Events:
         pairs = zip(self._buffers, KINDS, strict=True)
-        entries = Entries(*(np.frombuffer(bytes(buffer), row) for buffer, row in pairs))
+        events = Events(*(np.frombuffer(bytes(buffer), row) for buffer, row in pairs))
         for buffer in self._buffers:
             buffer.clear()
-        return entries
+        return events

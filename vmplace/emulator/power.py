@@ -7,7 +7,7 @@ from vmplace.emulator.host import Host
 from vmplace.emulator.ledger import Ledger
 from vmplace.emulator.vm import VM
 from vmplace.model.fleet import Fleet
-from vmplace.results.records import Began, State
+from vmplace.recording.events import Began, State
 from vmplace.scenario import schema
 
 

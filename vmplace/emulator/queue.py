@@ -15,7 +15,7 @@ from vmplace.emulator.environment import PATIENCE, QUEUE, Alarm, Environment
 from vmplace.emulator.ledger import Ledger
 from vmplace.emulator.vm import VM
 from vmplace.model.fleet import Fleet
-from vmplace.results.records import Fate
+from vmplace.recording.events import Fate
 from vmplace.scenario import schema
 
 

@@ -9,7 +9,7 @@ from simpy.events import ProcessGenerator
 
 from vmplace.emulator.environment import DEPARTURE, Environment
 from vmplace.model.requests import Request
-from vmplace.results.records import NEVER, Began
+from vmplace.recording.events import NEVER, Began
 
 
 @dataclass(slots=True, eq=False)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmplace.experiments.cells import Progress
+from vmplace.recording.events import SWITCH
+from vmplace.recording.metrics import HostCount
 from vmplace.results.bound import Bound
-from vmplace.results.counts import HostCount
-from vmplace.results.records import SWITCH
 from vmplace.theory.prices import HOST, Prices, prices_for
 from vmplace.workload.demand import changes_of, signed
 from vmplace.workload.workload import Workload

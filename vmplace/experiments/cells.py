@@ -10,8 +10,8 @@ from vmplace.policies.fitting import FEW_TYPES
 from vmplace.policies.greedy import Greedy
 from vmplace.policies.policy import Policy
 from vmplace.policies.scan import Scan
-from vmplace.results.recorder import Record
-from vmplace.results.run import Run
+from vmplace.recording.recorder import Record
+from vmplace.results.run import Run, run_of
 from vmplace.workload.workload import Workload
 
 Progress = Callable[[float], None]
@@ -91,7 +91,7 @@ class Cell:
         return replace(record, metrics=metrics)
 
     def result(self, record: Record) -> Run:
-        return record.run(self.workload, self.policy, self.replication)
+        return run_of(record, self.workload, self.policy, self.replication)
 
 
 def _fall(before: float | None, after: float | None) -> float | None:

@@ -20,8 +20,8 @@ from vmplace.model.errors import InputError
 from vmplace.policies.policy import Policy
 from vmplace.results.bound import Bound
 from vmplace.results.comparison import Comparison, Failure
+from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
-from vmplace.results.setting import Setting
 from vmplace.text.wording import listed, suggest
 from vmplace.workload.workload import Workload
 
@@ -74,7 +74,7 @@ class Contest:
         random = {policy.name for policy in policies if is_random(self.workload, policy)}
         baseline = None if self.baseline in failed else self.baseline
         standings = rank(runs, random, self.rank_by, bound, baseline)
-        setting = reviewed(self.workload, policies, by_policy)
+        metadata = reviewed(self.workload, policies, by_policy)
         return Comparison(
             standings=standings,
             rank_by=self.rank_by,
@@ -83,9 +83,9 @@ class Contest:
             baseline=baseline,
             bound=bound,
             failures=failures,
-            setting=setting,
+            metadata=metadata,
             runs=tuple(
-                replace(run, setting=setting, bound=bounds[run.replication % len(bounds)])
+                replace(run, metadata=metadata, bound=bounds[run.replication % len(bounds)])
                 for run in runs
             ),
         )
@@ -108,8 +108,8 @@ def first_error(outcomes: Sequence[Any]) -> Exception:
 
 def reviewed(
     workload: Workload, policies: Sequence[Policy], by_policy: Sequence[Sequence[Run]]
-) -> Setting:
-    """The setting, with the warnings that depend on the policies and their finished runs."""
+) -> RunMetadata:
+    """The metadata, with the warnings that depend on the policies and their finished runs."""
     warnings = [
         *lineup_warnings(workload, policies),
         drift_warning(workload, by_policy),
@@ -117,7 +117,7 @@ def reviewed(
         warmup_loss_warning(by_policy),
         *unopened_warnings(workload, by_policy),
     ]
-    return Setting.of(workload).warned(list(filter(None, warnings)))
+    return RunMetadata.of(workload).warned(list(filter(None, warnings)))
 
 
 def _explained(name: str, error: Exception) -> str:

@@ -90,7 +90,7 @@ def unopened_warnings(workload: Workload, by_policy: Sequence[Sequence[Run]]) ->
 
 
 def _change(run: Run) -> float:
-    measured = np.array(run.samples["time"]) >= run.setting.window.warmup
+    measured = np.array(run.samples["time"]) >= run.metadata.window.warmup
     halves = np.array_split(np.array(run.samples["hosts"])[measured], 2)
     first, second = (float(half.sum()) / max(len(half), 1) for half in halves)
     return 2 * (second - first) / (first + second) if first + second else 0.0

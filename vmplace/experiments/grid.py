@@ -11,7 +11,7 @@ from typing import Any
 from vmplace.model.errors import InputError
 from vmplace.model.limits import POINTS
 from vmplace.policies.parameters import literal
-from vmplace.results.sweep import Value
+from vmplace.results.sweep_result import Value
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Scenario

@@ -15,9 +15,9 @@ from vmplace.experiments.statistics import (
     mean_metrics,
     saving,
 )
+from vmplace.recording.metrics import Metrics
 from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Standing
-from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run
 from vmplace.text.wording import Interval, counted, in_prose, listed, share
 

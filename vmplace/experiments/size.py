@@ -28,9 +28,9 @@ from vmplace.experiments.statistics import is_greater, mean, skewed_interval
 from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
 from vmplace.policies.policy import Policy
-from vmplace.results.metrics import Service
+from vmplace.recording.metrics import Service
+from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
-from vmplace.results.setting import Setting
 from vmplace.results.sizing import Size, Sizing, Trial
 from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
@@ -45,7 +45,7 @@ _BUDGET = 200_000
 """How many VMs a policy may place in sizes that bisection passed over. A clock would make the
 answer depend on the machine."""
 _SETUP = 200
-"""Setting up a run takes about as long as placing this many VMs."""
+"""RunMetadata up a run takes about as long as placing this many VMs."""
 _LAST_TRIES = 8
 """Before a search gives up it runs this many more sizes, whatever they cost."""
 _USUAL_ROUNDS = 12
@@ -420,7 +420,7 @@ def run_sizing(
         sizes=tuple(_size(search, target) for search in searches),
         host_type=fleets.name,
         verdict=_verdict(searches, fleets),
-        setting=Setting.of(fleets.given).warned(warnings),
+        metadata=RunMetadata.of(fleets.given).warned(warnings),
         **asdict(target),
     )
     return sizing, fleets.given.warnings

@@ -6,7 +6,7 @@ from math import exp, sqrt
 from statistics import fmean, stdev
 from typing import Any
 
-from vmplace.results.metrics import Metrics
+from vmplace.recording.metrics import Metrics
 from vmplace.text.wording import Interval
 
 

@@ -10,7 +10,7 @@ from vmplace.experiments.running.runner import Runner
 from vmplace.model.errors import InputError
 from vmplace.policies.naming import stem_of, with_parameters
 from vmplace.policies.policy import Policy
-from vmplace.results.sweep import Point, Sweep, Value
+from vmplace.results.sweep_result import Point, Sweep, Value
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import listed
 from vmplace.workload.prepare import Shelf

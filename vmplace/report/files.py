@@ -6,10 +6,10 @@ from vmplace.report.figures.paper import study_files
 from vmplace.report.figures.style import picture
 from vmplace.report.figures.sweeps import sweep
 from vmplace.report.page.page import page
-from vmplace.results.folder import Files
-from vmplace.results.saving import Result
 from vmplace.results.study import Study
-from vmplace.results.sweep import Sweep
+from vmplace.results.sweep_result import Sweep
+from vmplace.storage.safe_writing import Files
+from vmplace.storage.saved_results import Result
 
 
 def report_files(result: Result) -> Files:

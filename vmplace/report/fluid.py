@@ -18,12 +18,12 @@ _MOST_CONFIGURATIONS = 500
 
 def fluid_path(run: Run) -> tuple[Floats, Floats] | None:
     """Times and hosts, for GRAND(aZ) in the paper's model."""
-    found, setting = re.fullmatch(r"GRAND\(([\d.e-]+)Z\)", run.label), run.setting
-    rules = (kind.count is not None or kind.fits for kind in setting.catalog.host_types)
-    if not found or any(rules) or "trace" in setting.scenario:
+    found, metadata = re.fullmatch(r"GRAND\(([\d.e-]+)Z\)", run.label), run.metadata
+    rules = (kind.count is not None or kind.fits for kind in metadata.catalog.host_types)
+    if not found or any(rules) or "trace" in metadata.scenario:
         return None
     with suppress(InputError):
-        scenario = load_scenario(setting.scenario)
+        scenario = load_scenario(metadata.scenario)
         plain = all(
             vm.lifetime.distribution == "exponential" and not scenario.profile_of(vm)
             for vm in scenario.vms.values()

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from vmplace.emulator.emulation import OVERTIME
+from vmplace.recording.metrics import Metrics
 from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Comparison, Standing
-from vmplace.results.metrics import Metrics
+from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
-from vmplace.results.setting import Setting
 from vmplace.results.sizing import Sizing, Trial
-from vmplace.results.sweep import Sweep
+from vmplace.results.sweep_result import Sweep
 from vmplace.text.wording import (
     Interval,
     counted,
@@ -44,10 +44,10 @@ SWEEP_KEY = "Differences are from the best at the same point, and any ± is a 95
 ALLOCATION = "Energy follows allocation, and not measured load."
 
 
-def heading(setting: Setting) -> str:
-    window = setting.window
+def heading(metadata: RunMetadata) -> str:
+    window = metadata.window
     measured = f"measured from {span(window.warmup)} to {span(window.horizon)}"
-    return f"{setting.source}, seed {setting.scenario['seed']}, {measured}"
+    return f"{metadata.source}, seed {metadata.scenario['seed']}, {measured}"
 
 
 def shown_name(who: Run | Standing) -> str:

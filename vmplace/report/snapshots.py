@@ -8,8 +8,8 @@ import numpy as np
 
 from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.packing import TOLERANCE
+from vmplace.results.history import codes
 from vmplace.results.run import Run, history_of
-from vmplace.results.timelines import codes
 
 MOST_HOSTS = 2000
 INSTANTS = 240
@@ -40,7 +40,7 @@ class Snapshots:
 
 def snapshots(run: Run, measured: bool = False) -> Snapshots:
     """Over the whole run, or its measured window. Several figures ask for the same ones."""
-    start = min(run.setting.window.warmup, run.end) if measured else 0.0
+    start = min(run.metadata.window.warmup, run.end) if measured else 0.0
     taken = _TAKEN.setdefault(run, {})
     if start not in taken:
         taken[start] = _take(run, start)
@@ -51,7 +51,7 @@ _TAKEN: WeakKeyDictionary[Run, dict[float, Snapshots]] = WeakKeyDictionary()
 
 
 def _take(run: Run, start: float) -> Snapshots:
-    catalog, stays = run.setting.catalog, run.stays
+    catalog, stays = run.metadata.catalog, run.stays
     host, vm_type = stays["host"].to_numpy(), codes(stays["type"])
     numbered = max(
         int(host.max(initial=0)) + 1, int(run.states["host"].to_numpy().max(initial=0)) + 1

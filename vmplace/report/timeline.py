@@ -62,5 +62,5 @@ def trace_events(run: Run) -> bytes:
     for stay in stays.iter_rows(named=True):
         details = {key: stay[key] for key in ("vm", "began", "ended")}
         add(stay["host"], stay["lane"], stay["type"], stay["start"], stay["end"], **details)
-    about = {"policy": run.policy, "foresight": run.foresight, "input": run.setting.source}
+    about = {"policy": run.policy, "foresight": run.foresight, "input": run.metadata.source}
     return json.dumps({"traceEvents": events, "otherData": about}, separators=(",", ":")).encode()

@@ -1,1 +1,1 @@
-"""What a run leaves: metrics, host histories and edge counts; saving and loading."""
+"""These are the objects that users hold: a run, a comparison, a sweep, a sizing and a study."""

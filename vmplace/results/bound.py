@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from vmplace.results.metrics import Metrics
+from vmplace.recording.metrics import Metrics
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 import polars as pl
 
 from vmplace.model.errors import InputError
+from vmplace.recording.metrics import Metrics
 from vmplace.results.bound import Bound, bound_keys
-from vmplace.results.metrics import Metrics
+from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
-from vmplace.results.setting import Setting
 from vmplace.results.tables import Tabular, flat_table
 from vmplace.text.wording import Interval, suggest
 
@@ -70,13 +70,18 @@ class Comparison(Tabular):
     """The mean over the replications."""
     failures: tuple[Failure, ...] = ()
     """The policies that are left out because a run of theirs failed."""
-    setting: Setting = field(repr=False)
+    metadata: RunMetadata = field(repr=False)
     runs: tuple[Run, ...] = field(repr=False)
     """Every replication of every policy. At most the first of each has history."""
 
     @property
+    def setting(self) -> RunMetadata:
+        """Another name for `metadata`, which earlier programs use."""
+        return self.metadata
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        return self.setting.warnings
+        return self.metadata.warnings
 
     def run(self, policy: str, replication: int = 0) -> Run:
         runs = [run for run in self.runs if run.policy == policy]
@@ -94,7 +99,7 @@ class Comparison(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """What `vmplace compare --json` prints."""
         return {
-            **self.setting.to_dict(),
+            **self.metadata.to_dict(),
             **bound_keys(self.bound),
             "rank_by": self.rank_by,
             "baseline": self.baseline,

@@ -15,8 +15,7 @@ from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.configurations import FLOWS, Configuration, full_graph
 from vmplace.policies.census import census_keys
-from vmplace.results.history import History
-from vmplace.results.timelines import codes
+from vmplace.results.history import History, codes
 
 if TYPE_CHECKING:
     import networkx as nx

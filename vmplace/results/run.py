@@ -8,14 +8,17 @@ import polars as pl
 
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
-from vmplace.results import timelines
+from vmplace.policies.policy import Policy
+from vmplace.recording.metrics import Metrics, Service
+from vmplace.recording.recorder import Record
+from vmplace.results import history as queries
 from vmplace.results.bound import Bound, bound_keys, excess_keys
 from vmplace.results.edges import Flows
 from vmplace.results.history import History
-from vmplace.results.metrics import Metrics, Service
-from vmplace.results.setting import Setting
+from vmplace.results.metadata import RunMetadata
 from vmplace.results.tables import Tabular, flat_table
 from vmplace.text.units import duration
+from vmplace.workload.workload import Workload
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -38,13 +41,18 @@ class Run(Tabular):
     """None for a stepped run that has not reached its horizon."""
     service: Service | None = field(default=None, repr=False)
     """What experiments judge the run by. It is not saved."""
-    setting: Setting = field(repr=False)
+    metadata: RunMetadata = field(repr=False)
     samples: dict[str, list[float]] = field(repr=False)
     history: History | None = field(repr=False)
 
     @property
+    def setting(self) -> RunMetadata:
+        """Another name for `metadata`, which earlier programs use."""
+        return self.metadata
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        return self.setting.warnings
+        return self.metadata.warnings
 
     @property
     def stays(self) -> pl.DataFrame:
@@ -63,19 +71,19 @@ class Run(Tabular):
 
     def vms(self) -> pl.DataFrame:
         """Each VM's fate: finished, running, waiting, rejected, lost or no lifetime."""
-        return timelines.vm_fates(history_of(self))
+        return queries.vm_fates(history_of(self))
 
     def hosts(self) -> pl.DataFrame:
         """Each host's type, stays, busy time and utilisation while busy, over the whole run."""
-        return timelines.host_summaries(history_of(self), self.setting.catalog, self.setting.window)
+        return queries.host_summaries(history_of(self), self.metadata.catalog, self.metadata.window)
 
     def host(self, number: int) -> pl.DataFrame:
         """Each VM that came to a host or left it, in order, and the configuration afterwards."""
-        return timelines.host_events(history_of(self), self.setting.catalog, number)
+        return queries.host_events(history_of(self), self.metadata.catalog, number)
 
     def vm(self, name: int | str) -> pl.DataFrame:
         """Where a VM lived, or why it got no host."""
-        return timelines.vm_stays(history_of(self), name)
+        return queries.vm_stays(history_of(self), name)
 
     def occupancy(self, every: Time | None = None, *, host: int | None = None) -> pl.DataFrame:
         """Occupied hosts and live VMs: after each change, or sampled from time 0.
@@ -85,11 +93,11 @@ class Run(Tabular):
         if self.history is None and every is None and host is None:
             return pl.DataFrame(self.samples)
         if host is not None:
-            timelines.check_host(history_of(self), host)
-        curve = timelines.steps(history_of(self), host)
+            queries.check_host(history_of(self), host)
+        curve = queries.steps(history_of(self), host)
         if every is None:
             return curve
-        return timelines.sampled(curve, seconds(every), self.end, self.setting.window.clock)
+        return queries.sampled(curve, seconds(every), self.end, self.metadata.window.clock)
 
     def edges(self, start: Time = 0, end: Time | None = None) -> pl.DataFrame:
         """The edges crossed from `start` until just before `end`, the busiest first."""
@@ -110,7 +118,23 @@ class Run(Tabular):
         names = {"policy": self.policy, "label": self.label, "foresight": self.foresight}
         intervals = {"replications": 1, "mean_hosts_ci": None, "peak_hosts_ci": None}
         row = names | asdict(self.metrics) | intervals | excess_keys(self.metrics, self.bound)
-        return {**self.setting.to_dict(), **bound_keys(self.bound), "results": [row]}
+        return {**self.metadata.to_dict(), **bound_keys(self.bound), "results": [row]}
+
+
+def run_of(record: Record, workload: Workload, policy: Policy, replication: int) -> Run:
+    """Give the plain numbers of a record their names, and make a `Run` of them."""
+    return Run(
+        metadata=RunMetadata.of(workload),
+        policy=policy.name,
+        label=policy.label or policy.name,
+        foresight=policy.foresight,
+        replication=replication,
+        end=record.end,
+        metrics=record.metrics,
+        service=record.service,
+        samples=record.samples,
+        history=History.of(workload, **record.rows) if record.rows else None,
+    )
 
 
 def history_of(run: Run) -> History:
@@ -129,7 +153,7 @@ def flows_of(run: Run, start: Time = 0, end: Time | None = None) -> Flows:
             f"the window from {start} to {'the end' if end is None else end} is empty, "
             f"or outside the run, which lasts from 0 to {run.end:.15g} s."
         )
-    return Flows(history_of(run), run.setting.catalog, first, inf if last >= run.end else last)
+    return Flows(history_of(run), run.metadata.catalog, first, inf if last >= run.end else last)
 
 
 def seconds(time: Time) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from vmplace.results.setting import Setting
+from vmplace.results.metadata import RunMetadata
 from vmplace.results.tables import Tabular, flat_table
 from vmplace.text.wording import Interval
 
@@ -64,11 +64,16 @@ class Sizing(Tabular):
     max_rejected: float | None
     max_wait: float | None
     verdict: str
-    setting: Setting = field(repr=False)
+    metadata: RunMetadata = field(repr=False)
+
+    @property
+    def setting(self) -> RunMetadata:
+        """Another name for `metadata`, which earlier programs use."""
+        return self.metadata
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.setting.warnings
+        return self.metadata.warnings
 
     def table(self) -> pl.DataFrame:
         """Every fleet that was tried. `smallest` marks each policy's answer."""
@@ -96,4 +101,4 @@ class Sizing(Tabular):
             for size in self.sizes
         ]
         own = {key: getattr(self, key) for key in keys}
-        return {**self.setting.to_dict(), **own, "results": results}
+        return {**self.metadata.to_dict(), **own, "results": results}

@@ -43,7 +43,7 @@ def _list_candidates(census: Census, hosts: Hosts, vm_type: int, found: Ints) ->
             found[count] = host
             count += census.lowest[census.entry[host]] == host
     else:
-        for entry in census.entries[: census.size[0]]:
+        for entry in census.events[: census.size[0]]:
             found[count] = census.lowest[entry]
             count += fits(hosts, census.lowest[entry], vm_type)
     return count

@@ -18,7 +18,7 @@ _A = {"grand:a=0.1": 0.1, "grand:a=0.01": 0.01}
 
 
 def _census(run: Run, time: float) -> Counter[Configuration]:
-    catalog = run.setting.catalog
+    catalog = run.metadata.catalog
     present = run.stays.filter(pl.col("start") <= time, pl.col("end") > time)
     by_host = present.group_by("host").agg(
         (pl.col("type") == vm_type.name).sum().alias(vm_type.name) for vm_type in catalog.vm_types

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from vmplace.experiments.cells import Cell, Progress, Work
 from vmplace.experiments.running.engines import with_engines
 from vmplace.model.errors import InputError
-from vmplace.results.folder import PathLike
-from vmplace.results.journal import Journal
-from vmplace.results.recorder import Record
+from vmplace.recording.recorder import Record
+from vmplace.storage.checkpoints import Checkpoints
+from vmplace.storage.safe_writing import PathLike
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -59,8 +59,8 @@ class Runner:
         if self.jobs is not None and self.jobs < 1:
             raise InputError(f"--jobs must be at least 1, and is {self.jobs}.")
         keys = [cell.key or index for index, cell in enumerate(cells)]
-        journal, distinct = Journal(self.checkpoint), dict(zip(keys, cells, strict=True))
-        done = journal.recall(key for key in distinct if isinstance(key, str))
+        checkpoints, distinct = Checkpoints(self.checkpoint), dict(zip(keys, cells, strict=True))
+        done = checkpoints.recall(key for key in distinct if isinstance(key, str))
         if done:
             log.info(f"Resuming: {len(done):,} of {len(distinct):,} cells are done already.")
         left = [key for key in distinct if key not in done]
@@ -72,7 +72,7 @@ class Runner:
                 outcomes[key := left[index]] = outcome
                 worth_resuming |= isinstance(outcome, Record)  # A bound alone is not.
                 if worth_resuming and isinstance(key, str) and not isinstance(outcome, Exception):
-                    journal.keep(key, outcome)
+                    checkpoints.keep(key, outcome)
         return [_result(cell, outcomes[key]) for key, cell in zip(keys, cells, strict=True)]
 
     def _finished(self, cells: list[Work[Any]]) -> Any:

@@ -31,7 +31,7 @@ LATTICE_EDGES, BUSIEST_EDGES = 2000, 14
 
 
 def is_lattice(run: Run) -> bool:
-    catalog = run.setting.catalog
+    catalog = run.metadata.catalog
     return len(catalog.vm_types) == 2 and len(catalog.host_types) == 1
 
 
@@ -72,7 +72,7 @@ def draw_graph(run: Run, part: "nx.DiGraph[Configuration]", ax: Axes | None = No
 
 
 def _lattice(ax: Axes, run: Run, part: "nx.DiGraph[Configuration]") -> Places:
-    first, second = (vm_type.name for vm_type in run.setting.catalog.vm_types)
+    first, second = (vm_type.name for vm_type in run.metadata.catalog.vm_types)
     ax.set(xlabel=f"{label(first)} VMs on a host", ylabel=f"{label(second)} VMs on a host")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
@@ -89,7 +89,7 @@ def _tree(ax: Axes, run: Run, part: "nx.DiGraph[Configuration]") -> Places:
     both_ways, rows = part.to_undirected(), list[Configuration]()
     for node in sorted(part, key=vms):
         rows += [] if node in rows else nx.dfs_preorder_nodes(both_ways, node)
-    mixed, levels = len(run.setting.catalog.host_types) > 1, sorted(set(map(vms, rows)))
+    mixed, levels = len(run.metadata.catalog.host_types) > 1, sorted(set(map(vms, rows)))
     name_rows(
         ax,
         [label(f"{node.host_type}: " * mixed + str(node), int(10 * width_of(ax))) for node in rows],

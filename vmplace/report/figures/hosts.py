@@ -20,8 +20,8 @@ from vmplace.report.figures.style import (
 from vmplace.report.rows import shown_name
 from vmplace.report.snapshots import snapshots
 from vmplace.report.timeline import in_lanes, spells
+from vmplace.results.history import check_host
 from vmplace.results.run import Run, history_of
-from vmplace.results.timelines import check_host
 
 STATE_COLOURS = {"booting": "#f3c98b", "idle": "#e3e6ec", "failed": "#b3261e"}
 MOST_ROWS = 400

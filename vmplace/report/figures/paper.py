@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter, StrMethodFormatter
 
 from vmplace.report.figures.style import COLOURS, INK, line_style, rendered, styled
-from vmplace.results.folder import Files
 from vmplace.results.study import Study
+from vmplace.storage.safe_writing import Files
 
 _TIME = "time t, in mean lifetimes"
 _TITLES = {

@@ -85,7 +85,7 @@ def occupancy(result: Run | Comparison, ax: Axes | None = None) -> Axes:
         if runs[0].bound is not None:
             area = ax.fill_between(times, runs[0].bound.samples, color=FAINT, linewidth=0)
             entries.append((area, "lower bound"))
-        if warmup := runs[0].setting.window.warmup:
+        if warmup := runs[0].metadata.window.warmup:
             entries.append((ax.axvline(warmup / unit, color=MUTED, ls=":", lw=1.2), "warm-up ends"))
         ax.set_ylabel("occupied hosts")
         ax.set_ylim(bottom=0)

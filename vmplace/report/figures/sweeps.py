@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from vmplace.report.figures.policies import named_metric
 from vmplace.report.figures.style import COLOURS, DASHES, MUTED, drawing, key, label
-from vmplace.results.sweep import Sweep, Value, described
+from vmplace.results.sweep_result import Sweep, Value, described
 from vmplace.text import units
 from vmplace.text.wording import in_label
 

@@ -31,7 +31,7 @@ def waste(result: Run | Comparison, resource: str, ax: Axes | None = None) -> Ax
     Capacity is stranded on a host that has room for no size of the workload. That needs history.
     """
     runs = first_runs(result)
-    resources = runs[0].setting.catalog.resources
+    resources = runs[0].metadata.catalog.resources
     if resource not in resources:
         raise InputError(f"there is no resource {resource!r}. {suggest(resource, resources)}")
     index, shares = resources.index(resource), []

@@ -6,7 +6,7 @@ from vmplace.experiments.ranking import MEASURES, lead
 from vmplace.results.bound import excess_keys
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run
-from vmplace.results.sweep import Point, Sweep
+from vmplace.results.sweep_result import Point, Sweep
 from vmplace.text.wording import counted, figure, in_prose, listed, share
 
 _WHEN = {"mean": "on average", "peak": "at the peak"}

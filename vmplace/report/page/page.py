@@ -11,7 +11,7 @@ from vmplace.report.page.sections import Section, sections_of_runs, sections_of_
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
-from vmplace.results.sweep import Sweep
+from vmplace.results.sweep_result import Sweep
 from vmplace.scenario.writing import toml_of
 from vmplace.text.wording import counted
 
@@ -19,16 +19,16 @@ _LONGEST_SCENARIO = 200_000
 
 
 def page(result: Run | Comparison | Sweep | Sizing) -> str:
-    setting = result.first.setting if isinstance(result, Sweep) else result.setting
-    about = rows.heading(setting)
+    metadata = result.first.metadata if isinstance(result, Sweep) else result.metadata
+    about = rows.heading(metadata)
     if isinstance(result, Sweep):
-        about = f"{setting.source}, {counted(len(result.points), 'point')}"
+        about = f"{metadata.source}, {counted(len(result.points), 'point')}"
         opening, sections = sweep_answer(result), list(sections_of_sweep(result))
     elif isinstance(result, Sizing):
         opening, sections = result.verdict, [Section("Evidence", tables=[rows.sizing_rows(result)])]
     else:
         opening, sections = answer(result), list(sections_of_runs(result))
-    if len(scenario := toml_of(setting.scenario)) > _LONGEST_SCENARIO:
+    if len(scenario := toml_of(metadata.scenario)) > _LONGEST_SCENARIO:
         scenario = f"{scenario[:_LONGEST_SCENARIO]}\n# Cut short here: result.json has all of it."
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -45,6 +45,6 @@ def page(result: Run | Comparison | Sweep | Sizing) -> str:
         sections=sections,
         command=command(result),
         scenario=scenario,
-        setting=setting,
+        metadata=metadata,
         is_sweep=isinstance(result, Sweep),
     )

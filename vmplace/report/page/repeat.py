@@ -5,13 +5,13 @@ import shlex
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
-from vmplace.results.sweep import Sweep
+from vmplace.results.sweep_result import Sweep
 from vmplace.scenario.origin import UNNAMED
 
 
 def command(result: Run | Comparison | Sweep | Sizing) -> str:
     """Flags that change no result, such as --jobs, are left out."""
-    setting = result.first.setting if isinstance(result, Sweep) else result.setting
+    metadata = result.first.metadata if isinstance(result, Sweep) else result.metadata
     flags: list[tuple[str, object]] = []
     if isinstance(result, Run):
         name, policies = "run", [result.policy]
@@ -29,8 +29,8 @@ def command(result: Run | Comparison | Sweep | Sizing) -> str:
         policies = list(series.values() or dict.fromkeys(run.policy for run in comparison.runs))
         flags.append(("baseline", series.get(comparison.baseline or "", comparison.baseline)))
         flags.append(("rank_by", None if comparison.rank_by == "mean" else comparison.rank_by))
-    words = ["vmplace", name, "scenario.toml" if setting.source == UNNAMED else setting.source]
-    words += setting.arguments
+    words = ["vmplace", name, "scenario.toml" if metadata.source == UNNAMED else metadata.source]
+    words += metadata.arguments
     for key, value in [*(("policy", policy) for policy in policies), *flags]:
         words += [] if value is None else [f"--{key.replace('_', '-')}", str(value)]
     return shlex.join(words)

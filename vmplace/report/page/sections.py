@@ -8,15 +8,15 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from vmplace.recording.metrics import Metrics
 from vmplace.report import rows
 from vmplace.report.figures import graph, hosts, policies, sweeps, waste
 from vmplace.report.figures.style import picture
 from vmplace.report.page.picker import picker_data
 from vmplace.report.snapshots import INSTANTS, MOST_HOSTS, snapshots
 from vmplace.results.comparison import Comparison
-from vmplace.results.metrics import Metrics
 from vmplace.results.run import Run, flows_of
-from vmplace.results.sweep import Sweep
+from vmplace.results.sweep_result import Sweep
 from vmplace.text.wording import counted, listed, share
 
 _NARROW, _WIDE = 4.6, 9.8
@@ -120,7 +120,7 @@ def _present(every: Sequence[Metrics]) -> list[str]:
 
 
 def _waste(result: Run | Comparison, run: Run) -> Iterator[Section]:
-    resources, height = run.setting.catalog.resources, _height(result)
+    resources, height = run.metadata.catalog.resources, _height(result)
     pictures = [
         _picture(f"Used, stranded and free {name}", partial(waste.waste, result, name), height)
         for name in resources[:_MOST_RESOURCES]
@@ -134,7 +134,7 @@ def _waste(result: Run | Comparison, run: Run) -> Iterator[Section]:
         pictures.append(_picture("How full the hosts are", draw, height + 0.2 * (not alone), alone))
         text = "Capacity is stranded when its host has room for no VM of this workload, most often "
         text += "because another resource has run out. A host is as full as its fullest resource."
-        if not run.setting.catalog.has_capacities:
+        if not run.metadata.catalog.has_capacities:
             text = "These hosts have no resources: the fullest is the one with the most VMs."
         notes.append(
             f"Stranded capacity and fullness are sampled at {INSTANTS} instants of the measured "

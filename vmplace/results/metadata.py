@@ -10,13 +10,13 @@ from vmplace.workload.workload import Workload
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setting:
+class RunMetadata:
     source: str
     """The input, as it was named."""
     arguments: tuple[str, ...]
     """The flags that changed it."""
     scenario: dict[str, Any]
-    """With every default and every setting filled in."""
+    """With every default and every metadata filled in."""
     catalog: Catalog
     window: Window
     start: float | str | None
@@ -25,7 +25,7 @@ class Setting:
     version: str = VERSION
 
     @classmethod
-    def of(cls, workload: Workload) -> "Setting":
+    def of(cls, workload: Workload) -> "RunMetadata":
         scenario = workload.scenario.model_dump(mode="json", exclude_none=True)
         return cls(
             source=workload.scenario.origin.name,
@@ -38,7 +38,7 @@ class Setting:
             warnings=workload.warnings,
         )
 
-    def warned(self, warnings: list[str]) -> "Setting":
+    def warned(self, warnings: list[str]) -> "RunMetadata":
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def to_dict(self) -> dict[str, Any]:

@@ -17,10 +17,10 @@ import numpy as np
 
 from vmplace.model.errors import InputError
 from vmplace.model.version import VERSION
+from vmplace.recording.metrics import Metrics, Service
+from vmplace.recording.recorder import Record
 from vmplace.results.bound import Bound
-from vmplace.results.folder import STAGING, PathLike, write_file
-from vmplace.results.metrics import Metrics, Service
-from vmplace.results.recorder import Record
+from vmplace.storage.safe_writing import STAGING, PathLike, write_file
 
 log = logging.getLogger("vmplace")
 
@@ -28,7 +28,7 @@ UNFINISHED = "unfinished"
 _OWN = re.compile(r"cell-[0-9a-f]{32}\.npz")
 
 
-class Journal:
+class Checkpoints:
     """Without a folder it keeps nothing. Its files hold numbers and JSON, and never code."""
 
     def __init__(self, folder: PathLike | None) -> None:

@@ -75,10 +75,10 @@ class Sweep(Tabular):
         """What `vmplace sweep --json` prints."""
         first = self.first
         return {
-            "input": first.setting.source,
+            "input": first.metadata.source,
             "vary": {key: list(values) for key, values in self.axes.items()},
             "rank_by": first.rank_by,
-            "notes": list(first.setting.notes),
+            "notes": list(first.metadata.notes),
             "warnings": list(self.warnings),
             "failures": list(map(asdict, self.failures)),
             "results": self._rows(),

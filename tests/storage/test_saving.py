@@ -20,10 +20,10 @@ def test_a_run_comes_back_whole():
     vmplace.save(run, "out")
     loaded = vmplace.load("out")
     assert loaded.to_dict() == run.to_dict()
-    assert loaded.setting == run.setting
+    assert loaded.metadata == run.metadata
     for table in (lambda r: r.stays, lambda r: r.unplaced, vmplace.Run.hosts, vmplace.Run.edges):
         assert table(loaded).equals(table(run))
-    assert vmplace.run(loaded.setting.scenario).metrics == run.metrics
+    assert vmplace.run(loaded.metadata.scenario).metrics == run.metrics
 
 
 @pytest.mark.parametrize("history", [False, True])

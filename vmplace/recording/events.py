@@ -72,7 +72,7 @@ KINDS = (STAY, SWITCH, UNPLACED, STATE, WAIT)
 Rows = np.ndarray[tuple[int], np.dtype[np.void]]
 
 
-class Entries(NamedTuple):
+class Events(NamedTuple):
     stays: Rows = np.zeros(0, STAY)
     switches: Rows = np.zeros(0, SWITCH)
     unplaced: Rows = np.zeros(0, UNPLACED)

@@ -6,13 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmplace.model.arrays import Ints
-from vmplace.policies.policy import Policy
-from vmplace.results.history import History
-from vmplace.results.metrics import Metrics, Service
-from vmplace.results.records import STAY, Entries, Rows
-from vmplace.results.run import Run
-from vmplace.results.setting import Setting
-from vmplace.results.tally import Tally
+from vmplace.recording.events import STAY, Events, Rows
+from vmplace.recording.metrics import Metrics, MetricsAccumulator, Service
 from vmplace.workload.workload import Workload
 
 
@@ -27,39 +22,23 @@ class Record:
     rows: dict[str, Rows]
     """The history; empty if none was kept."""
 
-    def run(self, workload: Workload, policy: Policy, replication: int) -> Run:
-        return Run(
-            setting=Setting.of(workload),
-            policy=policy.name,
-            label=policy.label or policy.name,
-            foresight=policy.foresight,
-            replication=replication,
-            end=self.end,
-            metrics=self.metrics,
-            service=self.service,
-            samples=self.samples,
-            history=History.of(workload, **self.rows) if self.rows else None,
-        )
-
 
 class Recorder:
     """Without history it keeps only sums, so its memory does not grow with the run."""
 
     def __init__(self, workload: Workload, history: bool) -> None:
         self._history = history
-        self._tally = Tally(workload.catalog, workload.window, workload.scenario.has_states)
-        self._kept: list[Entries] = []
+        self._tally = MetricsAccumulator(
+            workload.catalog, workload.window, workload.scenario.has_states
+        )
+        self._kept: list[Events] = []
 
-    def add(self, entries: Entries) -> None:
-        self._tally.add(entries)
+    def add(self, events: Events) -> None:
+        self._tally.add(events)
         if self._history:
-            self._kept.append(
-                Entries(entries.stays, unplaced=entries.unplaced, states=entries.states)
-            )
+            self._kept.append(Events(events.stays, unplaced=events.unplaced, states=events.states))
 
-    def record(
-        self, end: float, unfinished: Entries, host_types: Ints, draws: int | None
-    ) -> Record:
+    def record(self, end: float, unfinished: Events, host_types: Ints, draws: int | None) -> Record:
         """The run up to `end`, given what lasts then. Recording can go on afterwards."""
         catalog = self._tally.catalog
         tally = deepcopy(self._tally, {id(catalog): copy(catalog)})
@@ -71,9 +50,9 @@ class Recorder:
         rows, kept = {}, [*self._kept, unfinished]
         if self._history:
             rows = {
-                "stays": _in_order([entries.stays for entries in kept]),
-                "unplaced": np.concatenate([entries.unplaced for entries in kept]),
-                "states": np.concatenate([entries.states for entries in kept]),
+                "stays": _in_order([events.stays for events in kept]),
+                "unplaced": np.concatenate([events.unplaced for events in kept]),
+                "states": np.concatenate([events.states for events in kept]),
                 "hosts": host_types.astype([("type", np.float64)]),
             }
         return Record(end, tally.metrics(end, draws), tally.service(), samples, rows)

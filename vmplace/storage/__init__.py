@@ -1,0 +1,1 @@
+"""Storage saves results and opens them again, and keeps checkpoints of unfinished work."""
