@@ -2,12 +2,11 @@
 
 import re
 import shlex
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
-from vmplace.recording.metrics import Metrics
+from vmplace.recording.metrics import METRICS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -65,6 +64,8 @@ def test_every_link_leads_somewhere(page):
             ]
 
 
-def test_every_metric_is_defined():
-    text = (ROOT / "docs" / "results.md").read_text("utf-8")
-    assert [field.name for field in fields(Metrics) if f"`{field.name}`" not in text] == []
+def test_the_table_of_metrics_is_that_of_their_declarations():
+    lines = (ROOT / "docs" / "results.md").read_text("utf-8").splitlines()
+    rows = [f"| `{name}` | {each.unit.value} | {each.help} |" for name, each in METRICS.items()]
+    missing = [row for row in rows if row not in lines]
+    assert not missing, "docs/results.md needs these rows:\n" + "\n".join(missing)

@@ -306,7 +306,7 @@ def test_the_change_in_cost_and_energy_stands_beside_the_hosts_saved(operate):
     assert run.metrics.hosts_saved == pytest.approx(90 / 3600)
     assert run.metrics.cost_saved == pytest.approx((3490 - 10 * 3400) / 3600)
     assert run.metrics.energy_saved_kwh == pytest.approx((349 - 3400) / 3600)
-    assert [run_row(run)[key] for key in ("hosts saved", "cost saved", "kWh saved")] == [
+    assert [run_row(run)[key] for key in ("hosts saved", "cost saved", "energy saved, kWh")] == [
         "0.0250",
         "-8.47",
         "-0.848",

@@ -45,7 +45,7 @@ def _show_comparison(comparison: Comparison) -> None:
     most = max(standing.replications for standing in standings)
     say(f"{rows.heading(comparison.metadata)}, {counted(most, 'replication')}")
     _print_rows(rows.ranking_rows(comparison))
-    if any(more := rows.operation_rows([standing.metrics for standing in standings])):
+    if any(more := rows.metric_rows([standing.metrics for standing in standings])):
         named = zip(standings, more, strict=True)
         _print_rows([{"policy": rows.shown_name(s)} | row for s, row in named], gap=False)
     for line in (comparison.verdict, *rows.remarks(comparison)):

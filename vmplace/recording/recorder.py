@@ -28,25 +28,25 @@ class Recorder:
 
     def __init__(self, workload: Workload, history: bool) -> None:
         self._history = history
-        self._tally = MetricsAccumulator(
+        self._accumulator = MetricsAccumulator(
             workload.catalog, workload.window, workload.scenario.has_states
         )
         self._kept: list[Events] = []
 
     def add(self, events: Events) -> None:
-        self._tally.add(events)
+        self._accumulator.add(events)
         if self._history:
             self._kept.append(Events(events.stays, unplaced=events.unplaced, states=events.states))
 
     def record(self, end: float, unfinished: Events, host_types: Ints, draws: int | None) -> Record:
         """The run up to `end`, given what lasts then. Recording can go on afterwards."""
-        catalog = self._tally.catalog
-        tally = deepcopy(self._tally, {id(catalog): copy(catalog)})
-        tally.add(unfinished)
-        times, hosts = tally.occupied.samples(end)
+        catalog = self._accumulator.catalog
+        accumulator = deepcopy(self._accumulator, {id(catalog): copy(catalog)})
+        accumulator.add(unfinished)
+        times, hosts = accumulator.occupied.samples(end)
         samples = {"time": times.tolist(), "hosts": hosts.tolist()}
-        if tally.powered is not tally.occupied:
-            samples["powered"] = tally.powered.samples(end)[1].tolist()
+        if accumulator.powered is not accumulator.occupied:
+            samples["powered"] = accumulator.powered.samples(end)[1].tolist()
         rows, kept = {}, [*self._kept, unfinished]
         if self._history:
             rows = {
@@ -55,7 +55,7 @@ class Recorder:
                 "states": np.concatenate([events.states for events in kept]),
                 "hosts": host_types.astype([("type", np.float64)]),
             }
-        return Record(end, tally.metrics(end, draws), tally.service(), samples, rows)
+        return Record(end, accumulator.metrics(end, draws), accumulator.service(), samples, rows)
 
 
 def _in_order(batches: list[Rows]) -> Rows:

@@ -1,9 +1,10 @@
 """Results as rows of text, for the terminal and the page alike."""
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 
 from vmplace.emulator.emulation import OVERTIME
-from vmplace.recording.metrics import Metrics
+from vmplace.recording.metrics import METRICS, Metrics, Unit
 from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.metadata import RunMetadata
@@ -24,22 +25,6 @@ from vmplace.text.wording import (
 Row = dict[str, str]
 
 UNSERVED = "it does not apply where VMs were rejected, lost or kept waiting"
-NAMES = {
-    "mean_hosts": "mean hosts",
-    "peak_hosts": "peak hosts",
-    "mean_powered_hosts": "mean powered hosts",
-    "excess": "mean hosts above the bound, %",
-    "energy_kwh": "energy, kWh",
-    "cost": "cost",
-    "mean_wait": "mean wait, s",
-    "rejected_share": "VMs rejected, %",
-    "lost": "VMs lost",
-    "migrations": "moves",
-    "hosts_saved": "hosts saved by consolidation",
-    "cost_saved": "cost saved by consolidation",
-    "energy_saved_kwh": "energy saved by consolidation, kWh",
-}
-"""The metrics that can be drawn."""
 SWEEP_KEY = "Differences are from the best at the same point, and any ± is a 95% interval."
 ALLOCATION = "Energy follows allocation, and not measured load."
 
@@ -64,19 +49,21 @@ def run_row(run: Run) -> Row:
         excess = excess_keys(metrics, run.bound)["excess"]
         applies = UNSERVED if excess is None else f"the mean is {share(excess)} above it"
         bound = f"{bound_text(run.bound)}; {applies}"
+    by_type = by_name(metrics.mean_hosts_by_type, 2)
+    utilisation = (f"{name} {share(used)}" for name, used in metrics.utilisation.items())
     row = {
-        "mean hosts": figure(metrics.mean_hosts) + by_name(metrics.mean_hosts_by_type, 2),
-        "peak hosts": figure(metrics.peak_hosts),
+        heading_of("mean_hosts"): figure(metrics.mean_hosts) + by_type,
+        heading_of("peak_hosts"): figure(metrics.peak_hosts),
         "lower bound": bound,
-        "host time": f"{figure(metrics.host_time)} host-seconds",
-        "mean live VMs": figure(metrics.mean_vms),
-        "utilisation": ", ".join(f"{key} {share(v)}" for key, v in metrics.utilisation.items()),
-        "placed": figure(metrics.placed),
-        "rejected VMs": rejections(metrics) if metrics.rejected else "none",
-        "no lifetime": f"{figure(metrics.no_lifetime)}, which took no host"
-        * bool(metrics.no_lifetime),
+        heading_of("host_time"): f"{figure(metrics.host_time)} host-seconds",
+        heading_of("mean_vms"): figure(metrics.mean_vms),
+        heading_of("utilisation"): ", ".join(utilisation),
+        heading_of("placed"): figure(metrics.placed),
+        heading_of("rejected"): rejections(metrics) if metrics.rejected else "none",
     }
-    return {key: text for key, text in row.items() if text} | operation_rows([metrics])[0]
+    if metrics.no_lifetime:
+        row[heading_of("no_lifetime")] = f"{figure(metrics.no_lifetime)}, which took no host"
+    return {heading: text for heading, text in row.items() if text} | metric_rows([metrics])[0]
 
 
 def ranking_rows(comparison: Comparison) -> list[Row]:
@@ -97,9 +84,9 @@ def _ranking_row(comparison: Comparison, standing: Standing) -> Row:
     row = {
         "#": str(standing.rank),
         "policy": shown_name(standing),
-        "mean hosts": with_interval(metrics.mean_hosts, standing.mean_hosts_ci),
+        heading_of("mean_hosts"): with_interval(metrics.mean_hosts, standing.mean_hosts_ci),
         "over bound": "n/a" if standing.excess is None else f"+{share(standing.excess)}",
-        "peak hosts": with_interval(metrics.peak_hosts, standing.peak_hosts_ci),
+        heading_of("peak_hosts"): with_interval(metrics.peak_hosts, standing.peak_hosts_ci),
         f"{comparison.rank_by} vs best": lead,
     }
     if comparison.baseline is not None:
@@ -119,63 +106,51 @@ def _saving(standing: Standing) -> str:
     )
 
 
-def _percentile(name: str) -> Callable[[Metrics], str]:
-    return lambda metrics: span(metrics.wait_percentiles[name], 3)
+def heading_of(name: str) -> str:
+    """Return the heading of a metric's column. It has the unit, unless each cell does."""
+    metric = METRICS[name]
+    return f"{metric.label}, kWh" if metric.unit is Unit.KWH else metric.label
 
 
-def _hosts_saved(metrics: Metrics) -> str:
-    if metrics.migrations and metrics.hosts_saved is None:
-        return "n/a (served fewer VMs)"
-    return figure(metrics.hosts_saved)
+def listed_metrics(every: Sequence[Metrics], key_only: bool = False) -> list[str]:
+    """Return the names of the metrics that have something to show in any of these runs."""
+    names = []
+    for name, metric in METRICS.items():
+        is_listed = metric.listed_if or attrgetter(name)
+        if any(map(is_listed, every)) and (metric.is_key or not key_only):
+            names.append(name)
+    return names
 
 
-_OPERATIONS: list[tuple[Callable[[Metrics], object], dict[str, Callable[[Metrics], str]]]] = [
-    (
-        lambda m: m.boots or m.mean_powered_hosts != m.mean_hosts,
-        {
-            "mean powered": lambda m: figure(m.mean_powered_hosts),
-            "peak powered": lambda m: figure(m.peak_powered_hosts),
-        },
-    ),
-    (lambda m: m.boots, {"boots": lambda m: figure(m.boots)}),
-    (lambda m: m.energy_kwh is not None, {"energy, kWh": lambda m: figure(m.energy_kwh)}),
-    (lambda m: m.cost is not None, {"cost": lambda m: figure(m.cost)}),
-    (lambda m: m.rejected, {"rejected": lambda m: share(m.rejected_share)}),
-    (
-        lambda m: m.delayed or m.waiting,
-        {
-            "waited": lambda m: share(m.waited_share),
-            "mean wait": lambda m: span(m.mean_wait, 3),
-            **{f"{name} wait": _percentile(name) for name in ("p50", "p90", "p99")},
-        },
-    ),
-    (lambda m: m.waiting, {"still queued": lambda m: figure(m.waiting)}),
-    (
-        lambda m: m.failures or m.interrupted or m.availability not in (None, 1),
-        {
-            "host failures": lambda m: figure(m.failures),
-            "availability": lambda m: "-" if m.availability is None else f"{m.availability:.3%}",
-            "VMs interrupted": lambda m: figure(m.interrupted),
-            "VMs lost": lambda m: figure(m.lost),
-        },
-    ),
-    (
-        lambda m: m.migrations or m.hosts_saved is not None,
-        {"moves": lambda m: figure(m.migrations), "hosts saved": _hosts_saved},
-    ),
-    (lambda m: m.cost_saved is not None, {"cost saved": lambda m: figure(m.cost_saved)}),
-    (
-        lambda m: m.energy_saved_kwh is not None,
-        {"kWh saved": lambda m: figure(m.energy_saved_kwh)},
-    ),
-    (lambda m: m.draws_per_placement, {"draws/VM": lambda m: figure(m.draws_per_placement)}),
-]
-"""Groups of columns, each with the test of whether a run has anything to show in them."""
+def metric_rows(every: Sequence[Metrics], key_only: bool = False) -> list[Row]:
+    """Return a row for each run, with the metrics that the ranking does not show."""
+    names = listed_metrics(every, key_only)
+    return [
+        {heading: text for name in names for heading, text in _cells(name, metrics).items()}
+        for metrics in every
+    ]
 
 
-def operation_rows(every: Sequence[Metrics]) -> list[Row]:
-    shown = [columns for applies, columns in _OPERATIONS if any(map(applies, every))]
-    return [{name: cell(m) for group in shown for name, cell in group.items()} for m in every]
+def _cells(name: str, metrics: Metrics) -> Row:
+    """Return the cell of a metric. One that is a dictionary gets a cell for each key."""
+    value, heading = getattr(metrics, name), heading_of(name)
+    if isinstance(value, dict):
+        return {f"{key} {heading}": _written(name, each) for key, each in value.items()}
+    if name == "hosts_saved" and value is None and metrics.migrations:
+        return {heading: "n/a (served fewer VMs)"}
+    return {heading: _written(name, value)}
+
+
+def _written(name: str, value: float | None) -> str:
+    unit = METRICS[name].unit
+    if value is None:
+        return "-"
+    if unit is Unit.SECONDS:
+        return span(value, 3)
+    if unit is Unit.SHARE:
+        # A share that is close to the whole, such as availability, shows only in its last digits.
+        return f"{value:.3%}" if 0.99 < value < 1 else share(value)
+    return figure(value)
 
 
 def remarks(comparison: Comparison) -> list[str]:
@@ -198,7 +173,7 @@ def remarks(comparison: Comparison) -> list[str]:
 
 
 def sweep_rows(sweep: Sweep) -> list[Row]:
-    """Of the figures on operations, only the first of each kind."""
+    """Return a row for each point and policy, with its ranking and its key metrics."""
     compared = [(point.at, point.comparison) for point in sweep.points if point.comparison]
     ranks = [
         {key: str(value) for key, value in at.items()}
@@ -206,17 +181,8 @@ def sweep_rows(sweep: Sweep) -> list[Row]:
         for at, comparison in compared
         for row in ranking_rows(comparison)
     ]
-    more = operation_rows([s.metrics for _, comparison in compared for s in comparison.standings])
-    main = ("mean powered", "energy, kWh", "cost", "rejected", "mean wait", "VMs lost", "moves")
-    return [
-        row
-        | {
-            key: extra[key]
-            for key in (*main, "hosts saved", "cost saved", "kWh saved")
-            if key in extra
-        }
-        for row, extra in zip(ranks, more, strict=True)
-    ]
+    every = [standing.metrics for _, comparison in compared for standing in comparison.standings]
+    return [row | more for row, more in zip(ranks, metric_rows(every, key_only=True), strict=True)]
 
 
 def sizing_rows(sizing: Sizing) -> list[Row]:

@@ -1,6 +1,8 @@
 """Figures that set policies beside each other."""
 
 from collections.abc import Sequence
+from dataclasses import fields
+from typing import get_origin
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from vmplace.model.errors import InputError
+from vmplace.recording.metrics import METRICS, Metrics, Unit
 from vmplace.report.figures.style import (
     COLOURS,
     DASHES,
@@ -21,7 +24,7 @@ from vmplace.report.figures.style import (
     time_axis,
 )
 from vmplace.report.fluid import fluid_path
-from vmplace.report.rows import NAMES, shown_name
+from vmplace.report.rows import heading_of, shown_name
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run
 from vmplace.text.wording import figure, suggest
@@ -97,7 +100,7 @@ def occupancy(result: Run | Comparison, ax: Axes | None = None) -> Axes:
 
 def bars(result: Run | Comparison, metric: str, ax: Axes | None = None) -> Axes:
     """One metric for each policy, such as `"energy_kwh"` or `"mean_wait"`."""
-    rows, (title, factor) = entrants(result), named_metric(metric)
+    rows, (title, factor) = entrants(result), metric_axis(metric)
     values = [(value or 0) * factor for value in result.table()[metric]]
     with drawing(ax) as ax:
         drawn = ax.barh(range(len(rows)), values, height=0.6, color=COLOURS[0])
@@ -109,7 +112,15 @@ def bars(result: Run | Comparison, metric: str, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def named_metric(metric: str) -> tuple[str, float]:
-    if metric not in NAMES:
-        raise InputError(f"there is no figure of {metric!r}. {suggest(metric, NAMES)}")
-    return NAMES[metric], 100 if NAMES[metric].endswith("%") else 1
+def metric_axis(name: str) -> tuple[str, float]:
+    """Return the title of a metric's axis, and the factor that turns its values into that unit."""
+    if name == "excess":
+        return "mean hosts above the bound, %", 100
+    drawable = [field.name for field in fields(Metrics) if get_origin(field.type) is not dict]
+    if name not in drawable:
+        hint = suggest(name, [*drawable, "excess"])
+        raise InputError(f"there is no figure of {name!r}. {hint}")
+    metric = METRICS[name]
+    if metric.unit is Unit.SHARE:
+        return f"{metric.label}, %", 100
+    return f"{metric.label}, s" if metric.unit is Unit.SECONDS else heading_of(name), 1

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from vmplace.report.figures.policies import named_metric
+from vmplace.report.figures.policies import metric_axis
 from vmplace.report.figures.style import COLOURS, DASHES, MUTED, drawing, key, label
 from vmplace.results.sweep_result import Sweep, Value, described
 from vmplace.text import units
@@ -41,7 +41,7 @@ def curves_of(
 
 def sweep(result: Sweep, metric: str = "mean_hosts", ax: Axes | None = None) -> Axes:
     """A metric against the first key that was varied: a curve for each policy and other value."""
-    (title, factor), along = named_metric(metric), next(iter(result.axes))
+    (title, factor), along = metric_axis(metric), next(iter(result.axes))
     curves = dict(list(curves_of(result, metric).items())[:MOST_CURVES])
     policies, rests = (list(dict.fromkeys(names)) for names in zip(*curves, strict=True))
     with drawing(ax) as ax:

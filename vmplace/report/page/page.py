@@ -4,6 +4,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from vmplace.recording.metrics import METRICS
 from vmplace.report import rows
 from vmplace.report.page.answer import answer, sweep_answer
 from vmplace.report.page.repeat import command
@@ -43,6 +44,7 @@ def page(result: Run | Comparison | Sweep | Sizing) -> str:
         answer=opening,
         warnings=[*result.warnings, *(each.message for each in getattr(result, "failures", ()))],
         sections=sections,
+        help={rows.heading_of(name): metric.help for name, metric in METRICS.items()},
         command=command(result),
         scenario=scenario,
         metadata=metadata,

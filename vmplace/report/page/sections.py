@@ -24,16 +24,6 @@ _NARROW, _WIDE = 4.6, 9.8
 _MOST_MAPS = 4
 _MOST_ROWS = 2000
 _MOST_RESOURCES = 5
-_OPERATIONS = (
-    "energy_kwh",
-    "cost",
-    "mean_wait",
-    "rejected_share",
-    "lost",
-    "hosts_saved",
-    "cost_saved",
-    "energy_saved_kwh",
-)
 
 
 @dataclass(frozen=True)
@@ -104,19 +94,23 @@ def sections_of_runs(result: Run | Comparison) -> Iterator[Section]:
 def _operations(result: Run | Comparison) -> Iterator[Section]:
     entrants = policies.entrants(result)
     every = [entrant.metrics for entrant in entrants]
-    if isinstance(result, Comparison) and any(table := rows.operation_rows(every)):
+    if isinstance(result, Comparison) and any(table := rows.metric_rows(every)):
         named = [
             {"policy": rows.shown_name(e)} | row for e, row in zip(entrants, table, strict=True)
         ]
         pictures = [
-            _picture(rows.NAMES[name], partial(policies.bars, result, name), _height(result) - 0.4)
+            _picture(
+                rows.heading_of(name), partial(policies.bars, result, name), _height(result) - 0.4
+            )
             for name in _present(every)
         ]
         yield Section("Operations", tables=[named], pictures=pictures)
 
 
 def _present(every: Sequence[Metrics]) -> list[str]:
-    return [name for name in _OPERATIONS if any(getattr(metrics, name) for metrics in every)]
+    """Return the key metrics that are worth a chart, because some run has a value besides 0."""
+    names = rows.listed_metrics(every, key_only=True)
+    return [name for name in names if any(getattr(metrics, name) for metrics in every)]
 
 
 def _waste(result: Run | Comparison, run: Run) -> Iterator[Section]:
@@ -201,7 +195,10 @@ def sections_of_sweep(sweep: Sweep) -> Iterator[Section]:
     metrics += _present([standing.metrics for standing in standings])
     curves = len(sweeps.curves_of(sweep, "mean_hosts"))
     height = 3.2 + 0.17 * min(curves, sweeps.MOST_CURVES)
-    pictures = [_picture(rows.NAMES[m], partial(sweeps.sweep, sweep, m), height) for m in metrics]
+    pictures = [
+        _picture(policies.metric_axis(name)[0], partial(sweeps.sweep, sweep, name), height)
+        for name in metrics
+    ]
     note = f"Only the first {sweeps.MOST_CURVES} of {curves} curves are drawn. The table has all."
     yield Section(
         "Across the grid", pictures=pictures, notes=[note] * (curves > sweeps.MOST_CURVES)
