@@ -14,7 +14,7 @@ NOWHERE = -1
 
 
 class Hosts(NamedTuple):
-    """The first four are the columns of `HostTable`."""
+    """The first four are the columns of `FleetArrays`."""
 
     headroom: Ints
     host_type: Ints

@@ -15,7 +15,7 @@ from vmplace.emulator.controller import Controller
 from vmplace.emulator.environment import CONSOLIDATION, MOVE
 from vmplace.emulator.vm import VM
 from vmplace.model.arrays import Floats, Ints
-from vmplace.model.loads import Load
+from vmplace.model.fleet import Load
 from vmplace.model.packing import TOLERANCE
 from vmplace.recording.events import Began, Ended
 from vmplace.scenario import schema
@@ -89,7 +89,7 @@ class Consolidation:
 
     def _begin(self, source: int, moves: list[tuple[VM, VM]]) -> None:
         self._draining[source] = len(moves)
-        self._fleet.close(source, True)
+        self._fleet.cordon(source)
         for vm, twin in moves:
             vm.twin, twin.twin = twin, vm
             self._controller.admit(twin)
@@ -109,7 +109,7 @@ class Consolidation:
         self._draining[source] -= 1
         if not self._draining[source]:
             del self._draining[source]
-            self._fleet.close(source, False)
+            self._fleet.uncordon(source)
             if self._controller.queue is not None:
                 self._controller.queue.freed(source)
 
@@ -118,8 +118,8 @@ class Consolidation:
         if not load.occupied:
             return _NO_TARGET
         if self._fleet.catalog.host_types[load.host_type].capacity is not None:
-            return max(self._fleet.packing.shares(load.host_type, load.used))
-        return sum(n / self._most(load.host_type, i) for i, n in enumerate(load.counts) if n)
+            return max(self._fleet.packing.shares(load.host_type, load.usage.used))
+        return sum(n / self._most(load.host_type, i) for i, n in enumerate(load.usage.detail) if n)
 
     def _size_of(self, host: int, vm_type: int) -> float:
         packing, host_type = self._fleet.packing, self._fleet.loads[host].host_type
@@ -143,7 +143,7 @@ class _Targets:
         fleet = self._fleet
         if vm.type not in self._by_type:
             fleet.barred = frozenset()
-            fits = fleet.table.fits(vm.type)
+            fits = fleet.arrays.admits(vm.type)
             self._by_type[vm.type] = self._fullest_first[fits[self._fullest_first]]
         hosts = self._by_type[vm.type]
         if self._affinity is None:

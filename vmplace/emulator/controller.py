@@ -103,12 +103,12 @@ class Controller:
     def book(self, vm: VM, host: int) -> None:
         """Take the capacity. Until `admit`, `unbook` leaves no trace of that."""
         vm.host = host
-        self.fleet.add(host, vm.type)
+        vm.allocation = self.fleet.add(host, vm.type)
         if self.affinity is not None:
             self.affinity.count(vm, 1)
 
     def unbook(self, vm: VM) -> None:
-        self.fleet.remove(vm.host, vm.type)
+        self.fleet.remove(vm.host, vm.type, vm.allocation)
         if self.affinity is not None:
             self.affinity.count(vm, -1)
 
@@ -118,7 +118,7 @@ class Controller:
         if vm.began is _RECOVERY:
             vm.recovered_at = vm.start
         if self._policy.foresight:
-            self.fleet.table.expect(vm.host, vm.predicted)
+            self.fleet.arrays.expect_departure(vm.host, vm.predicted)
         return self.hosts[vm.host].admit(vm)
 
     def start(self, vm: VM, booted: Event | None = None) -> None:
@@ -153,7 +153,7 @@ class Controller:
         held_up = queue is not None and queue.holds_up(vm)
         # Only these two can turn a VM away from a host that would take it.
         if (held_up or isinstance(self._policy, Chooser)) and (
-            fleet.type_to_open(vm.type) is not None or fleet.table.fits(vm.type).any()
+            fleet.type_to_open(vm.type) is not None or fleet.arrays.admits(vm.type).any()
         ):
             return ORDER if held_up else POLICY
         return self._shortages.reason(vm.type)
@@ -170,7 +170,7 @@ class Controller:
 
     def _misplaced(self, vm: VM, host: int) -> PolicyError:
         why = f"the host holds {FleetView(self.fleet).hosts[host].configuration}"
-        if self.fleet.loads[host].closed:
+        if self.fleet.loads[host].cordoned:
             why = "the host has failed, or is being emptied"
         elif host in self.fleet.barred:
             why = "the host holds enough of the VM's group"

@@ -86,7 +86,7 @@ class Failures:
         controller, interrupted = self._controller, []
         host = cast(PoweredHost, controller.hosts[number])
         self._down ^= {number}
-        self._fleet.close(number, down)
+        (self._fleet.cordon if down else self._fleet.uncordon)(number)
         host.fail(down)
         for vm in list(host.vms.values()):
             if vm.process is None:  # It is moving here, and goes on at the other end.

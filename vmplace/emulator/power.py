@@ -44,7 +44,7 @@ class PoweredHost(Host):
             return
         self._state = after
         self._ledger.state(self._env.now, self.number, self.type, before, after)
-        self._fleet.keep_warm(self.number, after is State.IDLE)
+        self._fleet.set_idle(self.number, after is State.IDLE)
         if after in (State.BOOTING, State.IDLE):
             self._set_deadline(
                 self._kind.boot if after is State.BOOTING else self._kind.idle_timeout

@@ -84,7 +84,7 @@ class Queue:
         heapify(turns)
         while turns:
             number, vm_type, passed, full = heappop(turns)
-            while full < len(freed) and not loads[freed[full]].space >> vm_type & 1:
+            while full < len(freed) and not loads[freed[full]].room >> vm_type & 1:
                 full += 1
             if full < len(freed) or self.strict:
                 yield self.waiting[number]

@@ -27,6 +27,7 @@ class VM(Request):
     process: Process | None = None
     stay: int = field(init=False)
     host: int = field(init=False)
+    allocation: object = field(init=False)
     start: float = field(init=False)
     runs_from: float = field(init=False)
 

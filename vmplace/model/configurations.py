@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from vmplace.model.catalog import Catalog
 from vmplace.model.errors import InputError
 from vmplace.model.limits import CONFIGURATIONS
-from vmplace.model.packing import Packing, members
+from vmplace.model.packing import Packing, changed_count, members
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -60,16 +60,16 @@ def _listed(configurations: Iterator[T]) -> list[T]:
 
 
 def _feasible(packing: Packing, host_type: int) -> Iterator[tuple[int, ...]]:
-    """Adds VMs in rising order of type, which reaches each configuration once."""
-    stack = [(0, (0,) * len(packing.catalog.resources), (0,) * len(packing.sizes))]
-    yield stack[0][2]
+    """Add VMs in rising order of type, which reaches each configuration once."""
+    packer, none = packing.packers[host_type], (0,) * len(packing.sizes)
+    stack = [(0, packer.empty, none)]
+    yield none
     while stack:
-        lowest, used, counts = stack.pop()
-        for vm_type in members(packing.room(host_type, used, counts) >> lowest << lowest):
-            grown = (*counts[:vm_type], counts[vm_type] + 1, *counts[vm_type + 1 :])
+        lowest, usage, counts = stack.pop()
+        for vm_type in members(packer.room(usage) >> lowest << lowest):
+            grown = changed_count(counts, vm_type, 1)
             yield grown
-            size = packing.sizes[vm_type]
-            stack.append((vm_type, tuple(u + s for u, s in zip(used, size, strict=True)), grown))
+            stack.append((vm_type, packer.add(usage, vm_type)[0], grown))
 
 
 def full_graph(catalog: Catalog) -> "nx.DiGraph[Configuration]":
@@ -82,7 +82,7 @@ def full_graph(catalog: Catalog) -> "nx.DiGraph[Configuration]":
         graph.add_node(node, hosts_at_start=0, hosts_at_end=0)
         for vm_type, count in enumerate(counts):
             if count:
-                below = (*counts[:vm_type], count - 1, *counts[vm_type + 1 :])
+                below = changed_count(counts, vm_type, -1)
                 name = catalog.vm_types[vm_type].name
                 source = named(catalog, host_type, below)
                 graph.add_edge(source, node, type=name, **dict.fromkeys(FLOWS, 0))

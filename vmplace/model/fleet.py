@@ -1,22 +1,57 @@
-"""The state of all hosts. Engines change it; policies only read it."""
+"""Holds the state of all hosts during a run. The emulator changes it, and policies only read it.
+
+Two things can keep a VM off a host that has room for it. A *cordoned* host takes no VM at all,
+because it has failed or is being emptied. A *barred* host is one that affinity rules out for the
+VM that is being placed. Policies see neither kind, so they need not know why.
+"""
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Set
+from collections.abc import Callable, Iterator, Set
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
+from operator import neg
 
+import numpy as np
+
+from vmplace.model.arrays import Flags, Ints
 from vmplace.model.catalog import Catalog
-from vmplace.model.loads import Load, Loads
-from vmplace.model.packing import Packing
-from vmplace.model.table import HostTable
+from vmplace.model.packing import Allocation, Packing, Usage
+
+
+@dataclass(eq=False, slots=True)
+class Load:
+    """The state of a host, as far as placement is concerned.
+
+    Hosts in the same state share one object, which remembers where each arrival and departure
+    leads. So most placements cost one lookup, and no call to a packer.
+    """
+
+    host_type: int
+    usage: Usage
+    cordoned: bool
+    occupied: bool
+    room: int
+    """The mask of the VM types that fit, even if the host is cordoned."""
+    admitted: int
+    """The mask of the VM types that may be placed here now."""
+    joinable: int
+    """The same as `admitted` on an occupied host, and 0 on an empty one."""
+    after_arrival: dict[int, tuple["Load", Allocation]] = field(default_factory=dict)
+    after_departure: dict[Allocation, "Load"] = field(default_factory=dict)
+
 
 Watcher = Callable[[int, Load, Load], None]
-"""Told of each change to a host: its number, its load before, and its load after."""
+"""A function that is told of each change to a host: its number, its load before, and after."""
 
 
 class Fleet:
-    """Host types with a `count` are numbered first, in order; other hosts as they are opened."""
+    """All hosts, by number.
+
+    Host types with a `count` are numbered first, in order. Other hosts get their numbers as they
+    are opened.
+    """
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
@@ -24,146 +59,295 @@ class Fleet:
         self.loads: list[Load] = []
         self.contents: list[dict[int, int]] = []
         """Each host's configuration: how many VMs it holds of each type."""
-        self.held: list[int] = []
+        self.vm_counts: list[int] = []
         """How many VMs each host holds."""
-        self.live = 0
-        self.occupied = 0
+        self.live_vms = 0
+        self.occupied_hosts = 0
         self.barred: Set[int] = frozenset()
         """The occupied hosts that the VM being placed may not take, whatever their room."""
         self.holders = [self.packing.holders(i) for i in range(len(catalog.vm_types))]
-        self._known = Loads(self.packing)
-        self._watchers: list[Watcher] = []
-        # Negated, so that the lowest number is at the end of a list, where removal is cheap.
-        self._empty: list[list[int]] = [[] for _ in catalog.host_types]
-        self._warm: list[list[int]] = [[] for _ in catalog.host_types]
-        """The empty hosts that are still on, negated likewise."""
-        self._closures: Counter[int] = Counter()
+        """For each VM type, the host types that can hold it."""
         self.on_numbering: Callable[[int], None] = lambda host: None
-        """Told of each host that is numbered during the run. It may close it."""
+        """This is told of each host that is numbered during the run, and may cordon it."""
+
+        self._watchers: list[Watcher] = []
+        self._cordons: Counter[int] = Counter()
+        """For each host, how many reasons there are to cordon it."""
+        self._empty = [_SortedHosts() for _ in catalog.host_types]
+        self._idle = [_SortedHosts() for _ in catalog.host_types]
+        self._known_loads: dict[tuple[int, Usage, bool], Load] = {}
+        self._empty_loads = [
+            self._load(host_type, packer.empty, cordoned=False)
+            for host_type, packer in enumerate(self.packing.packers)
+        ]
         for index, host_type in enumerate(catalog.host_types):
-            self._grow(index, host_type.count or 0)
+            self._number_hosts(index, host_type.count or 0)
 
-    def watch(self, watcher: Watcher) -> None:
-        """Tell `watcher` of the hosts that are occupied now, and of every later change."""
-        self._watchers.append(watcher)
-        for host, load in enumerate(self.loads):
-            if load.occupied or load.closed:
-                watcher(host, self._known.empty[load.host_type], load)
+    # Does it fit, add it, remove it.
 
-    @cached_property
-    def table(self) -> HostTable:
-        """The same state as arrays. It is kept up to date only once someone asks for it."""
-        table = HostTable(self.packing, self.loads, self.held, lambda: self.barred)
-        self.watch(table.moved)
-        return table
+    def admits(self, host: int, vm_type: int) -> bool:
+        """Return whether the VM that is being placed, which is of this type, may take a host."""
+        return bool(self.loads[host].admitted >> vm_type & 1) and host not in self.barred
 
-    @property
-    def memory_limit(self) -> int:
-        """How many loads a cache may hold, so that memory follows the live state."""
-        return 20_000 + 4 * len(self.loads)
+    def add(self, host: int, vm_type: int) -> Allocation:
+        """Put a VM on a host that admits it. Return what it took, which `remove` needs."""
+        old = self.loads[host]
+        new, allocation = old.after_arrival.get(vm_type) or self._learn_arrival(old, vm_type)
+        self.loads[host] = new
+        contents = self.contents[host]
+        contents[vm_type] = contents.get(vm_type, 0) + 1
+        self.vm_counts[host] += 1
+        self.live_vms += 1
+        if not old.occupied:
+            self.occupied_hosts += 1
+            self._empty[old.host_type].discard(host)
+        for watcher in self._watchers:
+            watcher(host, old, new)
+        return allocation
+
+    def remove(self, host: int, vm_type: int, allocation: Allocation) -> None:
+        old = self.loads[host]
+        new = old.after_departure.get(allocation) or self._learn_departure(old, allocation)
+        self.loads[host] = new
+        contents = self.contents[host]
+        if left := contents.pop(vm_type) - 1:
+            contents[vm_type] = left
+        self.vm_counts[host] -= 1
+        self.live_vms -= 1
+        if not new.occupied:
+            self.occupied_hosts -= 1
+            if not new.cordoned:
+                self._empty[old.host_type].add(host)
+        for watcher in self._watchers:
+            watcher(host, old, new)
+
+    # Opening hosts.
 
     def empty_hosts(self, host_type: int) -> float:
-        unlimited = self.catalog.host_types[host_type].count is None
-        return inf if unlimited else len(self._empty[host_type])
+        """Return how many hosts of a type could be opened, which is infinite without a count."""
+        if self.catalog.host_types[host_type].count is None:
+            return inf
+        return len(self._empty[host_type])
 
     def type_to_open(self, vm_type: int) -> int | None:
-        """The first host type that can hold such a VM and has an empty host left, on if any is."""
+        """Return the first host type that can hold such a VM and has an empty host left.
+
+        Types with an idle host come first, since that saves a boot.
+        """
         holders = self.holders[vm_type]
         if len(holders) > 1:
-            holders = sorted(holders, key=lambda host_type: self._first_warm(host_type) is None)
+            holders = sorted(holders, key=lambda host_type: self._first_idle(host_type) is None)
         for host_type in holders:
             if self.empty_hosts(host_type):
                 return host_type
         return None
 
     def next_empty(self, host_type: int) -> int:
-        """The lowest-numbered empty host of a type that has one left, on if any is."""
-        if self._warm[host_type] and (warm := self._first_warm(host_type)) is not None:
-            return warm
+        """Return the host to open, of a type that has one left: the lowest idle or empty one."""
+        if (idle := self._first_idle(host_type)) is not None:
+            return idle
         while not self._empty[host_type]:
-            self._grow(host_type, 1)
+            self._number_hosts(host_type, 1)
             self.on_numbering(len(self.loads) - 1)
-        return -self._empty[host_type][-1]
+        return self._empty[host_type].lowest()
 
-    def warm_instead(self, host: int) -> int:
-        """This host, unless it is empty and an empty one of its type is on."""
+    def idle_instead_of(self, host: int) -> int:
+        """Return this host, unless it is empty and its type has one that is still on."""
         load = self.loads[host]
-        warm = None if load.occupied else self._first_warm(load.host_type)
-        return host if warm is None else warm
+        idle = None if load.occupied else self._first_idle(load.host_type)
+        return host if idle is None else idle
 
-    def admits(self, host: int, vm_type: int) -> bool:
-        """Whether the VM that is being placed, which is of this type, may go on this host."""
-        return bool(self.loads[host].room >> vm_type & 1) and host not in self.barred
+    def set_idle(self, host: int, is_idle: bool) -> None:
+        idle_hosts = self._idle[self.loads[host].host_type]
+        if is_idle:
+            idle_hosts.add(host)
+        else:
+            idle_hosts.discard(host)
 
-    def keep_warm(self, host: int, idle: bool) -> None:
-        _list(self._warm[self.loads[host].host_type], host, idle)
-
-    def close(self, host: int, closed: bool) -> None:
-        """Add a reason why a host takes no VM, or take one away. No policy sees it meanwhile."""
-        self._closures[host] += 1 if closed else -1
-        if not self._closures[host]:
-            del self._closures[host]
-        if (old := self.loads[host]).closed == (host in self._closures):
-            return
-        new = self.loads[host] = self._known.twin(old)
-        if not old.occupied:
-            _list(self._empty[old.host_type], host, not closed)
-        for watcher in self._watchers:
-            watcher(host, old, new)
-
-    def add(self, host: int, vm_type: int) -> Load:
-        old = self.loads[host]
-        new = self.loads[host] = old.plus.get(vm_type) or self._step(old, vm_type, 1)
-        contents = self.contents[host]
-        contents[vm_type] = contents.get(vm_type, 0) + 1
-        self.held[host] += 1
-        self.live += 1
-        if not old.occupied:
-            self.occupied += 1
-            _list(self._empty[old.host_type], host, False)
-        for watcher in self._watchers:
-            watcher(host, old, new)
-        return new
-
-    def remove(self, host: int, vm_type: int) -> Load:
-        old = self.loads[host]
-        new = self.loads[host] = old.minus.get(vm_type) or self._step(old, vm_type, -1)
-        contents = self.contents[host]
-        if left := contents.pop(vm_type) - 1:
-            contents[vm_type] = left
-        self.held[host] -= 1
-        self.live -= 1
-        if not new.occupied:
-            self.occupied -= 1
-            if not new.closed:
-                _list(self._empty[old.host_type], host, True)
-        for watcher in self._watchers:
-            watcher(host, old, new)
-        return new
-
-    def _first_warm(self, host_type: int) -> int | None:
-        """A host learns a moment late that it has been taken, so its load has the last word."""
-        for negated in reversed(self._warm[host_type]):
-            if not (self.loads[-negated].occupied or self.loads[-negated].closed):
-                return -negated
+    def _first_idle(self, host_type: int) -> int | None:
+        # A host's process learns a moment late that it was taken, so its load has the last word.
+        for host in self._idle[host_type]:
+            if not (self.loads[host].occupied or self.loads[host].cordoned):
+                return host
         return None
 
-    def _step(self, load: Load, vm_type: int, change: int) -> Load:
-        if len(self._known) > self.memory_limit:
-            self._known.keep_only(self.loads)
-        return self._known.step(load, vm_type, change)
-
-    def _grow(self, host_type: int, hosts: int) -> None:
+    def _number_hosts(self, host_type: int, hosts: int) -> None:
         first = len(self.loads)
-        self.loads += [self._known.empty[host_type]] * hosts
-        self.held += [0] * hosts
+        self.loads += [self._empty_loads[host_type]] * hosts
+        self.vm_counts += [0] * hosts
         self.contents += [{} for _ in range(hosts)]
-        self._empty[host_type][:0] = range(1 - first - hosts, 1 - first)
+        self._empty[host_type].add_highest(range(first, first + hosts))
+
+    # Cordons.
+
+    def cordon(self, host: int) -> None:
+        """Add a reason why a host takes no VM."""
+        self._cordons[host] += 1
+        if self._cordons[host] == 1:
+            self._set_cordoned(host, True)
+
+    def uncordon(self, host: int) -> None:
+        """Take one such reason away. The host takes VMs again when none is left."""
+        self._cordons[host] -= 1
+        if not self._cordons[host]:
+            del self._cordons[host]
+            self._set_cordoned(host, False)
+
+    def _set_cordoned(self, host: int, cordoned: bool) -> None:
+        old = self.loads[host]
+        new = self.loads[host] = self._load(old.host_type, old.usage, cordoned)
+        if cordoned:
+            self._empty[old.host_type].discard(host)
+        elif not old.occupied:
+            self._empty[old.host_type].add(host)
+        for watcher in self._watchers:
+            watcher(host, old, new)
+
+    # Indexes over the fleet.
+
+    def watch(self, watcher: Watcher) -> None:
+        """Tell `watcher` of the hosts that are in use now, and of every later change.
+
+        This is how policies keep their indexes, so that a placement need not scan all hosts.
+        """
+        self._watchers.append(watcher)
+        for host, load in enumerate(self.loads):
+            if load.occupied or load.cordoned:
+                watcher(host, self._empty_loads[load.host_type], load)
+
+    @cached_property
+    def arrays(self) -> "FleetArrays":
+        """The same state as arrays. They are kept up to date only once someone asks for them."""
+        arrays = FleetArrays(self)
+        self.watch(arrays.update)
+        return arrays
+
+    @property
+    def cache_limit(self) -> int:
+        """How many loads a cache may hold, so that memory follows the live state."""
+        return 20_000 + 4 * len(self.loads)
+
+    # The cache of loads.
+
+    def _learn_arrival(self, load: Load, vm_type: int) -> tuple[Load, Allocation]:
+        self._trim_cache()
+        usage, allocation = self.packing.packers[load.host_type].add(load.usage, vm_type)
+        after = self._load(load.host_type, usage, load.cordoned)
+        load.after_arrival[vm_type] = (after, allocation)
+        after.after_departure[allocation] = load
+        return after, allocation
+
+    def _learn_departure(self, load: Load, allocation: Allocation) -> Load:
+        self._trim_cache()
+        usage = self.packing.packers[load.host_type].remove(load.usage, allocation)
+        after = load.after_departure[allocation] = self._load(load.host_type, usage, load.cordoned)
+        return after
+
+    def _load(self, host_type: int, usage: Usage, cordoned: bool) -> Load:
+        key = (host_type, usage, cordoned)
+        if (load := self._known_loads.get(key)) is None:
+            packer = self.packing.packers[host_type]
+            occupied, room = usage != packer.empty, packer.room(usage)
+            admitted = 0 if cordoned else room
+            joinable = admitted if occupied else 0
+            load = Load(host_type, usage, cordoned, occupied, room, admitted, joinable)
+            self._known_loads[key] = load
+        return load
+
+    def _trim_cache(self) -> None:
+        """Forget the loads that no host has, since with real sizes new ones keep appearing."""
+        if len(self._known_loads) <= self.cache_limit:
+            return
+        for load in self._known_loads.values():
+            load.after_arrival.clear()
+            load.after_departure.clear()
+        self._known_loads = {
+            (load.host_type, load.usage, load.cordoned): load
+            for load in (*self._empty_loads, *self.loads)
+        }
 
 
-def _list(negated: list[int], host: int, listed: bool) -> None:
-    at = bisect_left(negated, -host)
-    if negated[at : at + 1] == [-host]:
-        del negated[at : at + (not listed)]
-    elif listed:
-        negated.insert(at, -host)
+class FleetArrays:
+    """The fleet as arrays with an entry for each host, for questions about all hosts at once.
+
+    The arrays grow in steps, so they may end with entries for hosts that have no number yet.
+    """
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet, self._packing = fleet, fleet.packing
+        self.host_type = np.array([load.host_type for load in fleet.loads], dtype=np.int64)
+        self.vms = np.zeros(len(fleet.loads), dtype=np.int64)
+        self.expected_end = np.zeros(len(fleet.loads))
+        """The latest predicted departure since a host was opened, for policies with foresight."""
+        limits = np.array(fleet.packing.limits, dtype=np.int64).T
+        self.headroom = np.ascontiguousarray(limits[:, self.host_type])
+        """The units left, by resource and host. They are -1 if it is cordoned or has no number."""
+
+    def update(self, host: int, old: Load, new: Load) -> None:
+        if host >= len(self.vms):
+            extra = host // 4 + 16 + host - len(self.vms)
+            self.host_type = np.pad(self.host_type, (0, extra))
+            self.vms = np.pad(self.vms, (0, extra))
+            self.expected_end = np.pad(self.expected_end, (0, extra))
+            self.headroom = np.pad(self.headroom, ((0, 0), (0, extra)), constant_values=-1)
+        self.host_type[host] = new.host_type
+        self.vms[host] = self._fleet.vm_counts[host]
+        used = new.usage.used
+        for resource, limit in enumerate(self._packing.limits[new.host_type]):
+            self.headroom[resource, host] = -1 if new.cordoned else limit - used[resource]
+
+    def expect_departure(self, host: int, departure: float) -> None:
+        """Note when the VM that was just added to a host is predicted to leave."""
+        if self.vms[host] == 1 or departure > self.expected_end[host]:
+            self.expected_end[host] = departure
+
+    def admits(self, vm_type: int) -> Flags:
+        """Return which hosts, empty or not, admit the VM that is being placed."""
+        if self._packing.catalog.by_vectors:
+            size = self._packing.sizes[vm_type]
+            admits: Flags = self.headroom[0] >= size[0]
+            for resource in range(1, len(size)):
+                admits &= self.headroom[resource] >= size[resource]
+        else:
+            loads = self._fleet.loads
+            admits = np.zeros(len(self.vms), dtype=np.bool_)
+            admits[: len(loads)] = [load.admitted >> vm_type & 1 for load in loads]
+        if barred := self._fleet.barred:
+            admits[np.fromiter(barred, np.int64, len(barred))] = False
+        return admits
+
+    def fitting(self, vm_type: int) -> Ints:
+        """Return the occupied hosts that admit the VM that is being placed, in order."""
+        return (self.admits(vm_type) & (self.vms > 0)).nonzero()[0]
+
+
+class _SortedHosts:
+    """A set of host numbers that yields the lowest first.
+
+    They are stored negated, so that the lowest is at the end of the list, where removal is cheap.
+    """
+
+    def __init__(self) -> None:
+        self._negated: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self._negated)
+
+    def __iter__(self) -> Iterator[int]:
+        return map(neg, reversed(self._negated))
+
+    def lowest(self) -> int:
+        return -self._negated[-1]
+
+    def add(self, host: int) -> None:
+        place = bisect_left(self._negated, -host)
+        if self._negated[place : place + 1] != [-host]:
+            self._negated.insert(place, -host)
+
+    def add_highest(self, hosts: range) -> None:
+        self._negated[:0] = map(neg, reversed(hosts))
+
+    def discard(self, host: int) -> None:
+        place = bisect_left(self._negated, -host)
+        if self._negated[place : place + 1] == [-host]:
+            del self._negated[place]

@@ -10,8 +10,7 @@ import numpy as np
 
 from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
-from vmplace.model.fleet import Fleet
-from vmplace.model.loads import Load
+from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import Packing, members
 
 NO_RESOURCE = 0
@@ -59,7 +58,7 @@ class Shortages:
         fleet, holders = self._fleet, self._fleet.holders[vm_type]
 
         def has_space(host: int) -> bool:
-            return bool(fleet.loads[host].space >> vm_type & 1)
+            return bool(fleet.loads[host].room >> vm_type & 1)
 
         if any(map(has_space, self._emptying - fleet.barred)):
             return EMPTYING
@@ -84,9 +83,9 @@ class Shortages:
                 self._occupied[load.host_type] += change
                 limits, hosts = self._packing.limits[load.host_type], self._hosts[load.host_type]
                 for resource, sizes in enumerate(self._sizes):
-                    free = limits[resource] - load.used[resource]
+                    free = limits[resource] - load.usage.used[resource]
                     hosts[resource][bisect_right(sizes, free)] += change
-        if new.closed and new.occupied:  # A host that has failed is closed too, but is empty.
+        if new.cordoned and new.occupied:  # A host that has failed is closed too, but is empty.
             self._emptying.add(host)
         else:
             self._emptying.discard(host)

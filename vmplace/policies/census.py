@@ -13,8 +13,7 @@ import numpy as np
 
 from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
-from vmplace.model.fleet import Fleet
-from vmplace.model.loads import Load
+from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import members
 from vmplace.policies.fitting import unbarred, worth_indexing
 
@@ -69,18 +68,18 @@ class Census:
 
     def _moved(self, host: int, old: Load, new: Load) -> None:
         counts, with_room = self.counts, self._with_room
-        if old.occupied and not old.closed:
+        if old.occupied and not old.cordoned:
             key = self._key_of.pop(host)
             if left := counts.pop(key) - 1:
                 counts[key] = left
-                if old.room:
+                if old.admitted:
                     hosts = with_room[key][1]
                     del hosts[bisect_left(hosts, host)]
-            elif old.room:
+            elif old.admitted:
                 del with_room[key]
-                for index, step in self._indexes_of(old.room):
+                for index, step in self._indexes_of(old.admitted):
                     del index[key + step]
-        if new.occupied and not new.closed:
+        if new.occupied and not new.cordoned:
             key = self._host_keys[new.host_type]
             for vm_type, count in self._fleet.contents[host].items():
                 key += self._vm_keys[vm_type] * count
@@ -88,7 +87,7 @@ class Census:
             counts[key] = counts.get(key, 0) + 1
             if key in with_room:
                 insort(with_room[key][1], host)
-            elif new.room:
-                peers = with_room[key] = (-self._fleet.held[host], [host], new.room)
-                for index, step in self._indexes_of(new.room):
+            elif new.admitted:
+                peers = with_room[key] = (-self._fleet.vm_counts[host], [host], new.admitted)
+                for index, step in self._indexes_of(new.admitted):
                     index[key + step] = peers

@@ -7,8 +7,7 @@ from itertools import filterfalse
 
 from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
-from vmplace.model.fleet import Fleet
-from vmplace.model.loads import Load
+from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import members
 
 FEW_TYPES = 64
@@ -22,7 +21,7 @@ def worth_indexing(catalog: Catalog) -> bool:
 def fitting_hosts(fleet: Fleet) -> Callable[[int], list[int] | Ints]:
     """A function from a VM type to its hosts. Read its answer before the fleet changes."""
     if not worth_indexing(fleet.catalog):
-        return fleet.table.fitting
+        return fleet.arrays.fitting
     lists = _lists_by_type(fleet)
 
     def fitting(vm_type: int) -> list[int]:
@@ -34,8 +33,8 @@ def fitting_hosts(fleet: Fleet) -> Callable[[int], list[int] | Ints]:
 def first_fitting_host(fleet: Fleet) -> Callable[[int], int | None]:
     """A function from a VM type to the first of its hosts, if it has any."""
     if not worth_indexing(fleet.catalog):
-        table = fleet.table
-        return lambda vm_type: next(map(int, table.fitting(vm_type)), None)
+        arrays = fleet.arrays
+        return lambda vm_type: next(map(int, arrays.fitting(vm_type)), None)
     lists = _lists_by_type(fleet)
     return lambda vm_type: next(unbarred(fleet, lists[vm_type]), None)
 
@@ -53,10 +52,10 @@ def _lists_by_type(fleet: Fleet) -> list[list[int]]:
         return [lists[vm_type] for vm_type in members(mask)]
 
     def moved(host: int, old: Load, new: Load) -> None:
-        if changed := old.spare ^ new.spare:
-            for hosts in lists_of(changed & old.spare):
+        if changed := old.joinable ^ new.joinable:
+            for hosts in lists_of(changed & old.joinable):
                 del hosts[bisect_left(hosts, host)]
-            for hosts in lists_of(changed & new.spare):
+            for hosts in lists_of(changed & new.joinable):
                 insort(hosts, host)
 
     fleet.watch(moved)

@@ -61,7 +61,7 @@ class Grand(Policy):
         count = self.zero_servers.counter(fleet, self.name)
 
         def zeros_for(vm_type: int) -> tuple[Zeros, int]:
-            wanted, zeros, total = count(fleet.live), [], 0
+            wanted, zeros, total = count(fleet.live_vms), [], 0
             for host_type in fleet.holders[vm_type]:
                 number = int(min(wanted[host_type], fleet.empty_hosts(host_type)))
                 zeros.append((host_type, number))

@@ -63,7 +63,7 @@ class Greedy(Policy):
             if not candidates:
                 return None
             count_of = counts.get
-            live = fleet.live if uses_live else 0
+            live = fleet.live_vms if uses_live else 0
             # Maps in place of a loop: this runs for every candidate of every VM.
             sources = map(len, map(hosts_of, candidates.values()))
             costs = list(map(cost, sources, map(count_of, candidates, zeros), repeat(live)))

@@ -8,8 +8,7 @@ from bisect import bisect_left, insort
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from vmplace.model.fleet import Fleet
-from vmplace.model.loads import Load
+from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import members
 from vmplace.model.requests import Request
 from vmplace.policies.fitting import unbarred
@@ -58,13 +57,13 @@ class Ranking:
         return best
 
     def _moved(self, host: int, old: Load, new: Load) -> None:
-        if old.spare:
+        if old.joinable:
             hosts = self._peers_of[host]
             del hosts[bisect_left(hosts, host)]
-        if new.spare:
-            state = (new, self._fleet.held[host]) if self._counts_vms else new
+        if new.joinable:
+            state = (new, self._fleet.vm_counts[host]) if self._counts_vms else new
             if (peers := self._peers.get(state)) is None:
-                peers = self._meet(new, self._fleet.held[host])
+                peers = self._meet(new, self._fleet.vm_counts[host])
                 self._peers[state] = peers
             self._peers_of[host] = peers.hosts
             insort(peers.hosts, host)
@@ -72,13 +71,13 @@ class Ranking:
                 insort(*peers.unlisted.pop())
 
     def _meet(self, load: Load, vms: int) -> _Peers:
-        if len(self._peers) > self._fleet.memory_limit:
+        if len(self._peers) > self._fleet.cache_limit:
             self._peers = {state: peers for state, peers in self._peers.items() if peers.hosts}
             for ranking in self._rankings:
                 ranking[:] = [entry for entry in ranking if entry[2].hosts]
         self._serial += 1
         peers = _Peers([], [])
-        for vm_type in members(load.spare):
+        for vm_type in members(load.joinable):
             entry = (self._score(load, vms, vm_type), self._serial, peers)
             peers.unlisted.append((self._rankings[vm_type], entry))
         return peers

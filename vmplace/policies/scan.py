@@ -36,7 +36,7 @@ class Hardware(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """The candidates for one VM, and the columns of `HostTable` for all hosts."""
+    """The candidates for one VM, and the columns of `FleetArrays` for all hosts."""
 
     hosts: Ints
     headroom: Ints
@@ -66,17 +66,21 @@ class Scan(Policy):
         return self.picks_among if self.sees_empty and catalog.finite else 0
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
-        table, hardware, settings = fleet.table, hardware_of(fleet.packing), np.array(self.settings)
+        arrays, hardware, settings = (
+            fleet.arrays,
+            hardware_of(fleet.packing),
+            np.array(self.settings),
+        )
         everything = self.sees_empty and fleet.catalog.finite
 
         def choose(vm: Request) -> int | None:
-            hosts = table.fits(vm.type).nonzero()[0] if everything else table.fitting(vm.type)
+            hosts = arrays.admits(vm.type).nonzero()[0] if everything else arrays.fitting(vm.type)
             if not len(hosts):
                 return None
-            nodes = len(fleet.loads) if everything else fleet.occupied
-            columns = (table.headroom, table.host_type, table.expected_end)
+            nodes = len(fleet.loads) if everything else fleet.occupied_hosts
+            columns = (arrays.headroom, arrays.host_type, arrays.expected_end)
             scene = Scene(hosts, *columns, nodes, vm.type, vm.arrival, vm.predicted)
-            return fleet.warm_instead(int(hosts[self.pick(scene, hardware, settings, rng)]))
+            return fleet.idle_instead_of(int(hosts[self.pick(scene, hardware, settings, rng)]))
 
         return choose
 

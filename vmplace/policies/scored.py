@@ -13,8 +13,7 @@ from numpy.random import Generator
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.errors import PolicyError
-from vmplace.model.fleet import Fleet
-from vmplace.model.loads import Load
+from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import Packing, Units
 from vmplace.model.requests import Request
 from vmplace.policies.fitting import worth_indexing
@@ -46,15 +45,16 @@ class Scored(Policy):
         scorer = self.scorer(fleet.packing)
 
         def score(load: Load, vms: int, vm_type: int) -> float:
-            return scorer(load.host_type, load.used, vms, vm_type)
+            return scorer(load.host_type, load.usage.used, vms, vm_type)
 
         if worth_indexing(fleet.catalog):
-            return Ranking(fleet, score, self.counts_vms).best
-        table, loads, held = fleet.table, fleet.loads, fleet.held
+            counts_vms = self.counts_vms or not fleet.catalog.has_capacities
+            return Ranking(fleet, score, counts_vms).best
+        arrays, loads, held = fleet.arrays, fleet.loads, fleet.vm_counts
         scores_of = self._array_scorer(fleet)
 
         def choose(vm: Request) -> int | None:
-            hosts = table.fitting(vm.type)
+            hosts = arrays.fitting(vm.type)
             if not len(hosts):
                 return None
             if self.on_arrays:
@@ -83,7 +83,7 @@ class Scored(Policy):
         return float(value)
 
     def _array_scorer(self, fleet: Fleet) -> Callable[[Ints, int], Floats]:
-        packing, catalog, table = fleet.packing, fleet.catalog, fleet.table
+        packing, catalog, arrays = fleet.packing, fleet.catalog, fleet.arrays
         units = np.array(packing.capacities).T
         tolerance = np.array(packing.limits).T - units
         divisor = np.maximum(units, 1)
@@ -92,10 +92,10 @@ class Scored(Policy):
         alike = len(catalog.host_types) == 1
 
         def scores(hosts: Ints, vm_type: int) -> Floats:
-            kinds = slice(None) if alike else table.host_type[hosts]
-            free: Any = (table.headroom.take(hosts, 1) - tolerance[:, kinds]) / divisor[:, kinds]
+            kinds = slice(None) if alike else arrays.host_type[hosts]
+            free: Any = (arrays.headroom.take(hosts, 1) - tolerance[:, kinds]) / divisor[:, kinds]
             size: Any = catalog.vm_types[vm_type].size
-            host = HostLoad(free, capacity[:, kinds], table.vms[hosts])  # type: ignore[arg-type]
+            host = HostLoad(free, capacity[:, kinds], arrays.vms[hosts])  # type: ignore[arg-type]
             vm = VMSize(sizes[vm_type] / divisor[:, kinds], size)
             result: Floats = self.function(host, vm, **self.parameters)
             return result

@@ -7,8 +7,7 @@ from operator import sub
 from typing import Any, ClassVar, NamedTuple
 
 from vmplace.model.configurations import Configuration
-from vmplace.model.fleet import Fleet
-from vmplace.model.loads import Load
+from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import Packing, Units
 from vmplace.model.requests import NO_GROUP, Request
 from vmplace.policies.fitting import fitting_hosts
@@ -113,16 +112,16 @@ class HostView:
 
     @property
     def vms(self) -> int:
-        return self._fleet.held[self.number]
+        return self._fleet.vm_counts[self.number]
 
     @property
     def free(self) -> Amounts:
         """Fractions of its capacity."""
-        return self._views.host(self._load.host_type, self._load.used, self.vms).free
+        return self._views.host(self._load.host_type, self._load.usage.used, self.vms).free
 
     @property
     def capacity(self) -> Amounts:
-        return self._views.host(self._load.host_type, self._load.used, self.vms).capacity
+        return self._views.host(self._load.host_type, self._load.usage.used, self.vms).capacity
 
     @property
     def configuration(self) -> Configuration:
@@ -151,11 +150,11 @@ class FleetView:
     @property
     def live_vms(self) -> int:
         """The paper's Z."""
-        return self._fleet.live
+        return self._fleet.live_vms
 
     @property
     def occupied_hosts(self) -> int:
-        return self._fleet.occupied
+        return self._fleet.occupied_hosts
 
     @property
     def hosts(self) -> list[HostView]:

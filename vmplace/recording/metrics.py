@@ -673,7 +673,7 @@ class Waits:
         self._histogram: Counter[float] = Counter()
         """The waits of the VMs that were first placed in the window, to three digits."""
         self._ticks_of_placed = self._ticks_of_all = 0
-        self.delayed = 0
+        self.delayed: int = 0
         self.besides_arrivals = 0
         """How many VMs waited for a host in the window, and are not among its arrivals."""
 
