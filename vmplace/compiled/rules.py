@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vmplace.model.arrays import Flags, Ints
-from vmplace.model.configurations import feasible_counts
+from vmplace.model.configurations import configuration_keys, feasible_counts
 from vmplace.model.packing import Packing
 from vmplace.model.shortage import fixed_shortage
-from vmplace.policies.census import census_keys
 
 UNLISTED = -1
 """In place of a configuration: capacity alone decides; or one more VM does not fit."""
@@ -48,7 +47,7 @@ def rules_of(packing: Packing) -> Rules:
         holds,
         np.array([-1 if mask is None else mask for mask in shortages]),
         *_listed(packing),
-        *census_keys(catalog),
+        *configuration_keys(catalog),
     )
 
 

@@ -4,6 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
+import numpy as np
+
+from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.errors import InputError
 from vmplace.model.limits import CONFIGURATIONS
@@ -87,3 +90,13 @@ def full_graph(catalog: Catalog) -> "nx.DiGraph[Configuration]":
                 source = named(catalog, host_type, below)
                 graph.add_edge(source, node, type=name, **dict.fromkeys(FLOWS, 0))
     return graph
+
+
+def configuration_keys(catalog: Catalog) -> tuple[Ints, Ints]:
+    """Return a random 62-bit number for each host type, and one for each VM type.
+
+    A configuration's key is the number of its host type plus those of its VMs. So the key of
+    k + e_i is one addition away from that of k, however many types there are.
+    """
+    draw = np.random.default_rng(0).integers
+    return draw(2**62, size=len(catalog.host_types)), draw(2**62, size=len(catalog.vm_types))

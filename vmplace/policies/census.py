@@ -1,18 +1,11 @@
-"""Keeps X_k, the number of hosts in each configuration, for the Greedy algorithms.
-
-A configuration's key is a sum of random 62-bit numbers: one for its host type, and one for each of
-its VMs. So the key of k + e_i is one addition away, however many types there are.
-"""
+"""Keeps X_k, the number of hosts in each configuration, for the Greedy algorithms."""
 
 from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 
-import numpy as np
-
-from vmplace.model.arrays import Ints
-from vmplace.model.catalog import Catalog
+from vmplace.model.configurations import configuration_keys
 from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import members
 from vmplace.policies.fitting import unbarred, worth_indexing
@@ -21,16 +14,12 @@ Peers = tuple[int, list[int], int]
 """Of one configuration: minus its number of VMs, its hosts in order, and its room."""
 
 
-def census_keys(catalog: Catalog) -> tuple[Ints, Ints]:
-    """For the host types, and for the VM types."""
-    draw = np.random.default_rng(0).integers
-    return draw(2**62, size=len(catalog.host_types)), draw(2**62, size=len(catalog.vm_types))
-
-
 class Census:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._host_keys, self._vm_keys = (keys.tolist() for keys in census_keys(fleet.catalog))
+        self._host_keys, self._vm_keys = (
+            keys.tolist() for keys in configuration_keys(fleet.catalog)
+        )
         self.counts: dict[int, int] = {}
         self._key_of: dict[int, int] = {}
         self._with_room: dict[int, Peers] = {}

@@ -1,7 +1,7 @@
 """Arrivals and departures along the edges of the configuration graph.
 
 They are counted from the history, so only the edges that were crossed ever exist, and any time
-window can be asked for afterwards. A configuration is known by its census key, and is spelled out
+window can be asked for afterwards. A configuration is known by its key, and is spelled out
 only when it is shown.
 """
 
@@ -13,8 +13,7 @@ import polars as pl
 
 from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
-from vmplace.model.configurations import FLOWS, Configuration, full_graph
-from vmplace.policies.census import census_keys
+from vmplace.model.configurations import FLOWS, Configuration, configuration_keys, full_graph
 from vmplace.results.history import History, codes
 
 if TYPE_CHECKING:
@@ -88,7 +87,7 @@ class Flows:
 
         For an empty configuration, that event is its host type less the number of host types.
         """
-        host_keys, vm_keys = census_keys(self._catalog)
+        host_keys, vm_keys = configuration_keys(self._catalog)
         order = self._host.argsort(kind="stable")
         hosts, steps = self._host[order], (vm_keys[self._type] * self._change)[order]
         sums, begins = steps.cumsum(), hosts.searchsorted(hosts)
