@@ -35,7 +35,8 @@ from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.study import Study
 from vmplace.results.sweep_result import Sweep, Value
-from vmplace.scenario.load import NoHostsError, Settings, Source, load_scenario
+from vmplace.run_inputs import RunInputs
+from vmplace.scenario.load import Settings, Source, load_scenario
 from vmplace.scenario.schema import Scenario
 from vmplace.storage.checkpoints import Checkpoints
 from vmplace.storage.safe_writing import PathLike, add_files, folder_of, write_file, write_folder
@@ -122,7 +123,7 @@ def emulate(
         bound = bound_cells(workload, 1)[0].run(lambda share: None)
         return _with_bound(workload, chosen, cell.result(record), bound)
 
-    return Emulation(workload, chosen, history=history, conclude=conclude)
+    return Emulation(RunInputs(workload, chosen), history=history, conclude=conclude)
 
 
 def compare(
@@ -186,11 +187,7 @@ def size(
 
 def inspect(source: Source, **settings: Unpack[Settings]) -> Inspection:
     """What a trace holds, and how it was read. It needs no hosts."""
-    try:
-        return inspection_of(load_scenario(source, **settings), guess_hosts=False)
-    except NoHostsError:
-        settings["host"] = "cores=1"
-        return inspection_of(load_scenario(source, **settings), guess_hosts=True)
+    return inspection_of(load_scenario(source, **settings))
 
 
 def analyse(source: Source, **settings: Unpack[Settings]) -> System:

@@ -1,8 +1,7 @@
-"""What every engine starts a run with."""
+"""Gathers what either engine needs for one run, so that both draw the same random numbers."""
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
 
 from numpy.random import Generator
 
@@ -12,16 +11,19 @@ from vmplace.policies.policy import Policy
 from vmplace.workload.workload import Workload
 
 
-class Briefing(NamedTuple):
-    policy: Policy
-    rng: Generator
-    batches: Iterator[Requests]
-    """The initial VMs, and then the arrivals."""
+class RunInputs:
+    """One replication of one policy on one workload."""
 
+    def __init__(self, workload: Workload, policy: Policy, replication: int = 0) -> None:
+        self.workload, self.replication = workload, replication
+        self.policy = policy.informed(workload.outlook)
 
-def briefed(policy: Policy, workload: Workload, replication: int) -> Briefing:
-    seed, informed = workload.scenario.seed, policy.informed(workload.outlook)
-    errors = stream(seed, replication, Purpose.PREDICTIONS)
-    batches = chain([workload.initial_vms(replication)], workload.requests(replication))
-    foreseen = (informed.foreseen(batch, errors) for batch in batches)
-    return Briefing(informed, stream(seed, replication, Purpose.POLICY), foreseen)
+    def policy_rng(self) -> Generator:
+        return stream(self.workload.scenario.seed, self.replication, Purpose.POLICY)
+
+    def batches(self) -> Iterator[Requests]:
+        """Yield the initial VMs and then the arrivals, with any departures the policy predicts."""
+        workload, replication = self.workload, self.replication
+        errors = stream(workload.scenario.seed, replication, Purpose.PREDICTIONS)
+        for batch in chain([workload.initial_vms(replication)], workload.requests(replication)):
+            yield self.policy.foreseen(batch, errors)

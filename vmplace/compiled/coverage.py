@@ -29,7 +29,8 @@ def beyond_workload(workload: Workload) -> str | None:
         key for key in ("queue", "consolidation", "affinity", "outage") if getattr(scenario, key)
     ]
     for key in ("boot", "idle_timeout", "failures"):
-        used += [key] * any(getattr(host, key) for host in scenario.hosts.values())
+        if any(getattr(host_type, key) for host_type in catalog.host_types):
+            used.append(key)
     if used:
         return f"only the SimPy emulator has {listed(used, 7)}"
     for host_type, kind in enumerate(catalog.host_types):

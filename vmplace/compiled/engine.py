@@ -19,7 +19,7 @@ from vmplace.model.shortage import most_lacking
 from vmplace.policies.policy import Policy
 from vmplace.recording.events import NEVER, STAY, SWITCH, UNPLACED, Began, Ended, Events, Fate, Rows
 from vmplace.recording.recorder import Record, Recorder
-from vmplace.run_inputs import briefed
+from vmplace.run_inputs import RunInputs
 from vmplace.workload.workload import CHUNK, Workload
 
 
@@ -29,14 +29,13 @@ def loop_for(policy: Policy) -> tuple[str, bool]:
     return way.name, kernel(way).ready
 
 
-def run_compiled(
-    workload: Workload,
-    policy: Policy,
-    replication: int,
-    history: bool,
-    progress: Callable[[float], None],
-) -> Record:
-    policy, rng, batches = briefed(policy, workload, replication)
+def run_compiled(inputs: RunInputs, history: bool, progress: Callable[[float], None]) -> Record:
+    workload, policy, rng, batches = (
+        inputs.workload,
+        inputs.policy,
+        inputs.policy_rng(),
+        inputs.batches(),
+    )
     packing, horizon = Packing(workload.catalog), workload.window.horizon
     host_types, given = _first_hosts(workload)
     run = _Run(packing, host_types, selector_for(policy, packing), rng, horizon)

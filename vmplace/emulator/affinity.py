@@ -1,4 +1,4 @@
-"""Anti-affinity: a host with enough VMs of a group is barred to the rest of that group."""
+"""Enforces anti-affinity: a host with enough VMs of a group is barred to the rest of that group."""
 
 from collections import Counter
 
@@ -9,25 +9,26 @@ from vmplace.model.requests import NO_GROUP
 
 class Affinity:
     def __init__(self, fleet: Fleet, max_per_host: int) -> None:
-        self._fleet, self._most = fleet, max_per_host
+        self._fleet, self._max_per_host = fleet, max_per_host
         self._counts: Counter[tuple[int, int]] = Counter()
-        """By group and host."""
+        """For each group and host, how many VMs of the group are there."""
         self._barred: dict[int, set[int]] = {}
-        """By group, the hosts that hold as many of its VMs as they may."""
+        """For each group, the hosts that hold as many of its VMs as they may."""
 
-    def restrict(self, vm: VM) -> None:
+    def bar_hosts_for(self, vm: VM) -> None:
         """Hide from the policy the hosts that this VM may not take."""
         self._fleet.barred = self._barred.get(vm.group, frozenset())
 
     def count(self, vm: VM, change: int) -> None:
+        """Note that a VM has come to its host, with a change of 1, or has left it, with -1."""
         if vm.group == NO_GROUP:
             return
         before = self._counts.pop((vm.group, vm.host), 0)
         if after := before + change:
             self._counts[vm.group, vm.host] = after
-        if after == self._most:
+        if after == self._max_per_host:
             self._barred.setdefault(vm.group, set()).add(vm.host)
-        elif before == self._most:
+        elif before == self._max_per_host:
             self._barred[vm.group].remove(vm.host)
             if not self._barred[vm.group]:
                 del self._barred[vm.group]

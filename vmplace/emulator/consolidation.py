@@ -5,22 +5,30 @@ lightest host goes first, and each of its VMs, the largest first, to the fullest
 """
 
 from functools import cache, lru_cache
-from itertools import islice, takewhile
-from math import inf
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 from simpy.events import ProcessGenerator
 
 from vmplace.emulator.controller import Controller
-from vmplace.emulator.environment import CONSOLIDATION, MOVE
+from vmplace.emulator.environment import Phase
 from vmplace.emulator.vm import VM
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.fleet import Load
 from vmplace.model.packing import TOLERANCE
-from vmplace.recording.events import Began, Ended
+from vmplace.recording.events import Began, Ended, State
 from vmplace.scenario import schema
 
 _NO_TARGET = -1.0
+"""This stands for the fullness of a host that is empty or booting, and so takes no part."""
+
+
+class Move(NamedTuple):
+    """One VM on its source, and its successor on the target."""
+
+    vm: VM
+    successor: VM
 
 
 class Consolidation:
@@ -30,91 +38,92 @@ class Consolidation:
         self._most = cache(self._fleet.packing.most)
         self._fullness = lru_cache(maxsize=20_000)(self._fullness_of)
         self._draining: dict[int, int] = {}
-        """By source, the moves that are under way."""
-        controller.on_move_ended = self._move_ended
-        self._env.start(self._rounds())
+        """For each host that is being emptied, how many of its moves are under way."""
+        controller.on_migration_ended = self._count_ended_move
+        self._env.process(self._rounds())
 
     def _rounds(self) -> ProcessGenerator:
         while True:
-            yield self._env.at(self._env.after(self._rules.interval), CONSOLIDATION)
-            self._round()
+            yield self._env.after(self._rules.interval, Phase.CONSOLIDATION)
+            self._empty_light_hosts()
 
-    def _round(self) -> None:
+    def _empty_light_hosts(self) -> None:
         budget, hosts, loads = self._rules.max_moves, self._controller.hosts, self._fleet.loads
         fullness = np.array([self._fullness(load) for load in loads])
         for host in np.flatnonzero(fullness >= 0).tolist():
-            if hosts[host].booting:
+            if hosts[host].state is State.BOOTING:
                 fullness[host] = _NO_TARGET
-        light = np.flatnonzero(
-            (fullness >= 0) & (fullness <= self._rules.threshold + 1 / TOLERANCE)
-        )
+        is_light = (fullness >= 0) & (fullness <= self._rules.threshold + 1 / TOLERANCE)
+        light = np.flatnonzero(is_light)
         targets = _Targets(self._controller, fullness)
         for source in light[fullness[light].argsort(kind="stable")].tolist():
             vms = list(hosts[source].vms.values())
-            settled = all(vm.twin is None and vm.runs_from < inf for vm in vms)
+            settled = all(vm.other_end is None and vm.is_running for vm in vms)
             movable = settled and len(vms) <= budget and source not in self._draining
-            if movable and (moves := self._plan(source, vms, targets)):
-                budget -= len(moves)
+            if movable and (moves := self._reserve_targets(source, vms, targets)):
                 self._begin(source, moves)
+                budget -= len(moves)
                 if not budget:
                     return
-                for _, twin in moves:
-                    fullness[twin.host] = self._fullness(loads[twin.host])
+                for move in moves:
+                    fullness[move.successor.host] = self._fullness(loads[move.successor.host])
                 targets = _Targets(self._controller, fullness)
 
-    def _plan(self, source: int, vms: list[VM], targets: "_Targets") -> list[tuple[VM, VM]]:
-        """Books a place for every VM of the host, or for none."""
-        controller, moves = self._controller, list[tuple[VM, VM]]()
-        vms = sorted(vms, key=lambda vm: -self._size_of(source, vm.type))
-        for vm, hosts in [(vm, targets.for_vm(vm)) for vm in vms]:
-            if (target := self._target(vm, hosts, {twin.host for _, twin in moves})) is None:
-                break
-            moves.append((vm, vm.successor(self._env, Began.MIGRATION)))
-            controller.book(moves[-1][1], target)
-        else:
-            return moves
-        for _, twin in moves:
-            controller.unbook(twin)
-        return []
+    def _reserve_targets(self, source: int, vms: list[VM], targets: "_Targets") -> list[Move]:
+        """Reserve a place for every VM of a host, or for none."""
+        largest_first = sorted(vms, key=lambda vm: -self._size_of(source, vm.type))
+        # The candidates must be listed before any reservation changes the fleet.
+        candidates = [targets.for_vm(vm) for vm in largest_first]
+        moves: list[Move] = []
+        for vm, hosts in zip(largest_first, candidates, strict=True):
+            target = self._fullest_target(vm, hosts, {move.successor.host for move in moves})
+            if target is None:
+                for move in moves:
+                    self._controller.unreserve(move.successor)
+                return []
+            moves.append(Move(vm, vm.successor(self._env, Began.MIGRATION)))
+            self._controller.reserve(moves[-1].successor, target)
+        return moves
 
-    def _target(self, vm: VM, fullest_first: Ints, booked: set[int]) -> int | None:
-        """The fullest host with room. The `booked` ones are fuller than the order says."""
+    def _fullest_target(self, vm: VM, fullest_first: Ints, reserved: set[int]) -> int | None:
+        """Return the fullest host with room. The `reserved` ones are fuller than the order says."""
         fleet = self._fleet
         if self._controller.affinity is not None:
-            self._controller.affinity.restrict(vm)
-        others = (host for host in map(int, fullest_first) if host != vm.host)
-        unbooked = (host for host in others if host not in booked and host not in fleet.barred)
-        options = [*islice(unbooked, 1), *(host for host in booked if fleet.admits(host, vm.type))]
+            self._controller.affinity.bar_hosts_for(vm)
+        options = [host for host in reserved if fleet.admits(host, vm.type)]
+        for host in map(int, fullest_first):
+            if host != vm.host and host not in reserved and host not in fleet.barred:
+                options.append(host)
+                break
         return max(options, key=lambda h: (self._fullness(fleet.loads[h]), -h), default=None)
 
-    def _begin(self, source: int, moves: list[tuple[VM, VM]]) -> None:
+    def _begin(self, source: int, moves: list[Move]) -> None:
         self._draining[source] = len(moves)
         self._fleet.cordon(source)
-        for vm, twin in moves:
-            vm.twin, twin.twin = twin, vm
-            self._controller.admit(twin)
-        self._env.start(self._finish(moves))
+        for vm, successor in moves:
+            vm.other_end, successor.other_end = successor, vm
+            self._controller.admit(successor)
+        self._env.process(self._migrate(moves))
 
-    def _finish(self, moves: list[tuple[VM, VM]]) -> ProcessGenerator:
-        """A departure or a failure may have cancelled some of the moves by then."""
-        controller = self._controller
-        yield self._env.at(self._env.after(self._rules.move_time), MOVE)
-        for vm, twin in moves:
-            if vm.twin is twin:
-                twin.arrival = self._env.now
-                controller.start(twin)
-                controller.release(vm, Ended.MIGRATION)
+    def _migrate(self, moves: list[Move]) -> ProcessGenerator:
+        """The VMs hold both hosts meanwhile. A departure or a failure cancels a move."""
+        yield self._env.after(self._rules.move_time, Phase.MIGRATION)
+        for vm, successor in moves:
+            if vm.other_end is successor:
+                successor.arrival = self._env.now
+                self._controller.start(successor)
+                self._controller.release(vm, Ended.MIGRATION)
 
-    def _move_ended(self, source: int) -> None:
+    def _count_ended_move(self, source: int) -> None:
         self._draining[source] -= 1
         if not self._draining[source]:
             del self._draining[source]
             self._fleet.uncordon(source)
             if self._controller.queue is not None:
-                self._controller.queue.freed(source)
+                self._controller.queue.retry_on(source)
 
     def _fullness_of(self, load: Load) -> float:
-        """The largest share of a resource. Without resources, the sum of its VMs' sizes."""
+        """Return the largest used share of a resource. Without resources, add up the VMs."""
         if not load.occupied:
             return _NO_TARGET
         if self._fleet.catalog.host_types[load.host_type].capacity is not None:
@@ -139,7 +148,7 @@ class _Targets:
         self._by_group: dict[tuple[int, int], Ints] = {}
 
     def for_vm(self, vm: VM) -> Ints:
-        """The hosts with room, the fullest first, from the first that is not barred to this VM."""
+        """Return the hosts with room, the fullest first, starting at one that is not barred."""
         fleet = self._fleet
         if vm.type not in self._by_type:
             fleet.barred = frozenset()
@@ -149,7 +158,7 @@ class _Targets:
         if self._affinity is None:
             return hosts
         if (vm.type, vm.group) not in self._by_group:
-            self._affinity.restrict(vm)
+            self._affinity.bar_hosts_for(vm)
             barred = sum(1 for _ in takewhile(fleet.barred.__contains__, hosts))
             self._by_group[vm.type, vm.group] = hosts[barred:]
         return self._by_group[vm.type, vm.group]

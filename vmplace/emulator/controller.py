@@ -1,17 +1,16 @@
-"""The controller takes each request, asks the policy, checks the answer and commits it."""
+"""The controller takes each request, asks the policy for a host, and puts the VM there."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import count, islice
 from math import inf
 
-from simpy import Event
-from simpy.events import ProcessGenerator
+from simpy.events import Process, ProcessGenerator
 
 from vmplace.emulator.affinity import Affinity
-from vmplace.emulator.environment import ARRIVAL, Environment, Launched
-from vmplace.emulator.host import Host
-from vmplace.emulator.ledger import Ledger
+from vmplace.emulator.environment import Environment, Phase
+from vmplace.emulator.event_buffer import EventBuffer
+from vmplace.emulator.host import Hosts
 from vmplace.emulator.queue import Queue
 from vmplace.emulator.vm import VM
 from vmplace.model.errors import PolicyError
@@ -19,60 +18,73 @@ from vmplace.model.fleet import Fleet
 from vmplace.model.requests import InitialHosts, Requests
 from vmplace.model.shortage import ORDER, POLICY, Shortages
 from vmplace.policies.choosers import Chooser
-from vmplace.policies.policy import Choose, Policy
+from vmplace.policies.policy import NewHost
 from vmplace.policies.views import FleetView
 from vmplace.recording.events import Began, Ended, Fate
+from vmplace.run_inputs import RunInputs
 
-# Looking up an enumeration's member costs as much as a call.
+# Looking up an enumeration's member costs as much as a call, and these are needed for every VM.
 _DEPARTURE, _RECOVERY = Ended.DEPARTURE, Began.RECOVERY
 
 
 class Controller:
-    def __init__(
-        self,
-        env: Environment,
-        fleet: Fleet,
-        ledger: Ledger,
-        hosts: dict[int, Host],
-        policy: Policy,
-        choose: Choose,
-    ) -> None:
-        self.env, self.fleet, self.ledger, self.hosts = env, fleet, ledger, hosts
-        self._policy, self._choose = policy, choose
-        self._stays = count()
-        self.queue: Queue | None = None
-        self.affinity: Affinity | None = None
-        self.on_move_ended: Callable[[int], None] = lambda source: None
-        self.on_wait_ended: Callable[[VM], None] = lambda vm: None
-        """Told of each VM that starts to run, or is turned away."""
+    """The only part of the emulator that puts VMs on hosts or takes them off.
 
-    def populate(self, groups: tuple[InitialHosts, ...], requests: Requests) -> None:
+    A placement has three steps. `reserve` takes the capacity, `admit` begins the stay, and `start`
+    starts the VM's process. A migration takes them at different times.
+    """
+
+    def __init__(self, env: Environment, events: EventBuffer, inputs: RunInputs) -> None:
+        scenario = inputs.workload.scenario
+        self.env, self.events = env, events
+        self.fleet = Fleet(inputs.workload.catalog)
+        self.hosts = Hosts(env, self.fleet, events)
+        self.choose = inputs.policy.start(self.fleet, inputs.policy_rng())
+        self._policy = inputs.policy
+        self._stay_numbers = count()
+
+        self.affinity: Affinity | None = None
+        if scenario.affinity:
+            self.affinity = Affinity(self.fleet, scenario.affinity.max_per_host)
+        self.queue: Queue | None = None
+        if scenario.queue:
+            self.queue = Queue(self, scenario.queue)
+
+        self.on_wait_ended: Callable[[VM], None] = lambda vm: None
+        """This is told of each VM that starts to run, or is turned away."""
+        self.on_migration_ended: Callable[[int], None] = lambda source: None
+        """This is told of the source host of each migration that is completed or cancelled."""
+
+    def place_initial_vms(self, groups: tuple[InitialHosts, ...], requests: Requests) -> None:
         vms = _vms(requests)
         for group in groups:
             for _ in range(group.hosts):
                 host = self.fleet.next_empty(group.host_type)
                 for vm in islice(vms, sum(group.counts)):
                     vm.began = Began.INITIAL
-                    self.book(vm, host)
-                    self.start(vm, self.admit(vm))
+                    self.reserve(vm, host)
+                    self.admit(vm)
+                    self.start(vm)
 
-    def serve(
+    def serve_arrivals(
         self, batches: Iterator[Requests], progress: Callable[[float], None]
     ) -> ProcessGenerator:
+        """The controller's process waits for each arrival, and finds it a place."""
         env, now = self.env, -1.0
         for batch in batches:
             for vm in _vms(batch):
                 if vm.arrival > now:
                     now = vm.arrival
-                    yield env.at(now, ARRIVAL)
+                    yield env.at(now, Phase.ARRIVAL)
                 if vm.departure > now:
                     self.request(vm)
                 else:
-                    self.ledger.unplaced(vm, now, Fate.NO_LIFETIME)
-            self.ledger.flush()
+                    self.events.unplaced(vm, now, Fate.NO_LIFETIME)
+            self.events.flush()
             progress(env.now / env.horizon)
 
     def request(self, vm: VM) -> None:
+        """Place a VM, or else queue it, or else turn it away."""
         queue = self.queue
         if (queue is None or not queue.blocks) and self.place(vm):
             return
@@ -80,78 +92,85 @@ class Controller:
             self.turn_away(vm)
 
     def place(self, vm: VM) -> bool:
+        """Put a VM where the policy says, and return whether there was such a place."""
         fleet = self.fleet
         if self.affinity is not None:
-            self.affinity.restrict(vm)
-        host = self._choose(vm)
-        if host is None or host < 0:
-            if (host_type := fleet.type_to_open(vm.type) if host is None else ~host) is None:
+            self.affinity.bar_hosts_for(vm)
+        host = self.choose(vm)
+        if isinstance(host, NewHost):
+            host_type = fleet.type_to_open(vm.type) if host.type is None else host.type
+            if host_type is None:
                 return False
             host = fleet.next_empty(host_type)
         elif not fleet.admits(host, vm.type):
-            raise self._misplaced(vm, host)
-        self.book(vm, host)
-        self.start(vm, self.admit(vm))
+            raise self._misplacement(vm, host)
+        self.reserve(vm, host)
+        self.admit(vm)
+        self.start(vm)
         return True
 
-    def turn_away(self, vm: VM) -> None:
-        fate = Fate.LOST if vm.began is Began.RECOVERY else Fate.REJECTED
-        self.ledger.waited_in_vain(vm, vm.wait, self.env.now, fate)
-        self.ledger.unplaced(vm, self.env.now, fate, self._reason(vm))
-        self.on_wait_ended(vm)
-
-    def book(self, vm: VM, host: int) -> None:
-        """Take the capacity. Until `admit`, `unbook` leaves no trace of that."""
+    def reserve(self, vm: VM, host: int) -> None:
+        """Take a host's capacity for a VM. Until `admit`, `unreserve` leaves no trace of that."""
         vm.host = host
         vm.allocation = self.fleet.add(host, vm.type)
         if self.affinity is not None:
             self.affinity.count(vm, 1)
 
-    def unbook(self, vm: VM) -> None:
+    def unreserve(self, vm: VM) -> None:
         self.fleet.remove(vm.host, vm.type, vm.allocation)
         if self.affinity is not None:
             self.affinity.count(vm, -1)
 
-    def admit(self, vm: VM) -> Event | None:
-        """Begin its stay. It can run at once, or else after the event that is returned."""
-        vm.stay, vm.start, vm.runs_from = next(self._stays), vm.arrival, inf
+    def admit(self, vm: VM) -> None:
+        """Begin a VM's stay on the host that is reserved for it."""
+        vm.stay, vm.start, vm.runs_from = next(self._stay_numbers), vm.arrival, inf
         if vm.began is _RECOVERY:
             vm.recovered_at = vm.start
         if self._policy.foresight:
             self.fleet.arrays.expect_departure(vm.host, vm.predicted)
-        return self.hosts[vm.host].admit(vm)
+        self.hosts[vm.host].admit(vm)
 
-    def start(self, vm: VM, booted: Event | None = None) -> None:
-        if booted is None:
-            vm.runs_from = vm.arrival
-            self.on_wait_ended(vm)
-        else:
-            booted.callbacks.append(lambda _: self.on_wait_ended(vm) if vm.process else None)
-        vm.process = Launched(self.env, vm.live(self.env, booted, self._depart))
+    def start(self, vm: VM) -> None:
+        vm.process = Process(self.env, vm.live(self.env, self.hosts[vm.host].booted, self))
+
+    def depart(self, vm: VM) -> None:
+        self.release(vm, _DEPARTURE)
+        if vm.wait:
+            self.events.waited(vm, vm.wait)
 
     def release(self, vm: VM, ended: Ended) -> None:
-        """End its stay, and with it any move of which it is one end."""
+        """End a VM's stay, and with it any migration of which that stay is one end."""
         host = self.hosts[vm.host]
-        self.unbook(vm)
+        self.unreserve(vm)
         host.release(vm)
-        self.ledger.stay(vm, host.type, self.env.now, ended)
+        self.events.stay_ended(vm, host.type, self.env.now, ended)
         if vm.process is not None and ended is not _DEPARTURE:
-            vm.process.interrupt()
-        if (twin := vm.twin) is not None:
-            vm.twin = twin.twin = None
-            if twin.process is None:
-                self.release(twin, Ended.CANCELLED)
-            self.on_move_ended(twin.host if vm.process is None else vm.host)
+            vm.process.interrupt(ended)
+        if vm.other_end is not None:
+            self._end_migration(vm, vm.other_end)
         vm.process = None
         if self.queue is not None:
-            self.queue.freed(vm.host)
+            self.queue.retry_on(vm.host)
 
-    def _reason(self, vm: VM) -> int:
+    def _end_migration(self, released: VM, other_end: VM) -> None:
+        released.other_end = other_end.other_end = None
+        if other_end.process is None:  # The VM has left its source before reaching its target.
+            self.release(other_end, Ended.CANCELLED)
+        source = other_end if released.process is None else released
+        self.on_migration_ended(source.host)
+
+    def turn_away(self, vm: VM) -> None:
+        fate = Fate.LOST if vm.began is Began.RECOVERY else Fate.REJECTED
+        self.events.waited_in_vain(vm, vm.wait, self.env.now, fate)
+        self.events.unplaced(vm, self.env.now, fate, self._reason_for_turning_away(vm))
+        self.on_wait_ended(vm)
+
+    def _reason_for_turning_away(self, vm: VM) -> int:
         fleet, queue = self.fleet, self.queue
         if self.affinity is not None:
-            self.affinity.restrict(vm)
+            self.affinity.bar_hosts_for(vm)
         held_up = queue is not None and queue.holds_up(vm)
-        # Only these two can turn a VM away from a host that would take it.
+        # Only a strict queue and a user's chooser can keep a VM from a host that would take it.
         if (held_up or isinstance(self._policy, Chooser)) and (
             fleet.type_to_open(vm.type) is not None or fleet.arrays.admits(vm.type).any()
         ):
@@ -163,12 +182,7 @@ class Controller:
         """Most runs turn no VM away, and need not keep these counts."""
         return Shortages(self.fleet)
 
-    def _depart(self, vm: VM) -> None:
-        self.release(vm, _DEPARTURE)
-        if vm.wait:
-            self.ledger.waited(vm, vm.wait)
-
-    def _misplaced(self, vm: VM, host: int) -> PolicyError:
+    def _misplacement(self, vm: VM, host: int) -> PolicyError:
         why = f"the host holds {FleetView(self.fleet).hosts[host].configuration}"
         if self.fleet.loads[host].cordoned:
             why = "the host has failed, or is being emptied"

@@ -1,66 +1,73 @@
-"""One run on SimPy, which can be stepped and watched."""
+"""Sets up the processes of one run on SimPy, and lets a user step through it."""
 
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from math import inf
 
 import numpy as np
 import simpy
 
-from vmplace.emulator.assembly import assemble
-from vmplace.emulator.environment import COMPLETE, LAST, Environment
-from vmplace.emulator.ledger import Ledger
+from vmplace.emulator.consolidation import Consolidation
+from vmplace.emulator.controller import Controller
+from vmplace.emulator.environment import Environment, Phase
+from vmplace.emulator.event_buffer import EventBuffer
+from vmplace.emulator.failures import Failures
 from vmplace.emulator.vm import VM
 from vmplace.model.errors import InputError
-from vmplace.model.fleet import Fleet
-from vmplace.policies.policy import Policy
 from vmplace.policies.views import FleetView
 from vmplace.recording.recorder import Record, Recorder
 from vmplace.results.run import Run, Time, run_of, seconds
-from vmplace.run_inputs import briefed
-from vmplace.workload.workload import Workload
+from vmplace.run_inputs import RunInputs
 
 OVERTIME = 8
 """A wait is followed for at most this many more horizons. Up to there the clock stays exact."""
 
 
 class Emulation:
+    """One run that you advance yourself. `vmplace.emulate` makes it.
+
+    Attributes:
+        env: The SimPy environment, for processes of your own.
+        fleet: The hosts as they are now, as a chooser sees them.
+        horizon: The time in seconds at which the run ends.
+
+    Example:
+        >>> emulation = vmplace.emulate("paper-vector", "first-fit", scale=10)
+        >>> emulation.advance(5)
+        >>> emulation.env.now, emulation.result().end
+        (5.0, 5.0)
+        >>> emulation.finish().end == emulation.horizon
+        True
+    """
+
     def __init__(
         self,
-        workload: Workload,
-        policy: Policy,
-        replication: int = 0,
+        inputs: RunInputs,
         history: bool = True,
         progress: Callable[[float], None] = lambda share: None,
         conclude: Callable[[Record], Run] | None = None,
         overtime: float = 0,
     ) -> None:
+        workload, scenario = inputs.workload, inputs.workload.scenario
+        self._inputs = inputs
         self._conclude = conclude
-        """Adds to a finished run what takes other work: its bound, and what consolidation saved."""
-        self._whole: Run | None = None
-        self._env = Environment(workload.window, overtime)
-        self._fleet = Fleet(workload.catalog)
+        """This adds the bound, and what consolidation saved, to a run that has reached its end."""
+        self._concluded: Run | None = None
+        self._env = env = Environment(workload.window, overtime)
         self._recorder = Recorder(workload, history)
-        self._names = (workload, policy, replication)
-        self._ledger = Ledger(self._recorder, workload.window.clock)
-        policy, rng, batches = briefed(policy, workload, replication)
-        self._choose = policy.start(self._fleet, rng)
-        self._controller = assemble(
-            workload.scenario,
-            replication,
-            self._env,
-            self._fleet,
-            self._ledger,
-            policy,
-            self._choose,
-        )
-        with _rare_collections():
-            self._controller.populate(workload.initial_hosts, next(batches))
-        self._env.start(self._controller.serve(batches, progress))
-        self.fleet = FleetView(self._fleet)
-        """The hosts, as they are now."""
+        self._events = EventBuffer(env, self._recorder, workload.has_states)
+
+        with env.own_events(), _rare_garbage_collection():
+            self._controller = controller = Controller(env, self._events, inputs)
+            if workload.has_failures:
+                Failures(controller, scenario, inputs.replication)
+            if scenario.consolidation:
+                Consolidation(controller, scenario.consolidation)
+            batches = inputs.batches()
+            controller.place_initial_vms(workload.initial_hosts, next(batches))
+            env.process(controller.serve_arrivals(batches, progress))
+        self.fleet = FleetView(controller.fleet)
 
     @property
     def env(self) -> simpy.Environment:
@@ -69,47 +76,62 @@ class Emulation:
 
     @property
     def horizon(self) -> float:
+        """The time in seconds at which the run ends."""
         return self._env.horizon
 
     def advance(self, until: Time) -> None:
-        """Let everything happen up to and including `until`, or the horizon if that is sooner."""
+        """Let everything happen up to and including a time, or the horizon if that is sooner.
+
+        Args:
+            until: Seconds since the start, or text such as `"2h"`.
+
+        Raises:
+            InputError: That time is past, or one of the run's own processes made the call.
+            PolicyError: A policy of your own failed. The run cannot go on after that.
+        """
         if self._env.active_process is not None:
             raise InputError("a process cannot advance its own run. Let it yield env.timeout().")
         time = self._env.clock.snap(min(seconds(until), self.horizon))
         if time < min(self._env.now, self.horizon):
             raise InputError(f"cannot go back to {until}: the run is at {self._env.now:.15g} s.")
         if time >= self._env.now:
-            with _rare_collections():
-                self._env.run_through(time, LAST)
+            with _rare_garbage_collection():
+                self._env.run_through(time, Phase.LAST)
 
     def result(self) -> Run:
-        """The run so far. It can go on afterwards. At the horizon it is what `run` gives."""
+        """Return the run so far. It can go on afterwards.
+
+        At the horizon the result is what `vmplace.run` gives. Before it, it has no lower bound.
+        """
         if self._env.now < self.horizon or self._conclude is None:
-            return run_of(self._record(), *self._names)
-        self._whole = self._whole or self._conclude(self._record())
-        return self._whole
+            inputs = self._inputs
+            return run_of(self._record(), inputs.workload, inputs.policy, inputs.replication)
+        if self._concluded is None:
+            self._concluded = self._conclude(self._record())
+        return self._concluded
 
     def finish(self) -> Run:
+        """Advance to the horizon, and return the whole run."""
         self.advance(self.horizon)
         return self.result()
 
     def _record(self) -> Record:
-        now = min(self._env.now, self.horizon)
-        if self._env.now <= self.horizon or self._env.failure:
-            self._env.run_through(now, COMPLETE)  # No process of the user's is among these events.
-        hosts, queue = self._controller.hosts.values(), self._controller.queue
-        stays = ((vm, host.type) for host in hosts for vm in host.vms.values())
-        unfinished = self._ledger.unfinished(stays, queue.waiting.values() if queue else (), now)
-        host_types = np.array([load.host_type for load in self._fleet.loads], np.int64)
-        return self._recorder.record(
-            now, unfinished, host_types, getattr(self._choose, "draws", None)
-        )
+        env, controller = self._env, self._controller
+        now = min(env.now, self.horizon)
+        if env.now <= self.horizon or env.failure:
+            env.run_through(now, Phase.COMPLETE)  # No process of the user's is among these events.
+        placed = ((vm, host.type) for host in controller.hosts.values() for vm in host.vms.values())
+        queued = controller.queue.waiting.values() if controller.queue else ()
+        unfinished = self._events.unfinished(placed, queued, now)
+        host_types = np.array([load.host_type for load in controller.fleet.loads], np.int64)
+        draws = getattr(controller.choose, "draws", None)
+        return self._recorder.record(now, unfinished, host_types, draws)
 
     def _follow_waits(self) -> tuple[float, int]:
         """Go on without arrivals. Return how much longer VMs wait, and how many never stop."""
         env, controller, waited = self._env, self._controller, 0.0
         placed = (vm for host in controller.hosts.values() for vm in host.vms.values())
-        waiting = {vm.number for vm in placed if vm.process and vm.runs_from == inf}
+        waiting = {vm.number for vm in placed if vm.process and not vm.is_running}
         waiting.update(controller.queue.waiting if controller.queue else ())
 
         def stop_waiting(vm: VM) -> None:
@@ -125,16 +147,14 @@ class Emulation:
 
 
 def run_emulated(
-    workload: Workload,
-    policy: Policy,
-    replication: int,
+    inputs: RunInputs,
     history: bool,
     progress: Callable[[float], None],
     follow_waits: bool = False,
 ) -> Record:
-    """With `follow_waits`, the waits that the horizon cuts short are followed to their end."""
-    overtime = OVERTIME * workload.window.horizon if follow_waits else 0
-    emulation = Emulation(workload, policy, replication, history, progress, overtime=overtime)
+    """Run to the horizon. With `follow_waits`, also follow the waits that it cuts short."""
+    overtime = OVERTIME * inputs.workload.window.horizon if follow_waits else 0
+    emulation = Emulation(inputs, history, progress, overtime=overtime)
     emulation.advance(emulation.horizon)
     record = emulation._record()
     if not follow_waits:
@@ -145,7 +165,7 @@ def run_emulated(
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
+def _rare_garbage_collection() -> Iterator[None]:
     """Python's default collects so often that it would keep rescanning every live VM."""
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, 50, 50)

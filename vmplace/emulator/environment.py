@@ -1,123 +1,161 @@
-"""A SimPy environment in which neither rounding nor scheduling order shows in a result."""
+"""Provides a SimPy environment in which neither rounding nor scheduling order shows in a result.
 
+Plain SimPy schedules by delay, and `now + delay` rounds: a VM that arrives at 0.1 and lives for
+0.2 would leave just after one that arrives at 0.3. It also breaks ties by the order in which
+events were scheduled. Here vmplace's processes wait for an exact time and a `Phase` within it.
+
+This is the only module that touches a private attribute of SimPy, and the only one that it
+touches is the heap `_queue`. tests/emulator/test_environment.py fails if SimPy changes that heap.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from heapq import heappush
+from itertools import count
 from math import inf, nextafter
 
 import simpy
 from simpy.core import StopSimulation
-from simpy.events import NORMAL, Event, EventPriority, ProcessGenerator
+from simpy.events import NORMAL, Event, EventPriority
 
 from vmplace.model.clock import Window
 from vmplace.model.errors import InputError
 
-# What happens at one instant happens in this order, and before any event of a user's process.
-HOST = EventPriority(-90)
-DEPARTURE = EventPriority(-80)
-MOVE = EventPriority(-70)
-FAULT = EventPriority(-60)
-RECOVERY = EventPriority(-50)
-QUEUE = EventPriority(-40)
-PATIENCE = EventPriority(-30)
-ARRIVAL = EventPriority(-20)
-CONSOLIDATION = EventPriority(-10)
-COMPLETE = EventPriority(-5)
-LAST = EventPriority(100)
+
+class Phase:
+    """What happens at one instant happens in this order. The values are SimPy priorities.
+
+    The events of a user's processes have SimPy's usual priorities, 0 and 1. So they come after
+    COMPLETE, and see each instant when it is over.
+    """
+
+    # These are plain numbers, because looking up an enumeration's member costs as much as a call.
+    AT_ONCE = -100
+    """Whatever one of vmplace's events sets off happens before the next of them."""
+    HOST_TIMER = -90
+    DEPARTURE = -80
+    MIGRATION = -70
+    FAILURE = -60
+    RECOVERY = -50
+    QUEUE = -40
+    PATIENCE = -30
+    ARRIVAL = -20
+    CONSOLIDATION = -10
+    COMPLETE = -5
+    LAST = 100
+
+
+class Timer(Event):
+    """An event at an exact time and phase, as a `Timeout` is one after a delay."""
+
+    __slots__ = ("phase", "time")
+
+    def __init__(self, env: "Environment", time: float, phase: int) -> None:
+        Event.__init__(self, env)
+        self.time, self.phase = time, phase
+        if time <= env.end:
+            self.succeed()
 
 
 class Environment(simpy.Environment):
     def __init__(self, window: Window, overtime: float = 0) -> None:
         super().__init__(0.0)
+        self.clock = window.clock
         self.horizon = window.horizon
         self.end = window.horizon + overtime
         """vmplace's own processes do nothing after this time."""
-        self.clock = window.clock
-        self._eager = False
-        self.past = Event(self)
-        self.past._ok, self.past._value = True, None
         self.failure: BaseException | None = None
-        """What ended one of vmplace's own processes, after which the run means nothing."""
-        self.at(self.horizon, LAST)  # So that `run()` goes on to the horizon, and stops there.
+        """The error that ended one of vmplace's processes, after which the run means nothing."""
+        self._in_own_event = False
+        self._order = count()
+        self.at(self.horizon, Phase.LAST)  # This makes `run()` go on to the horizon.
 
-    def run_through(self, time: float, priority: EventPriority) -> None:
-        """Step until the events of this time and priority are over.
+    def at(self, time: float, phase: int) -> Timer:
+        """Return an event at this time and phase. It never happens if that is past the end."""
+        return Timer(self, time, phase)
+
+    def after(self, delay: float, phase: int) -> Timer:
+        """Return an event in this phase, after a delay."""
+        return Timer(self, self.later(self.now, delay), phase)
+
+    def later(self, time: float, delay: float) -> float:
+        """Return the time on the clock's grid after a delay, which takes at least one tick."""
+        later = self.clock.snap(time + max(delay, 1 / self.clock.ticks_per_second))
+        # Far past the horizon, floats are coarser than ticks.
+        return later if later > time else nextafter(time, inf)
+
+    def schedule(self, event: Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        """Put an event on SimPy's heap. SimPy calls this for every event that is triggered."""
+        rank: int = priority
+        if type(event) is Timer:
+            time, rank = event.time, event.phase
+        elif delay:
+            time = self.later(self.now, delay)  # So three timeouts of 0.1 s end at 0.3 s.
+        else:
+            time = self.now
+            if self._in_own_event:
+                rank += Phase.AT_ONCE
+        heappush(self._queue, (time, rank, next(self._order), event))  # type: ignore[misc]
+
+    def step(self) -> None:
+        self._step_until(None)
+
+    def _step_until(self, marker: Event | None) -> None:
+        """Process events until the marker is among them, or just one if there is no marker.
+
+        It notes which of them are vmplace's. One loop does that for many events, to spare a call.
+        """
+        step, queue, outer = super().step, self._queue, self._in_own_event
+        try:
+            while True:
+                self._in_own_event = bool(queue) and queue[0][1] <= Phase.COMPLETE
+                step()
+                if marker is None or marker.callbacks is None:
+                    return
+        except BaseException as error:
+            if self._in_own_event and not isinstance(error, StopSimulation):
+                self.failure = error
+            raise
+        finally:
+            self._in_own_event = outer
+
+    @contextmanager
+    def own_events(self) -> Iterator[None]:
+        """Treat the processes and events that begin in this block as vmplace's, not a user's."""
+        outer, self._in_own_event = self._in_own_event, True
+        try:
+            yield
+        finally:
+            self._in_own_event = outer
+
+    def run_through(self, time: float, phase: int) -> None:
+        """Step until the events of this time and phase are over.
 
         `run(until)` would leave its stop event behind if a process raised, and that event would
         end a later call early. Those that a user's own call has left are passed over.
         """
-        marker = self.at(time, priority)
+        marker = self.at(time, phase)
         while self.failure is None and not marker.processed:
-            try:  # noqa: SIM105 (`suppress` would cost more than most events)
-                self.step()
-            except StopSimulation:
-                pass
+            with suppress(StopSimulation):
+                self._step_until(marker)
         if self.failure is not None:
             raise InputError(f"the run cannot go on after this error: {self.failure!r}")
 
-    def at(self, time: float, priority: EventPriority) -> Event:
-        """An event at an absolute time. SimPy offers only delays, and `now + delay` rounds."""
-        event = Event(self)
-        if time <= self.end:
-            event._ok, event._value = True, None
-            heappush(self._queue, (time, priority, next(self._eid), event))
-        return event
 
-    def after(self, delay: float, since: float | None = None) -> float:
-        """The time on the grid after a delay, which takes at least one tick."""
-        since = self._now if since is None else since
-        time = self.clock.snap(since + max(delay, 1 / self.clock.ticks_per_second))
-        return (
-            time if time > since else nextafter(since, inf)
-        )  # Far past the horizon, floats are coarser than ticks.
+class Signal:
+    """Wakes the process that waits for it, once, however often it is sent meanwhile."""
 
-    def start(self, process: ProcessGenerator) -> None:
-        """`process()`, but it takes its first step before anything else happens."""
-        self._eager = True
-        self.process(process).callbacks.append(self._note_failure)
-        self._eager = False
+    __slots__ = ("_env", "_event")
 
-    def _note_failure(self, process: Event) -> None:
-        if not process.ok:
-            self.failure = process.value
-
-    def wake(self, event: Event, priority: EventPriority) -> None:
-        """`event.succeed()`, but ahead of the events of later priority at this instant."""
-        event._ok, event._value = True, None
-        self.schedule(event, priority)
-
-    def schedule(self, event: Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
-        """Keeps users' timeouts on the clock's grid: three of 0.1 s end at 0.3 s."""
-        if type(event) is Launched and event._ok:
-            return
-        time = self.after(delay) if delay else self._now
-        heappush(self._queue, (time, HOST if self._eager else priority, next(self._eid), event))
-
-
-class Launched(simpy.Process):
-    """A process whose first step is taken at once, and for whose end nothing waits.
-
-    This is for speed: it spares two of the four events that each VM would cost.
-    """
-
-    def __init__(self, env: Environment, steps: ProcessGenerator) -> None:
-        self.env, self.callbacks, self._generator, caller = env, [], steps, env._active_proc
-        self._resume(env.past)
-        env._active_proc = caller
-
-
-class Alarm:
-    """Wakes one sleeping process, once, however often it is rung meanwhile."""
-
-    __slots__ = ("_env", "_event", "_priority")
-
-    def __init__(self, env: Environment, priority: EventPriority) -> None:
-        self._env, self._priority = env, priority
+    def __init__(self, env: Environment) -> None:
+        self._env = env
         self._event: Event | None = None
 
-    def sleep(self) -> Event:
-        self._event = Event(self._env)
+    def wait(self) -> Event:
+        self._event = self._env.event()
         return self._event
 
-    def ring(self) -> None:
+    def send(self) -> None:
         if self._event is not None:
-            self._env.wake(self._event, self._priority)
+            self._event.succeed()
             self._event = None

@@ -1,99 +1,124 @@
-"""Hosts fail and are repaired, at random or by script. Their VMs are placed again."""
+"""Fails hosts and repairs them, at random or in scripted outages, and places their VMs again."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, dropwhile
 from math import inf
-from typing import cast
+from typing import NamedTuple
 
 from simpy.events import ProcessGenerator
 
 from vmplace.emulator.controller import Controller
-from vmplace.emulator.environment import FAULT, RECOVERY, Alarm
-from vmplace.emulator.power import PoweredHost
+from vmplace.emulator.environment import Phase, Signal
 from vmplace.emulator.vm import VM
 from vmplace.model.streams import Purpose, stream
 from vmplace.recording.events import Began, Ended
 from vmplace.scenario.schema import Scenario
 
-Spell = tuple[float, float]
-"""When a host goes down, and when it is back."""
+
+class Downtime(NamedTuple):
+    start: float
+    end: float
 
 
 class Failures:
+    """Each cause of failure is a process that counts faults on its hosts.
+
+    Causes may overlap, and a host is down while it has any fault. One more process acts on the
+    counts, so that all the hosts of one instant go down before any VM is placed again.
+    """
+
     def __init__(self, controller: Controller, scenario: Scenario, replication: int) -> None:
         self._controller, self._env, self._fleet = controller, controller.env, controller.fleet
         self._seed, self._replication = scenario.seed, replication
-        self._kinds = [host.failures for host in scenario.hosts.values()]
-        self._numbered: Counter[int] = Counter()
+        self._hosts_of_type: Counter[int] = Counter()
         self._faults: Counter[int] = Counter()
-        """By host. Outages may overlap each other and a random failure."""
         self._down: set[int] = set()
-        self._touched: set[int] = set()
-        self._alarm = Alarm(self._env, RECOVERY)
-        self._env.start(self._recover())
+        self._changed_hosts: set[int] = set()
+        self._faults_changed = Signal(self._env)
+
+        self._env.process(self._act_on_faults())
         for outage in scenario.outage:
             start = self._env.clock.snap(outage.at)
-            end = inf if outage.repair is None else self._env.after(outage.repair, start)
-            self._env.start(self._follow(outage.hosts, [(start, end)]))
+            end = inf if outage.repair is None else self._env.later(start, outage.repair)
+            self._env.process(self._cause_faults(outage.hosts, [Downtime(start, end)]))
         for host in range(len(self._fleet.loads)):
-            self._enrol(host)
-        self._fleet.on_numbering = self._enrol
+            self._start_random_failures(host)
+        self._fleet.on_numbering = self._start_random_failures
 
-    def _enrol(self, host: int) -> None:
-        """A host that is numbered late has had its failures all along, and may be down now."""
-        host_type, now = self._fleet.loads[host].host_type, self._env.now
-        if self._kinds[host_type] is None:
-            return
-        self._numbered[host_type] += 1
-        spells = dropwhile(lambda spell: spell[1] <= now, self._spells(host_type))
-        start, end = next(spells)
-        if start <= now:
-            self._set(host, down=True)
-        self._env.start(self._follow([host], chain([(max(start, now), end)], spells)))
+    def _cause_faults(
+        self, hosts: Sequence[int], downtimes: Iterable[Downtime]
+    ) -> ProcessGenerator:
+        for start, end in downtimes:
+            yield self._env.at(start, Phase.FAILURE)
+            self._count_faults(hosts, 1)
+            yield self._env.at(end, Phase.FAILURE)
+            self._count_faults(hosts, -1)
 
-    def _spells(self, host_type: int) -> Iterator[Spell]:
-        """They depend on a host's type and its rank in that type, and so on no policy."""
-        index = self._numbered[host_type] * len(self._kinds) + host_type
-        rng, end = stream(self._seed, self._replication, Purpose.FAILURES, index), 0.0
-        while kind := self._kinds[host_type]:
-            start = self._env.after(rng.exponential(kind.every), end)
-            end = self._env.after(rng.exponential(kind.repair), start)
-            yield start, end
+    def _count_faults(self, hosts: Sequence[int], change: int) -> None:
+        self._faults.update(dict.fromkeys(hosts, change))
+        self._changed_hosts.update(hosts)
+        self._faults_changed.send()
 
-    def _follow(self, hosts: Iterable[int], spells: Iterable[Spell]) -> ProcessGenerator:
-        for spell in spells:
-            for time, change in zip(spell, (1, -1), strict=True):
-                yield self._env.at(time, FAULT)
-                self._faults.update(dict.fromkeys(hosts, change))
-                self._touched.update(hosts)
-                self._alarm.ring()
-
-    def _recover(self) -> ProcessGenerator:
-        """All hosts of one instant go down before any VM is placed again."""
+    def _act_on_faults(self) -> ProcessGenerator:
+        env = self._env
         while True:
-            yield self._alarm.sleep()
-            hosts, self._touched = sorted(self._touched), set()
-            homeless = [vm for host in hosts for vm in self._set(host, self._faults[host] > 0)]
-            yield self._env.at(self._env.now, RECOVERY)  # Hosts take their new states first.
-            for vm in sorted(homeless, key=lambda vm: vm.number):
+            yield self._faults_changed.wait()
+            yield env.at(env.now, Phase.RECOVERY)
+            interrupted: list[VM] = []
+            for host in sorted(self._changed_hosts):
+                if self._faults[host] and host not in self._down:
+                    interrupted += self._fail(host)
+                elif not self._faults[host] and host in self._down:
+                    self._repair(host)
+            self._changed_hosts.clear()
+
+            yield env.at(env.now, Phase.RECOVERY)  # This lets the hosts take their new states.
+            for vm in sorted(interrupted, key=lambda vm: vm.number):
                 self._controller.request(vm)
 
-    def _set(self, number: int, down: bool) -> list[VM]:
-        """Gives the VMs that this interrupts."""
-        if down == (number in self._down):
-            return []
-        controller, interrupted = self._controller, []
-        host = cast(PoweredHost, controller.hosts[number])
-        self._down ^= {number}
-        (self._fleet.cordon if down else self._fleet.uncordon)(number)
-        host.fail(down)
+    def _fail(self, number: int) -> list[VM]:
+        """Take a host down, and return its VMs with the life that they have left."""
+        controller, host = self._controller, self._controller.hosts[number]
+        self._down.add(number)
+        host.fail()
+        interrupted = []
         for vm in list(host.vms.values()):
-            if vm.process is None:  # It is moving here, and goes on at the other end.
+            if vm.process is None:  # It was moving here, and goes on at its source.
                 controller.release(vm, Ended.CANCELLED)
             else:
                 interrupted.append(vm.successor(self._env, Began.RECOVERY))
                 controller.release(vm, Ended.FAILURE)
-        if controller.queue is not None and not down:
-            controller.queue.freed(number)
         return interrupted
+
+    def _repair(self, number: int) -> None:
+        self._down.remove(number)
+        self._controller.hosts[number].repair()
+        if self._controller.queue is not None:
+            self._controller.queue.retry_on(number)
+
+    def _start_random_failures(self, host: int) -> None:
+        """A host that is numbered late has had its failures all along, and may be down now."""
+        host_type, now = self._fleet.loads[host].host_type, self._env.now
+        means = self._fleet.catalog.host_types[host_type].failures
+        if means is None:
+            return
+        self._hosts_of_type[host_type] += 1
+        all_downtimes = self._random_downtimes(host_type, self._hosts_of_type[host_type], *means)
+        downtimes = dropwhile(lambda downtime: downtime.end <= now, all_downtimes)
+        first = next(downtimes)
+        if first.start <= now:
+            self._fail(host)
+            first = Downtime(now, first.end)
+        self._env.process(self._cause_faults([host], chain([first], downtimes)))
+
+    def _random_downtimes(
+        self, host_type: int, rank: int, mean_uptime: float, mean_repair: float
+    ) -> Iterator[Downtime]:
+        """They depend on a host's type and its rank in that type, and so on no policy."""
+        index = rank * len(self._fleet.catalog.host_types) + host_type
+        rng, end = stream(self._seed, self._replication, Purpose.FAILURES, index), 0.0
+        while True:
+            start = self._env.later(end, rng.exponential(mean_uptime))
+            end = self._env.later(start, rng.exponential(mean_repair))
+            yield Downtime(start, end)

@@ -1,48 +1,96 @@
-"""A host owns its life cycle, and wakes only when that changes."""
+"""A host is a SimPy process that goes through its life cycle: off, booting, on, idle, failed."""
 
-from simpy.events import Event, ProcessGenerator
+from simpy import Interrupt
+from simpy.events import ProcessGenerator
 
-from vmplace.emulator.environment import HOST, Alarm, Environment
-from vmplace.emulator.ledger import Ledger
+from vmplace.emulator.environment import Environment, Phase, Signal
+from vmplace.emulator.event_buffer import EventBuffer
 from vmplace.emulator.vm import VM
+from vmplace.model.fleet import Fleet
+from vmplace.recording.events import Began, State
 
 
 class Host:
-    """It is made when it is first needed, so hosts that are never used cost nothing."""
+    """One host. The controller gives it VMs, and it switches itself on and off to suit them."""
 
-    __slots__ = ("_alarm", "_env", "_ledger", "number", "type", "vms")
-
-    def __init__(self, env: Environment, ledger: Ledger, number: int, host_type: int) -> None:
-        self._env, self._ledger, self.number, self.type = env, ledger, number, host_type
+    def __init__(self, env: Environment, fleet: Fleet, events: EventBuffer, number: int) -> None:
+        self._env, self._fleet, self._events = env, fleet, events
+        self.number = number
+        self.type = fleet.loads[number].host_type
+        self.state = State.OFF
         self.vms: dict[int, VM] = {}
-        """By the number of their stay."""
-        self._alarm = Alarm(env, HOST)
-        env.start(self._cycle())
+        """The VMs that hold capacity here, by the number of their stay."""
+        self.booted = env.event()
+        """The VMs that are placed here wait for this. It stays triggered while the host is on."""
+        self._occupancy_changed = Signal(env)
+        self._repaired = env.event()
+        self.process = env.process(self._life_cycle())
 
-    @property
-    def booting(self) -> bool:
-        return False
+    def _life_cycle(self) -> ProcessGenerator:
+        env, host_type = self._env, self._fleet.catalog.host_types[self.type]
+        while True:
+            try:
+                while not self.vms:
+                    yield self._occupancy_changed.wait()
 
-    def admit(self, vm: VM) -> Event | None:
-        """Gives the event for which the VM must wait before it runs, if there is one."""
+                if host_type.boot and not self._runs_from_the_start():
+                    self._enter(State.BOOTING)
+                    yield env.after(host_type.boot, Phase.HOST_TIMER)
+                self.booted.succeed()
+
+                while self.vms:
+                    self._enter(State.ON)
+                    while self.vms:
+                        yield self._occupancy_changed.wait()
+
+                    if host_type.idle_timeout:
+                        self._enter(State.IDLE)
+                        timeout = env.after(host_type.idle_timeout, Phase.HOST_TIMER)
+                        yield timeout | self._occupancy_changed.wait()
+            except Interrupt:
+                self._enter(State.FAILED)
+                yield self._repaired
+
+            self.booted = env.event()
+            self._enter(State.OFF)
+
+    def admit(self, vm: VM) -> None:
         self.vms[vm.stay] = vm
         if len(self.vms) == 1:
-            self._alarm.ring()
-        return None
+            self._occupancy_changed.send()
 
     def release(self, vm: VM) -> None:
         del self.vms[vm.stay]
         if not self.vms:
-            self._alarm.ring()
+            self._occupancy_changed.send()
 
-    def _cycle(self) -> ProcessGenerator:
-        occupied = False
-        while True:
-            if occupied != bool(self.vms):
-                occupied = not occupied
-                self._ledger.switch(self._env.now, self.type, 1 if occupied else -1)
-            self._settle()
-            yield self._alarm.sleep()
+    def fail(self) -> None:
+        """Take the host down until `repair`. Its VMs are the caller's to release."""
+        self._fleet.cordon(self.number)
+        self._repaired = self._env.event()
+        self.process.interrupt("failure")
 
-    def _settle(self) -> None:
-        """A plain host is on exactly while it is occupied."""
+    def repair(self) -> None:
+        self._fleet.uncordon(self.number)
+        self._repaired.succeed()
+
+    def _runs_from_the_start(self) -> bool:
+        """The hosts of a scenario's initial state have booted before the run."""
+        return next(iter(self.vms.values())).began is Began.INITIAL
+
+    def _enter(self, state: State) -> None:
+        before, self.state = self.state, state
+        if State.IDLE in (before, state):
+            self._fleet.set_idle(self.number, state is State.IDLE)
+        self._events.state_changed(self.number, self.type, before, state)
+
+
+class Hosts(dict[int, Host]):
+    """The hosts by number. Each is made when it is first needed, so unused ones cost nothing."""
+
+    def __init__(self, env: Environment, fleet: Fleet, events: EventBuffer) -> None:
+        self._env, self._fleet, self._events = env, fleet, events
+
+    def __missing__(self, number: int) -> Host:
+        host = self[number] = Host(self._env, self._fleet, self._events, number)
+        return host

@@ -1,120 +1,138 @@
-"""The VMs that wait for a place.
+"""Holds the VMs that wait for a place, and places them when there is room.
 
-Those of one type and group fit on the same hosts, so they share a lane, of which only the first is
-tried. And a VM is tried again only when a host has room for it, which it had not before. So the
-work for each departure does not grow with the queue.
+VMs of one type and group fit on the same hosts, so they share a *lane*, of which only the first is
+tried. And a lane is tried only when a host that has just gained room has enough for it. So the
+work for each departure does not grow with the length of the queue.
 """
 
 from bisect import bisect_left, insort
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
+from typing import TYPE_CHECKING, NamedTuple
 
 from simpy.events import ProcessGenerator
 
-from vmplace.emulator.environment import PATIENCE, QUEUE, Alarm, Environment
-from vmplace.emulator.ledger import Ledger
+from vmplace.emulator.environment import Phase, Signal
 from vmplace.emulator.vm import VM
-from vmplace.model.fleet import Fleet
 from vmplace.recording.events import Fate
 from vmplace.scenario import schema
 
+if TYPE_CHECKING:
+    from vmplace.emulator.controller import Controller
+
+
+class _Turn(NamedTuple):
+    """The next VM of one type to be tried. Turns sort in the order of arrival."""
+
+    vm: int
+    vm_type: int
+    failed_lanes: int
+    """How many lanes of this type were tried in vain."""
+    full_hosts: int
+    """How many of the hosts that gained room are known to have none left for this type."""
+
 
 class Queue:
-    def __init__(
-        self,
-        env: Environment,
-        fleet: Fleet,
-        ledger: Ledger,
-        rules: schema.Queue,
-        by_group: bool,
-        place: Callable[[VM], bool],
-        turn_away: Callable[[VM], None],
-    ) -> None:
-        self._env, self._fleet, self._ledger = env, fleet, ledger
-        self._patience, self.strict, self._by_group = rules.patience, rules.strict, by_group
-        self._place, self._turn_away = place, turn_away
+    def __init__(self, controller: "Controller", rules: schema.Queue) -> None:
+        self._controller, self._env, self._fleet = controller, controller.env, controller.fleet
+        self._patience, self._is_strict = rules.patience, rules.strict
         self.waiting: dict[int, VM] = {}
-        """By number, which is the order of arrival."""
+        """The VMs by number. Numbers are in the order of arrival."""
         self._lanes: dict[tuple[int, int], list[int]] = {}
-        """By type and group, a heap of numbers. Only its first is sure to be waiting still."""
+        """For each type and group, a heap of numbers. Only its first is sure to be waiting."""
         self._firsts: dict[int, list[int]] = {}
-        """By type, the first of each lane, in order."""
-        self._freed: set[int] = set()
-        self._alarm = Alarm(env, QUEUE)
-        env.start(self._serve())
+        """For each type, the first VM of each of its lanes, in order."""
+        self._gained_room: set[int] = set()
+        self._worth_retrying = Signal(self._env)
+        self._env.process(self._serve())
 
     @property
     def blocks(self) -> bool:
-        return self.strict and bool(self.waiting)
+        """Whether a new VM must join the queue even if there is room for it."""
+        return self._is_strict and bool(self.waiting)
 
     def holds_up(self, vm: VM) -> bool:
-        """Whether the order is strict, and a VM that came before this one is waiting."""
+        """Return whether the order is strict, and a VM that came before this one is waiting."""
         return self.blocks and self._firsts[0][0] < vm.number
 
     def join(self, vm: VM) -> bool:
-        """A VM that no host could ever hold does not wait."""
+        """Queue a VM, and return whether it waits. One that no host could ever hold does not."""
         if self._patience == 0 or not self._fleet.holders[vm.type]:
             return False
-        self._ledger.unplaced(vm, self._env.now, Fate.QUEUED)
-        self._update(vm, joins=True)
+        self._controller.events.unplaced(vm, self._env.now, Fate.QUEUED)
+        self.waiting[vm.number] = vm
+        self._update_lane(vm)
         if self._patience is not None:
-            self._env.start(self._give_up(vm, self._env.after(self._patience)))
-        if self.strict:  # After a failure it may be the first in line.
-            self._alarm.ring()
+            self._env.process(self._lose_patience(vm, self._patience))
+        if self._is_strict:  # After a failure it may be the first in line.
+            self._worth_retrying.send()
         return True
 
-    def freed(self, host: int) -> None:
+    def retry_on(self, host: int) -> None:
+        """Have the waiting VMs tried again, because this host has gained room."""
         if self.waiting:
-            self._freed.add(host)
-            self._alarm.ring()
+            self._gained_room.add(host)
+            self._worth_retrying.send()
 
     def _serve(self) -> ProcessGenerator:
         while True:
-            yield self._alarm.sleep()
-            for vm in self._in_order():
-                vm.catch_up(self._env)
-                if self._place(vm):
-                    self._update(vm, joins=False)
-            self._freed.clear()
+            yield self._worth_retrying.wait()
+            yield self._env.at(self._env.now, Phase.QUEUE)
+            for vm in self._candidates():
+                vm.end_wait(self._env)
+                if self._controller.place(vm):
+                    self._leave(vm)
+            self._gained_room.clear()
 
-    def _in_order(self) -> Iterator[VM]:
-        """The VMs worth trying. One that is not placed ends the turn of its lane."""
-        loads, freed = self._fleet.loads, list(self._freed)
-        turns = [(firsts[0], vm_type, 0, 0) for vm_type, firsts in self._firsts.items()]
+    def _lose_patience(self, vm: VM, patience: float) -> ProcessGenerator:
+        yield self._env.after(patience, Phase.PATIENCE)
+        if self.waiting.get(vm.number) is vm:
+            self._leave(vm)
+            vm.end_wait(self._env)
+            self._controller.turn_away(vm)
+            if self._is_strict:
+                self._worth_retrying.send()
+
+    def _candidates(self) -> Iterator[VM]:
+        """Yield the VMs that are worth trying, in order. One that is not placed ends its lane."""
+        loads, hosts = self._fleet.loads, list(self._gained_room)
+        turns = [_Turn(firsts[0], vm_type, 0, 0) for vm_type, firsts in self._firsts.items()]
         heapify(turns)
         while turns:
-            number, vm_type, passed, full = heappop(turns)
-            while full < len(freed) and not loads[freed[full]].room >> vm_type & 1:
-                full += 1
-            if full < len(freed) or self.strict:
-                yield self.waiting[number]
-                passed += number in self.waiting
-                if passed < len(firsts := self._firsts.get(vm_type, ())):
-                    heappush(turns, (firsts[passed], vm_type, passed, full))
+            number, vm_type, failed_lanes, full_hosts = heappop(turns)
+            while full_hosts < len(hosts) and not loads[hosts[full_hosts]].room >> vm_type & 1:
+                full_hosts += 1
+            if full_hosts == len(hosts) and not self._is_strict:
+                continue
+            yield self.waiting[number]
+            if number in self.waiting:
+                failed_lanes += 1
+            firsts = self._firsts.get(vm_type, ())
+            if failed_lanes < len(firsts):
+                heappush(turns, _Turn(firsts[failed_lanes], vm_type, failed_lanes, full_hosts))
 
-    def _give_up(self, vm: VM, deadline: float) -> ProcessGenerator:
-        yield self._env.at(deadline, PATIENCE)
-        if self.waiting.get(vm.number) is vm:
-            self._update(vm, joins=False)
-            vm.catch_up(self._env)
-            self._turn_away(vm)
-            if self.strict:
-                self._alarm.ring()
+    def _leave(self, vm: VM) -> None:
+        del self.waiting[vm.number]
+        self._update_lane(vm)
 
-    def _update(self, vm: VM, joins: bool) -> None:
-        vm_type, _ = key = (0, 0) if self.strict else (vm.type, vm.group * self._by_group)
-        lane, firsts = self._lanes.pop(key, []), self._firsts.pop(vm_type, [])
+    def _lane_of(self, vm: VM) -> tuple[int, int]:
+        """A strict queue is one lane. Groups matter only where affinity keeps them apart."""
+        if self._is_strict:
+            return 0, 0
+        return vm.type, 0 if self._controller.affinity is None else vm.group
+
+    def _update_lane(self, vm: VM) -> None:
+        """Bring the lane of a VM that has just joined or left up to date."""
+        vm_type, group = self._lane_of(vm)
+        lane, firsts = self._lanes.pop((vm_type, group), []), self._firsts.pop(vm_type, [])
         if lane:
             del firsts[bisect_left(firsts, lane[0])]
-        if joins:
-            self.waiting[vm.number] = vm
+        if vm.number in self.waiting:
             heappush(lane, vm.number)
-        else:
-            del self.waiting[vm.number]
         while lane and lane[0] not in self.waiting:
             heappop(lane)
         if lane:
-            self._lanes[key] = lane
+            self._lanes[vm_type, group] = lane
             insort(firsts, lane[0])
         if firsts:
             self._firsts[vm_type] = firsts

@@ -2,19 +2,25 @@
 
 import logging
 from collections import defaultdict
-from fractions import Fraction
+from contextlib import suppress
 from math import inf
 from typing import Any
 
 import numpy as np
 
+from vmplace.model.arrays import Floats
+from vmplace.model.catalog import HostType
 from vmplace.model.configurations import Configuration, TooManyConfigurationsError, named
+from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
+from vmplace.results.run import Run
+from vmplace.scenario.load import load_scenario
 from vmplace.scenario.resolve import initial_hosts
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import listed
 from vmplace.theory.optimum import Optimum
 from vmplace.theory.system import System, countable
+from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
 
 log = logging.getLogger("vmplace")
@@ -47,13 +53,51 @@ def system_of(workload: Workload) -> System:
         load=load[kept],
         lifetimes=lifetimes[kept],
         closed=np.array([vm_type.name in closed for vm_type in catalog.vm_types]),
-        supply=np.array([_supply(scenario, host.count) for host in scenario.hosts.values()]),
+        supply=np.array([_supply(scenario, host_type) for host_type in catalog.host_types]),
         initial=dict(start),
     )
 
 
-def _supply(scenario: Scenario, count: Fraction | None) -> float:
-    return inf if count is None else float(count * scenario.scale)
+def _supply(scenario: Scenario, host_type: HostType) -> float:
+    """Return how many hosts a type has. A count that the scale multiplies is not rounded."""
+    if host_type.count is None:
+        return inf
+    declared = scenario.hosts.get(host_type.name)
+    if declared is None or declared.count is None:
+        return float(host_type.count)
+    return float(declared.count * scenario.scale)
+
+
+_MOST_CONFIGURATIONS = 500
+"""With more than this, a fluid path would take longer than the rest of a report."""
+
+
+def fluid_limit(run: Run) -> tuple[Floats, Floats] | None:
+    """Return the times and hosts of the path that a run of GRAND(aZ) follows at large scale.
+
+    There is none for other policies, or for a scenario that goes beyond the paper's model.
+    """
+    host_types, document = run.metadata.catalog.host_types, run.metadata.scenario
+    is_limited = any(each.count is not None or each.fits for each in host_types)
+    if run.grand_a is None or is_limited or "trace" in document:
+        return None
+    with suppress(InputError):
+        workload = prepare(load_scenario(document))
+        if _is_in_the_papers_model(workload):
+            system, times = system_of(workload), np.linspace(0, run.end, 120)
+            if (system.configurations or inf) <= _MOST_CONFIGURATIONS:
+                return times, system.fluid(times, run.grand_a).hosts
+    return None
+
+
+def _is_in_the_papers_model(workload: Workload) -> bool:
+    scenario = workload.scenario
+    if workload.has_states or scenario.consolidation or scenario.affinity:
+        return False
+    return all(
+        vm.lifetime.distribution == "exponential" and not scenario.profile_of(vm)
+        for vm in scenario.vms.values()
+    )
 
 
 def summary(system: System, a: float | None, times: list[float]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from vmplace.policies.policy import Policy
 from vmplace.policies.scan import Scan
 from vmplace.recording.recorder import Record
 from vmplace.results.run import Run, run_of
+from vmplace.run_inputs import RunInputs
 from vmplace.workload.workload import Workload
 
 Progress = Callable[[float], None]
@@ -68,7 +69,7 @@ class Cell:
             from vmplace.compiled.engine import run_compiled  # numba is slow to load.
 
             engine = run_compiled
-        run = partial(engine, self.workload, self.policy, self.replication, self.history)
+        run = partial(engine, RunInputs(self.workload, self.policy, self.replication), self.history)
         if not (self.control and self.workload.scenario.consolidation):
             return run(progress)
         record = run(lambda share: progress(share / 2))
@@ -78,7 +79,7 @@ class Cell:
         """Run the same VMs without consolidation, and add to the record what it saved."""
         plain = self.workload.scenario.model_copy(update={"consolidation": None})
         workload = replace(self.workload, scenario=plain)
-        control = run_emulated(workload, self.policy, self.replication, False, progress)
+        control = run_emulated(RunInputs(workload, self.policy, self.replication), False, progress)
         if record.service.unserved > control.service.unserved:
             return record  # Whatever it saved, it saved by serving fewer VMs.
         before, after = control.metrics, record.metrics

@@ -41,7 +41,7 @@ class Contest:
         error = self.workload.scenario.origin.error
         if (measure := MEASURES.get(self.rank_by)) is None:
             raise error(f"--rank-by cannot be {self.rank_by!r}. {suggest(self.rank_by, MEASURES)}")
-        kinds = self.workload.scenario.hosts.values()
+        kinds = self.workload.catalog.host_types
         if measure.needs and all(getattr(kind, measure.needs) is None for kind in kinds):
             raise error(f"--rank-by {self.rank_by} needs {measure.needs} on the host types")
 
@@ -98,8 +98,7 @@ def cells_of(workload: Workload, policy: Policy, history: bool = False) -> list[
 
 
 def is_random(workload: Workload, policy: Policy) -> bool:
-    hosts = workload.scenario.hosts.values()
-    return workload.random or policy.random or any(host.failures for host in hosts)
+    return workload.random or policy.random or workload.catalog.has_random_failures
 
 
 def first_error(outcomes: Sequence[Any]) -> Exception:

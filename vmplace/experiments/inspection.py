@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from vmplace.model.arrays import Floats
+from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Packing
 from vmplace.readers.vm_table import VMTable, read_trace
-from vmplace.scenario.load import document_of, validated
-from vmplace.scenario.schema import Scenario
+from vmplace.scenario.resolve import host_tables, host_type_of
+from vmplace.scenario.schema import Host, Scenario
 from vmplace.scenario.writing import table_of, value_of
 from vmplace.text.wording import counted
 from vmplace.workload.demand import changes_of
-from vmplace.workload.prepare import announced, with_fleet
+from vmplace.workload.plausibility import with_warnings
+from vmplace.workload.prepare import announced, hosts_of
 from vmplace.workload.replayed import Replayed, replay
 
 _PERCENTILES = (10, 50, 90, 99, 100)
@@ -100,7 +102,7 @@ class Inspection:
         ]
         if self._guessed_hosts:
             lines.append("\n# No --host was given, so this is a guess: put your own hosts here.")
-        for name, host in document_of(workload.scenario)["hosts"].items():
+        for name, host in host_tables(workload.scenario, workload.catalog).items():
             given = {key: value for key, value in host.items() if value or key == "count"}
             lines.append(f"\n{table_of(f'hosts.{value_of(name)}', given)}")
         by_type = np.argsort(vms.type, kind="stable")
@@ -134,16 +136,25 @@ def _empirical(lives: Floats) -> dict[str, Any]:
     return {"distribution": "empirical", "values": rounded, "weights": weights.tolist()}
 
 
-def inspection_of(scenario: Scenario, guess_hosts: bool) -> Inspection:
+def inspection_of(scenario: Scenario) -> Inspection:
     if scenario.trace is None:
         raise scenario.origin.error(
             "this scenario generates its VMs, so there is no trace to inspect"
         )
-    trace, scenario = scenario.trace, with_fleet(scenario)
-    table = read_trace(trace, None if guess_hosts else scenario.resources)
-    if guess_hosts:
-        largest = np.array([vm_type.size for vm_type in table.vm_types]).max(axis=0)
-        amounts = (2.0 ** ceil(log2(2 * size or 1)) for size in largest)
-        hosts = {"host": {"capacity": dict(zip(table.resources, amounts, strict=True))}}
-        scenario = validated({**document_of(scenario), "hosts": hosts}, scenario.origin)
-    return Inspection(table, announced(replay(scenario, table), set()), guess_hosts)
+    guesses_hosts = not scenario.hosts and scenario.trace.fleet is None
+    if guesses_hosts:
+        table = read_trace(scenario.trace, None)
+        hosts = _roomy_hosts(scenario, table)
+    else:
+        hosts = hosts_of(scenario)
+        table = read_trace(scenario.trace, hosts.resources)
+    workload = announced(with_warnings(replay(scenario, hosts, table)), set())
+    return Inspection(table, workload, guesses_hosts)
+
+
+def _roomy_hosts(scenario: Scenario, table: VMTable) -> Catalog:
+    """Make up a host type that holds two of the largest VMs, in powers of two."""
+    largest = np.array([vm_type.size for vm_type in table.vm_types]).max(axis=0)
+    amounts = (2.0 ** ceil(log2(2 * size or 1)) for size in largest)
+    host = Host(capacity=dict(zip(table.resources, amounts, strict=True)))
+    return Catalog(table.resources, (), (host_type_of(scenario, "host", host, table.resources),))

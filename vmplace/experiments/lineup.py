@@ -22,18 +22,23 @@ def lineup(
 
     Names are checked before a trace is read, since that may take a while.
     """
+    policies = named_policies(scenario, given)
+    extra = [] if baseline is None else [_resolved(baseline)]
+    workload = prepare(scenario)
+    policies = policies or default_policies(workload)
+    policies += [each for each in extra if each.name not in (policy.name for policy in policies)]
+    return workload, policies
+
+
+def named_policies(scenario: Scenario, given: Sequence[str | Policy]) -> list[Policy]:
+    """Return the policies that are given, or else the scenario's own, which may be none."""
     own = []
     for index, name in enumerate(scenario.policies):
         try:
             own.append(policy_named(name, files=False))
         except InputError as error:
             raise scenario.origin.error(str(error), "policies", index) from None
-    policies = [_resolved(policy) for policy in given] or own
-    extra = [] if baseline is None else [_resolved(baseline)]
-    workload = prepare(scenario)
-    policies = policies or list(map(policy_named, _suitable(workload)))
-    policies += [each for each in extra if each.name not in (policy.name for policy in policies)]
-    return workload, policies
+    return [_resolved(policy) for policy in given] or own
 
 
 def check_lineup(workload: Workload, policies: Sequence[Policy]) -> None:
@@ -56,14 +61,21 @@ def name_of(policy: str | Policy | None) -> str | None:
     return policy.name if isinstance(policy, Policy) else policy
 
 
-def _suitable(workload: Workload) -> list[str]:
-    catalog = workload.catalog
+def default_policies(workload: Workload) -> list[Policy]:
+    """Return the policies that are worth comparing on this workload."""
+    catalog, names = workload.catalog, ["grand"]
     # Among very many types no two hosts share a configuration, so Greedy has nothing to count.
-    names = ["grand", *["greedy"] * (len(catalog.vm_types) <= FEW_TYPES), "first-fit", "best-fit"]
+    if len(catalog.vm_types) <= FEW_TYPES:
+        names.append("greedy")
+    names += ["first-fit", "best-fit"]
     scored = [find_resource(catalog.resources, kind) for kind in ("cores", "memory")]
     if catalog.has_capacities and None not in scored:
-        names += ["nova:ram=-1,cpu=-1", "k8s:strategy=most", *["nova", "k8s"] * catalog.finite]
-    return names + ["lifetime"] * (workload.outlook.prediction_error is not None)
+        names += ["nova:ram=-1,cpu=-1", "k8s:strategy=most"]
+        if catalog.finite:
+            names += ["nova", "k8s"]
+    if workload.outlook.prediction_error is not None:
+        names.append("lifetime")
+    return [policy_named(name) for name in names]
 
 
 def _resolved(policy: str | Policy) -> Policy:

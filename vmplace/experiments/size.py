@@ -13,7 +13,6 @@ argument or run one by one, and the result says whether all of them were.
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 from itertools import count, islice
 from math import ceil, inf, log
@@ -22,7 +21,12 @@ import numpy as np
 
 from vmplace.experiments.bound import bound_cells
 from vmplace.experiments.compare import cells_of, is_random
-from vmplace.experiments.lineup import check_lineup, lineup, lineup_warnings
+from vmplace.experiments.lineup import (
+    check_lineup,
+    default_policies,
+    lineup_warnings,
+    named_policies,
+)
 from vmplace.experiments.running.runner import Runner
 from vmplace.experiments.statistics import is_greater, mean, skewed_interval
 from vmplace.model.errors import InputError
@@ -32,11 +36,11 @@ from vmplace.recording.metrics import Service
 from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
 from vmplace.results.sizing import Size, Sizing, Trial
-from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.schema import Scenario
 from vmplace.text.units import duration, share
 from vmplace.text.wording import Interval, counted, in_prose, listed, suggest
-from vmplace.workload.prepare import prepare, with_fleet
+from vmplace.workload.plausibility import with_warnings
+from vmplace.workload.prepare import TraceCache, announced
 from vmplace.workload.workload import Workload
 
 _CONFIRMATIONS = 2
@@ -117,8 +121,8 @@ class _Fleets:
     """One workload, with any number of hosts of one type, and what holds for every policy."""
 
     def __init__(self, scenario: Scenario, host_type: str | None, target: Target) -> None:
-        self._scenario, self.target = with_fleet(scenario), target
-        names = list(self._scenario.hosts)
+        self.target, workload = target, TraceCache().workload_of(scenario)
+        names = [each.name for each in workload.catalog.host_types]
         if host_type is None and len(names) > 1:
             raise scenario.origin.error(
                 f"choose the one to size with --host-type: {listed(names, 20)}"
@@ -128,19 +132,17 @@ class _Fleets:
             cause = f"there is no host type {self.name!r}. {suggest(self.name, names)}"
             raise scenario.origin.error(cause)
         self.host_type = names.index(self.name)
-
-    @cached_property
-    def given(self) -> Workload:
-        """The workload, which is prepared only here. It has at least one host of the type."""
-        has_none = self._scenario.hosts[self.name].count == 0
-        return prepare(self._with_hosts(1) if has_none else self._scenario)
+        if workload.catalog.host_types[self.host_type].count == 0:
+            # Otherwise the VMs that only this type can hold would be said to fit no host.
+            workload = workload.with_host_count(self.host_type, 1)
+        self.given = announced(with_warnings(workload), set())
 
     def workload(self, hosts: int) -> Workload:
-        return self.given.on_hosts(self._with_hosts(hosts))
+        return self.given.with_host_count(self.host_type, hosts)
 
     def is_valid(self, hosts: int) -> bool:
         try:
-            self._with_hosts(hosts)
+            self.workload(hosts)
         except InputError:
             return False
         return True
@@ -164,9 +166,10 @@ class _Fleets:
     @cached_property
     def bound(self) -> int:
         """No smaller size can hold all the VMs of the window, however they are packed."""
-        workload, kinds = self.given, list(self.given.catalog.host_types)
-        kinds[self.host_type] = replace(kinds[self.host_type], count=None)
-        unlimited = replace(workload, catalog=replace(workload.catalog, host_types=tuple(kinds)))
+        workload = self.given
+        unlimited = replace(
+            workload, catalog=workload.catalog.with_host_count(self.host_type, None)
+        )
         cells = bound_cells(unlimited, workload.scenario.replications)
         peak = max(cell.run(lambda share: None).peak for cell in cells)
         return ceil(max(peak - self.others, self.least))
@@ -205,11 +208,6 @@ class _Fleets:
                 counts.too_large_arrivals += int(np.count_nonzero(arrives & too_large))
             every.append(counts)
         return every
-
-    def _with_hosts(self, hosts: int) -> Scenario:
-        document = document_of(self._scenario)
-        document["hosts"][self.name]["count"] = Fraction(hosts) / self._scenario.scale
-        return validated(document, self._scenario.origin, self._scenario)
 
     @staticmethod
     def _placeable(workload: Workload) -> list[bool]:
@@ -398,10 +396,10 @@ def run_sizing(
 ) -> tuple[Sizing, Sequence[str]]:
     """Return the sizing, and the warnings that were given before the work."""
     target.check(scenario)
+    policies = named_policies(scenario, given)
     fleets = _Fleets(scenario, host_type, target)
-    workload, policies = lineup(
-        scenario, given, None, lambda _: fleets.workload(max(fleets.least, 1))
-    )
+    workload = fleets.workload(max(fleets.least, 1))
+    policies = policies or default_policies(workload)
     check_lineup(workload, policies)
     if not fleets.has_arrivals:
         raise InputError(

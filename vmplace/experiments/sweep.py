@@ -13,7 +13,7 @@ from vmplace.policies.policy import Policy
 from vmplace.results.sweep_result import Point, Sweep, Value
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import listed
-from vmplace.workload.prepare import Shelf
+from vmplace.workload.prepare import TraceCache
 
 
 def run_sweep(
@@ -25,13 +25,13 @@ def run_sweep(
     runner: Runner,
 ) -> tuple[Sweep, list[str]]:
     """The sweep, and what was said of its traces on the way."""
-    axes, shelf = axes_of(vary), Shelf()
+    axes, traces = axes_of(vary), TraceCache()
     points = list(points_of(axes))
     scenarios = [scenario_at(scenario, point) for point in points]
     contests, series = [], []
     for point, varied in zip(points, scenarios, strict=True):
         parameters = parameters_at(point)
-        workload, policies = lineup(varied, given or list(parameters), baseline, shelf.prepare)
+        workload, policies = lineup(varied, given or list(parameters), baseline, traces.prepare)
         stems = [stem_of(policy) for policy in policies]
         if absent := [stem for stem in parameters if stem not in stems]:
             raise InputError(
@@ -51,4 +51,4 @@ def run_sweep(
         )
     if all(result.comparison is None for result in results):
         raise first_error(everything)
-    return Sweep(axes=axes, points=tuple(results)), list(shelf.said)
+    return Sweep(axes=axes, points=tuple(results)), list(traces.announced)

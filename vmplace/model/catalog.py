@@ -1,15 +1,17 @@
-"""The types of VM and of host that a run knows. Elsewhere a type is its index here."""
+"""Describes the types of VM and of host that a run knows. Elsewhere a type is its index here."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 Predicate = Callable[[Mapping[str, int]], bool]
+"""A user's function that says whether these counts of VMs, by type name, fit on a host."""
 
 
 @dataclass(frozen=True)
 class VMType:
     name: str
     size: tuple[float, ...]
+    """The amount of each of the catalog's resources."""
 
 
 @dataclass(frozen=True)
@@ -18,22 +20,31 @@ class HostType:
 
     name: str
     capacity: tuple[float, ...] | None = None
-    """What can be allocated: overcommit is included."""
+    """What can be allocated of each resource, overcommit included."""
     maximal: tuple[tuple[int, ...], ...] | None = None
+    """The maximal configurations, as counts by VM type."""
     fits: Predicate | None = None
     count: int | None = None
+    """How many there are, or None for an unlimited supply."""
     cost: float | None = None
     overcommit: tuple[float, ...] = ()
     power: tuple[float, float] | None = None
-    """Watts when idle, and when full."""
+    """The watts when it is idle, and when it is full."""
+    physical: tuple[float, ...] = ()
+    """The capacity before overcommit."""
+    boot: float = 0.0
+    idle_timeout: float = 0.0
+    failures: tuple[float, float] | None = None
+    """The mean time for which it is up, and the mean time under repair."""
 
     @property
     def weight(self) -> float:
+        """Its cost, or 1 if it has none."""
         return 1.0 if self.cost is None else self.cost
 
     @property
     def by_vectors(self) -> bool:
-        """Whether capacity alone decides what fits."""
+        """Whether the total of each resource alone decides what fits."""
         return self.maximal is None and self.fits is None
 
 
@@ -55,20 +66,39 @@ class Catalog:
     def has_capacities(self) -> bool:
         return all(host_type.capacity is not None for host_type in self.host_types)
 
+    @property
+    def has_random_failures(self) -> bool:
+        return any(host_type.failures for host_type in self.host_types)
+
+    @property
+    def host_numbers(self) -> dict[str, range]:
+        """The numbers of the hosts of each type. It is empty for a type without a count."""
+        numbers, first = {}, 0
+        for host_type in self.host_types:
+            numbers[host_type.name] = range(first, first + (host_type.count or 0))
+            first += host_type.count or 0
+        return numbers
+
+    def with_host_count(self, host_type: int, count: int | None) -> "Catalog":
+        host_types = list(self.host_types)
+        host_types[host_type] = replace(host_types[host_type], count=count)
+        return replace(self, host_types=tuple(host_types))
+
     def with_vm_types(self, kept: Sequence[int]) -> "Catalog":
-        """The same hosts, in a world with only these VM types."""
+        """Return the same hosts, in a world with only these VM types."""
         absent = dict.fromkeys((vm_type.name for vm_type in self.vm_types), 0)
 
-        def narrowed(kind: HostType) -> HostType:
-            maximal = kind.maximal and tuple(tuple(k[i] for i in kept) for k in kind.maximal)
-            whole = kind.fits
-            fits = None if whole is None else lambda vms: whole({**absent, **vms})
-            return replace(kind, maximal=maximal, fits=fits)
+        def narrowed(host_type: HostType) -> HostType:
+            maximal, predicate = host_type.maximal, host_type.fits
+            if maximal:
+                maximal = tuple(tuple(counts[i] for i in kept) for counts in maximal)
+            fits = None if predicate is None else lambda vms: predicate({**absent, **vms})
+            return replace(host_type, maximal=maximal, fits=fits)
 
         vm_types = tuple(self.vm_types[i] for i in kept)
         return Catalog(self.resources, vm_types, tuple(map(narrowed, self.host_types)))
 
     def describe(self, amounts: tuple[float, ...]) -> str:
-        """`cores=2, memory=3.5`."""
+        """Return amounts as a user would write them, such as `cores=2, memory=3.5`."""
         pairs = zip(self.resources, amounts, strict=True)
         return ", ".join(f"{resource}={amount:.15g}" for resource, amount in pairs)

@@ -12,7 +12,7 @@ from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import Request
 from vmplace.policies.functions import call
-from vmplace.policies.policy import Choose, Policy
+from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy
 from vmplace.policies.views import FleetView, HostView, VMView
 
 Function = Callable[..., HostView | int | None]
@@ -27,11 +27,11 @@ class Chooser(Policy):
         view = FleetView(fleet)
         keywords = {**self.parameters, "rng": rng} if self.random else self.parameters
 
-        def choose(request: Request) -> int | None:
+        def choose(request: Request) -> Choice:
             vm = VMView(view, request, self.foresight)
             answer = call(self.name, self.function, vm, view, **keywords)
             if answer is None:
-                return None
+                return NEW_HOST
             number = answer.number if isinstance(answer, HostView) else answer
             is_number = isinstance(number, Integral) and not isinstance(number, bool)
             if not is_number or not 0 <= number < len(fleet.loads):

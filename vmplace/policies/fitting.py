@@ -9,6 +9,7 @@ from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import members
+from vmplace.policies.policy import NEW_HOST, Choice
 
 FEW_TYPES = 64
 """With more VM types, updating an index for each costs more than one scan over arrays."""
@@ -30,13 +31,13 @@ def fitting_hosts(fleet: Fleet) -> Callable[[int], list[int] | Ints]:
     return fitting
 
 
-def first_fitting_host(fleet: Fleet) -> Callable[[int], int | None]:
+def first_fitting_host(fleet: Fleet) -> Callable[[int], Choice]:
     """A function from a VM type to the first of its hosts, if it has any."""
     if not worth_indexing(fleet.catalog):
         arrays = fleet.arrays
-        return lambda vm_type: next(map(int, arrays.fitting(vm_type)), None)
+        return lambda vm_type: next(map(int, arrays.fitting(vm_type)), NEW_HOST)
     lists = _lists_by_type(fleet)
-    return lambda vm_type: next(unbarred(fleet, lists[vm_type]), None)
+    return lambda vm_type: next(unbarred(fleet, lists[vm_type]), NEW_HOST)
 
 
 def unbarred(fleet: Fleet, hosts: Iterable[int]) -> Iterator[int]:

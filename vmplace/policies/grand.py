@@ -14,7 +14,7 @@ from vmplace.model.fleet import Fleet
 from vmplace.model.requests import Request
 from vmplace.policies.fitting import fitting_hosts, occupied_hosts
 from vmplace.policies.parameters import checked
-from vmplace.policies.policy import Choose, Policy, opening, uniforms
+from vmplace.policies.policy import NEW_HOST, Choice, Choose, NewHost, Policy, uniforms
 from vmplace.policies.views import FleetView
 from vmplace.policies.zero_servers import AllEmpty, OfState, PowerLaw
 
@@ -34,7 +34,7 @@ class Grand(Policy):
             return Blind(fleet, draws, zeros_for)
         fitting = fitting_hosts(fleet)
 
-        def choose(vm: Request) -> int | None:
+        def choose(vm: Request) -> Choice:
             """Uniformly among the occupied hosts where the VM fits, and the zero-servers."""
             hosts = fitting(vm.type)
             zeros, all_zeros = zeros_for(vm.type)
@@ -71,12 +71,12 @@ class Grand(Policy):
         return zeros_for
 
 
-def _zero(zeros: Zeros, drawn: int) -> int | None:
+def _zero(zeros: Zeros, drawn: int) -> NewHost:
     for host_type, number in zeros:
         if drawn < number:
-            return opening(host_type)
+            return NewHost(host_type)
         drawn -= number
-    return None
+    return NEW_HOST
 
 
 class Blind:
@@ -89,7 +89,7 @@ class Blind:
         self._occupied = occupied_hosts(fleet)
         self.draws = 0
 
-    def __call__(self, vm: Request) -> int | None:
+    def __call__(self, vm: Request) -> Choice:
         hosts = self._occupied
         zeros, all_zeros = self._zeros_for(vm.type)
         for drawn in self._indices(len(hosts) + all_zeros, repeat=all_zeros > 0):
@@ -98,7 +98,7 @@ class Blind:
                 return _zero(zeros, drawn - len(hosts))
             if self._fleet.admits(hosts[drawn], vm.type):
                 return hosts[drawn]
-        return None
+        return NEW_HOST
 
     def _indices(self, size: int, repeat: bool) -> Iterator[int]:
         """With no zero-server nothing may fit, so then no host is drawn twice."""
@@ -142,7 +142,8 @@ def grand(
         raise InputError("blind needs zero-servers. Add a, c or p, as in grand:a=0.01,blind=true.")
     settings = [f"{key}={value}" for key, value in given.items()] + ["blind=true"] * blind
     name = f"grand:{','.join(settings)}".rstrip(":")
-    return Grand(name=name, label=f"GRAND({shown})", zero_servers=rule, blind=blind)
+    label = f"GRAND({shown})"
+    return Grand(name=name, label=label, grand_a=a or None, zero_servers=rule, blind=blind)
 
 
 def grand_f() -> Policy:

@@ -15,7 +15,7 @@ from vmplace.model.fleet import Fleet
 from vmplace.model.requests import Request
 from vmplace.policies.census import Census
 from vmplace.policies.parameters import checked
-from vmplace.policies.policy import Choose, Policy, tie_margin
+from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy, tie_margin
 
 Cost = Callable[[float, int, int, int], float]
 """Of moving a host from k to k + e_i, given a parameter, X_k (0 if k is empty), X_{k+e_i} and Z."""
@@ -54,14 +54,14 @@ class Greedy(Policy):
         cost = lru_cache(maxsize=8192)(partial(self.cost, parameter))
         zeros, hosts_of = repeat(0), itemgetter(1)
 
-        def choose(vm: Request) -> int | None:
+        def choose(vm: Request) -> Choice:
             """The least cost; ties go to more VMs, and then to the lowest-numbered host."""
             if fleet.barred:
                 candidates, counts = census.without_barred(vm.type)
             else:
                 candidates, counts = census.candidates(vm.type), census.counts
             if not candidates:
-                return None
+                return NEW_HOST
             count_of = counts.get
             live = fleet.live_vms if uses_live else 0
             # Maps in place of a loop: this runs for every candidate of every VM.
@@ -71,7 +71,7 @@ class Greedy(Policy):
             if (host_type := fleet.type_to_open(vm.type)) is not None:
                 least = min(least, cost(0, count_of(census.alone(host_type, vm.type), 0), live))
             tied = [*compress(candidates.values(), map((least + tie_margin(least)).__ge__, costs))]
-            return min(tied)[1][0] if tied else None
+            return min(tied)[1][0] if tied else NEW_HOST
 
         return choose
 

@@ -13,8 +13,21 @@ from vmplace.model.digests import digest_of
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import Outlook, Request, Requests
 
-Choose = Callable[[Request], int | None]
-"""Answers with a host's number, with `opening(host_type)`, or with None for the usual opening."""
+
+@dataclass(frozen=True)
+class NewHost:
+    """A policy's answer when it wants an empty host to be opened."""
+
+    type: int | None = None
+    """The host type to open, or None for the first that can hold the VM and has a host left."""
+
+
+NEW_HOST = NewHost()
+
+Choice = int | NewHost
+"""A policy answers with the number of a host, or asks for a new one."""
+
+Choose = Callable[[Request], Choice]
 
 TIE = 1e-12
 """Scores this close are equal. Above 1 it is a share of the best score."""
@@ -30,6 +43,8 @@ class Policy(ABC):
     """The name in the literature, where that differs."""
     random: bool = False
     foresight: bool = False
+    grand_a: float | None = field(default=None, repr=False)
+    """The a, if this is GRAND(aZ). The theory has a fluid limit for such a policy."""
     source: str = field(default="", repr=False)
     """The digest of the user's file that defines it, if one does."""
 
@@ -64,11 +79,6 @@ class Policy(ABC):
     def warning(self, catalog: Catalog) -> str | None:
         """Why the policy may not do on these hosts what its user expects, if it may not."""
         return None
-
-
-def opening(host_type: int) -> int:
-    """The answer that opens a host of this type. Being negative, it is no host's number."""
-    return ~host_type
 
 
 def tie_margin(best: float) -> float:

@@ -12,7 +12,7 @@ from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import members
 from vmplace.model.requests import Request
 from vmplace.policies.fitting import unbarred
-from vmplace.policies.policy import tie_margin
+from vmplace.policies.policy import NEW_HOST, Choice, tie_margin
 
 Entry = tuple[float, int, "_Peers"]
 
@@ -37,7 +37,7 @@ class Ranking:
         self._serial = 0
         fleet.watch(self._moved)
 
-    def best(self, vm: Request) -> int | None:
+    def best(self, vm: Request) -> Choice:
         ranking = self._rankings[vm.type]
         best, floor, barred = None, 0.0, self._fleet.barred
         for index in range(len(ranking) - 1, -1, -1):
@@ -54,7 +54,7 @@ class Ranking:
                 best, floor = host, score - tie_margin(score)
             elif host < best:
                 best = host
-        return best
+        return NEW_HOST if best is None else best
 
     def _moved(self, host: int, old: Load, new: Load) -> None:
         if old.joinable:

@@ -16,7 +16,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
 from vmplace.model.packing import Packing
 from vmplace.model.requests import Request
-from vmplace.policies.policy import Choose, Policy, tie_margin
+from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy, tie_margin
 from vmplace.text.units import find_resource
 
 CPU, RAM = 0, 1
@@ -73,10 +73,10 @@ class Scan(Policy):
         )
         everything = self.sees_empty and fleet.catalog.finite
 
-        def choose(vm: Request) -> int | None:
+        def choose(vm: Request) -> Choice:
             hosts = arrays.admits(vm.type).nonzero()[0] if everything else arrays.fitting(vm.type)
             if not len(hosts):
-                return None
+                return NEW_HOST
             nodes = len(fleet.loads) if everything else fleet.occupied_hosts
             columns = (arrays.headroom, arrays.host_type, arrays.expected_end)
             scene = Scene(hosts, *columns, nodes, vm.type, vm.arrival, vm.predicted)

@@ -18,7 +18,7 @@ from vmplace.model.packing import Packing, Units
 from vmplace.model.requests import Request
 from vmplace.policies.fitting import worth_indexing
 from vmplace.policies.functions import call
-from vmplace.policies.policy import Choose, Policy, tie_margin
+from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy, tie_margin
 from vmplace.policies.ranking import Ranking
 from vmplace.policies.views import HostLoad, Views, VMSize
 
@@ -53,10 +53,10 @@ class Scored(Policy):
         arrays, loads, held = fleet.arrays, fleet.loads, fleet.vm_counts
         scores_of = self._array_scorer(fleet)
 
-        def choose(vm: Request) -> int | None:
+        def choose(vm: Request) -> Choice:
             hosts = arrays.fitting(vm.type)
             if not len(hosts):
-                return None
+                return NEW_HOST
             if self.on_arrays:
                 scores = scores_of(hosts, vm.type)
             else:

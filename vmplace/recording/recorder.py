@@ -29,7 +29,7 @@ class Recorder:
     def __init__(self, workload: Workload, history: bool) -> None:
         self._history = history
         self._accumulator = MetricsAccumulator(
-            workload.catalog, workload.window, workload.scenario.has_states
+            workload.catalog, workload.window, workload.has_states
         )
         self._kept: list[Events] = []
 

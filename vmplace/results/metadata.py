@@ -6,6 +6,7 @@ from typing import Any
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.version import VERSION
+from vmplace.scenario.resolve import host_tables
 from vmplace.workload.workload import Workload
 
 
@@ -27,6 +28,9 @@ class RunMetadata:
     @classmethod
     def of(cls, workload: Workload) -> "RunMetadata":
         scenario = workload.scenario.model_dump(mode="json", exclude_none=True)
+        # With its hosts written out, the scenario can be run again without the fleet's file.
+        scenario["hosts"] = host_tables(workload.scenario, workload.catalog)
+        scenario.get("trace", {}).pop("fleet", None)
         return cls(
             source=workload.scenario.origin.name,
             arguments=workload.scenario.origin.arguments,

@@ -39,6 +39,8 @@ class Run(Tabular):
     metrics: Metrics
     bound: Bound | None = None
     """None for a stepped run that has not reached its horizon."""
+    grand_a: float | None = field(default=None, repr=False)
+    """The a, if the policy is GRAND(aZ)."""
     service: Service | None = field(default=None, repr=False)
     """What experiments judge the run by. It is not saved."""
     metadata: RunMetadata = field(repr=False)
@@ -128,6 +130,7 @@ def run_of(record: Record, workload: Workload, policy: Policy, replication: int)
         policy=policy.name,
         label=policy.label or policy.name,
         foresight=policy.foresight,
+        grand_a=policy.grand_a,
         replication=replication,
         end=record.end,
         metrics=record.metrics,

@@ -14,11 +14,11 @@ from pydantic import ValidationError
 
 from vmplace.model.errors import InputError
 from vmplace.scenario.fields import ProblemError
-from vmplace.scenario.operating import with_same_outages
 from vmplace.scenario.origin import UNNAMED, Origin, Place
-from vmplace.scenario.resolve import NO_SCALE_ON_TRACE, check
+from vmplace.scenario.resolve import catalog_of, with_outages_renumbered
 from vmplace.scenario.schema import Scenario, Trace
 from vmplace.scenario.shipped import shipped_scenarios
+from vmplace.scenario.validation import NO_SCALE_ON_TRACE, check_scenario
 from vmplace.text.encodings import marked_encoding
 from vmplace.text.wording import suggest
 
@@ -26,10 +26,6 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 HostSpec = str | Mapping[str, float | str]
 
 _LARGEST_FILE = 20_000_000
-
-
-class NoHostsError(InputError):
-    """A trace was given with nothing to run it on."""
 
 
 class Settings(TypedDict, total=False):
@@ -67,7 +63,7 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     given: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
     if isinstance(source, Scenario) and not given:
         return source
-    document, origin = _document(source, has_hosts=bool({"host", "fleet"} & set(given)))
+    document, origin = _document(source)
     flags, arguments = dict(origin.flags), list(origin.arguments)
     own, original = {key: document[key] for key in ("scale", "hosts") if key in document}, None
     for key, value in given.items():
@@ -102,9 +98,9 @@ def validated(
         place, cause = explain(failure)
         raise origin.error(cause, *place) from None
     scenario._origin = origin
-    if original is not None:
-        scenario = with_same_outages(scenario, original)
-    check(scenario)
+    if original is not None and original.hosts and scenario.outage:
+        scenario = with_outages_renumbered(scenario, catalog_of(original), catalog_of(scenario))
+    check_scenario(scenario)
     return scenario
 
 
@@ -140,7 +136,7 @@ def explain(failure: ValidationError) -> tuple[Place, str]:
     return place, f"{wanted}, and is {fault['input']!r:.80}"
 
 
-def _document(source: Source, has_hosts: bool) -> tuple[dict[str, Any], Origin]:
+def _document(source: Source) -> tuple[dict[str, Any], Origin]:
     if isinstance(source, Scenario):
         return document_of(source), source.origin
     if isinstance(source, Mapping):
@@ -154,11 +150,6 @@ def _document(source: Source, has_hosts: bool) -> tuple[dict[str, Any], Origin]:
         raise InputError(f"{name}: no such file or shipped scenario. {_nearest(path)}")
     if path.suffix.lower() == ".toml" or _starts_like_toml(path):
         return _read_toml(path, name)
-    if not has_hosts:
-        raise NoHostsError(
-            f"{name}: a trace needs hosts to run on: --host cores=32,memory=128, or --fleet FILE. "
-            "(If this is a scenario, give it a name that ends in .toml.)"
-        )
     return {"trace": {"path": str(path)}}, Origin(name)
 
 

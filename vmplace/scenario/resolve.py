@@ -1,141 +1,123 @@
-"""From a scenario's names to the model's types, with the checks that span several tables."""
+"""Turns the names and numbers of a scenario into the model's catalog, window and hosts."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog, HostType, VMType
 from vmplace.model.clock import LONGEST_RUN, SHORTEST_RUN, Clock, Window
 from vmplace.model.packing import Packing
-from vmplace.scenario.operating import check_event_counts, check_operations
 from vmplace.scenario.origin import Place
-from vmplace.scenario.schema import Scenario
+from vmplace.scenario.schema import Host, Outage, Scenario
 from vmplace.text.units import exact
 from vmplace.text.wording import suggest
 
-NO_SCALE_ON_TRACE = (
-    "a trace cannot be scaled. `vmplace inspect --fit` turns one into a scenario that can"
-)
 
-
-def check(scenario: Scenario) -> None:
-    """Refuse whatever cannot run, as far as that shows without reading a trace."""
-    error = scenario.origin.error
-    if scenario.trace is not None and scenario.trace.fleet is not None:
-        if scenario.hosts:
-            raise error(
-                "the hosts are given twice. Keep the fleet, or the host types", "trace", "fleet"
-            )
-        return
-    if not scenario.hosts:
-        raise error("needs a host type, such as [hosts.standard]", "hosts")
-    if bool(scenario.vms) == (scenario.trace is not None):
-        raise error("needs one workload: either [vms.NAME] tables or [trace]")
-    scenario.origin.check(limits.HOST_TYPES, len(scenario.hosts), "hosts")
-    scenario.origin.check(limits.RESOURCES, len(scenario.resources), "hosts")
-    scenario.origin.check(limits.VM_TYPES, len(scenario.vms), "vms")
-    if scenario.trace is None:
-        _check_generated(scenario)
-    else:
-        _check_replayed(scenario)
-    counts = [host_type.count for host_type in _host_types(scenario)]
-    scenario.origin.check(limits.HOSTS, sum(count or 0 for count in counts), "hosts")
-    if all(count == 0 for count in counts):
-        raise error("the fleet has no host: count, times the scale, rounds down to 0", "hosts")
-    check_operations(scenario)
-
-
-def _check_replayed(scenario: Scenario) -> None:
-    error = scenario.origin.error
-    if scenario.scale != 1:
-        raise error(NO_SCALE_ON_TRACE, "scale")
-    if scenario.profile:
-        raise error("varies generated arrivals, and a trace has its own", "profile")
-    if scenario.initial:
-        raise error("a trace brings its own VMs; set trace.start to begin midway", "initial")
-    for name, host in scenario.hosts.items():
-        if host.capacity is None or host.maximal is not None or host.fits is not None:
-            raise error("a trace gives sizes, so hosts pack by capacity alone", "hosts", name)
-
-
-def _check_generated(scenario: Scenario) -> None:
-    error = scenario.origin.error
-    if scenario.horizon is None:
-        raise error('needs horizon, the time at which the run ends, such as horizon = "7d"')
-    window_of(scenario, scenario.horizon)
-    arrivals = [scenario.peak_rate(vm) * scenario.horizon for vm in scenario.vms.values()]
-    live = sum(
-        scenario.load(vm)
-        if vm.population
-        else min(scenario.peak_rate(vm) * vm.lifetime.average, arriving)
-        for vm, arriving in zip(scenario.vms.values(), arrivals, strict=True)
-    ) + sum(scenario.scaled(entry.hosts) * sum(entry.vms.values()) for entry in scenario.initial)
-    scenario.origin.check(limits.LIVE_VMS, live, "scale")
-    scenario.origin.check(limits.ARRIVALS, sum(arrivals), "horizon")
-    packing = Packing(catalog_of(scenario))
-    catalog = packing.catalog
-    for index, vm_type in enumerate(catalog.vm_types):
-        if not any(room >> index & 1 for room in packing.empty_room):
-            size = f" ({catalog.describe(vm_type.size)})" if catalog.resources else ""
-            cause = f"this VM type{size} fits no host, even an empty one"
-            raise error(f"{cause}. Shrink it, or add a host that holds it", "vms", vm_type.name)
-    initial_hosts(scenario, packing)
-
-
-def window_of(scenario: Scenario, horizon: float) -> Window:
+def window_of(scenario: Scenario, catalog: Catalog, horizon: float) -> Window:
+    """Return the window of a run to this horizon, unless the run would be too long."""
+    origin = scenario.origin
     if not SHORTEST_RUN <= horizon <= LONGEST_RUN:
         cause = f"a run lasts from {SHORTEST_RUN:g} to {LONGEST_RUN:g} s, and not {horizon:g} s"
-        raise scenario.origin.error(cause, "horizon")
-    check_event_counts(scenario, horizon)
+        raise origin.error(cause, "horizon")
+    if scenario.consolidation:
+        rounds = horizon / scenario.consolidation.interval
+        origin.check(limits.ROUNDS, rounds, "consolidation", "interval")
+    for host_type in catalog.host_types:
+        if host_type.failures:
+            failures = (host_type.count or 1) * horizon / sum(host_type.failures)
+            origin.check(limits.FAILURES, failures, "hosts", host_type.name, "failures")
     clock = Clock.reaching(horizon)
     window = Window(clock.snap(scenario.warmup), clock.snap(horizon))
     if window.warmup >= window.horizon:
         cause = f"the warm-up ({window.warmup:.15g} s) must end before the run ({horizon:.15g} s)"
-        raise scenario.origin.error(cause, "warmup")
+        raise origin.error(cause, "warmup")
     return window
 
 
-def catalog_of(scenario: Scenario, traced: Sequence[VMType] = ()) -> Catalog:
-    """The scenario's host types, with its own VM types or those found in its trace."""
-    vm_types, host_types = list(traced), _host_types(scenario)
-    by_vectors = any(host_type.by_vectors for host_type in host_types)
+def catalog_of(scenario: Scenario) -> Catalog:
+    """Return the types that the scenario declares. One with a trace declares no VM types."""
+    resources = scenario.resources
+    host_types = tuple(host_type_of(scenario, *each, resources) for each in scenario.hosts.items())
+    needs_sizes = any(host_type.by_vectors for host_type in host_types)
+    vm_types = []
     for name, vm in scenario.vms.items():
-        if not vm.size and by_vectors:
-            cause = f"needs size, such as {{ {scenario.resources[0]} = 1 }}"
+        if not vm.size and needs_sizes:
+            cause = f"needs size, such as {{ {resources[0]} = 1 }}"
             raise scenario.origin.error(cause, "vms", name)
-        given = vm.size if vm.size and scenario.resources else {}
-        size = _in_order(scenario, given, scenario.resources, ("vms", name, "size"))
-        vm_types.append(VMType(name, size))
-    return Catalog(scenario.resources, tuple(vm_types), host_types)
+        given = vm.size if vm.size and resources else {}
+        vm_types.append(VMType(name, _in_order(scenario, given, resources, ("vms", name, "size"))))
+    return Catalog(resources, tuple(vm_types), host_types)
 
 
-def _host_types(scenario: Scenario) -> tuple[HostType, ...]:
-    host_types = []
-    for name, host in scenario.hosts.items():
-        own = host.capacity or {}
-        _in_order(scenario, host.overcommit, tuple(own), ("hosts", name, "overcommit"))
-        overcommit = tuple(host.overcommit.get(resource, 1.0) for resource in scenario.resources)
-        capacity = tuple(
-            float(exact(own.get(resource, 0)) * exact(factor))
-            for resource, factor in zip(scenario.resources, overcommit, strict=True)
+def host_type_of(scenario: Scenario, name: str, host: Host, resources: Sequence[str]) -> HostType:
+    own = host.capacity or {}
+    _in_order(scenario, host.overcommit, tuple(own), ("hosts", name, "overcommit"))
+    physical = tuple(own.get(resource, 0.0) for resource in resources)
+    overcommit = tuple(host.overcommit.get(resource, 1.0) for resource in resources)
+    pairs = zip(physical, overcommit, strict=True)
+    capacity = tuple(float(exact(amount) * exact(ratio)) for amount, ratio in pairs)
+    maximal = tuple(
+        _counts(scenario, vms, ("hosts", name, "maximal", index))
+        for index, vms in enumerate(host.maximal or ())
+    )
+    return HostType(
+        name,
+        capacity=None if host.capacity is None else capacity,
+        maximal=None if host.maximal is None else maximal,
+        fits=host.fits,
+        count=None if host.count is None else scenario.scaled(host.count),
+        cost=host.cost,
+        overcommit=overcommit,
+        power=(host.power.idle, host.power.peak) if host.power else None,
+        physical=physical,
+        boot=host.boot,
+        idle_timeout=host.idle_timeout,
+        failures=(host.failures.every, host.failures.repair) if host.failures else None,
+    )
+
+
+def host_tables(scenario: Scenario, catalog: Catalog) -> dict[str, Any]:
+    """Return `[hosts]` tables for a run's hosts, also if the scenario did not declare them."""
+    hosts = scenario.hosts or {
+        host_type.name: Host(
+            capacity=dict(zip(catalog.resources, host_type.physical, strict=True)),
+            count=None if host_type.count is None else Fraction(host_type.count),
         )
-        maximal = tuple(
-            _counts(scenario, vms, ("hosts", name, "maximal", index))
-            for index, vms in enumerate(host.maximal or ())
-        )
-        host_types.append(
-            HostType(
-                name,
-                capacity=None if host.capacity is None else capacity,
-                maximal=None if host.maximal is None else maximal,
-                fits=host.fits,
-                count=None if host.count is None else scenario.scaled(host.count),
-                cost=host.cost,
-                overcommit=overcommit,
-                power=(host.power.idle, host.power.peak) if host.power else None,
-            )
-        )
-    return tuple(host_types)
+        for host_type in catalog.host_types
+    }
+    return {name: host.model_dump(mode="json", exclude_none=True) for name, host in hosts.items()}
+
+
+def with_outages_renumbered(scenario: Scenario, before: Catalog, after: Catalog) -> Scenario:
+    """Return the scenario with its outages moved from one fleet to another with other counts.
+
+    An outage stays with the hosts that its author meant: the same places within the same types.
+    """
+    old_numbers, new_numbers = before.host_numbers, after.host_numbers
+    outages: list[Outage] = []
+    for index, outage in enumerate(scenario.outage):
+        if outage.hosts[-1] >= sum(map(len, old_numbers.values())):
+            outages.append(outage)  # These numbers can only be meant for the new fleet.
+            continue
+        ranges: list[range] = []
+        for name, old in old_numbers.items():
+            first, end = max(outage.hosts.start, old.start), min(outage.hosts.stop, old.stop)
+            if first >= end:
+                continue
+            new = new_numbers.get(name, range(0))
+            if end - old.start > len(new):
+                cause = (
+                    f"host {end - 1} does not exist in this fleet. It is one of the first "
+                    f"{end - old.start} hosts of type {name}, and there are only {len(new)}"
+                )
+                raise scenario.origin.error(cause, "outage", index, "hosts")
+            hosts = new[first - old.start : end - old.start]
+            if ranges and ranges[-1].stop == hosts.start:
+                hosts = range(ranges.pop().start, hosts.stop)
+            ranges.append(hosts)
+        outages += [outage.model_copy(update={"hosts": hosts}) for hosts in ranges]
+    return scenario.model_copy(update={"outage": outages})
 
 
 def initial_hosts(
@@ -148,7 +130,11 @@ def initial_hosts(
 
     error = scenario.origin.error
     names = list(scenario.hosts)
-    left = [None if host.count is None else scaled(host.count) for host in scenario.hosts.values()]
+    if rounded:
+        numbers = [host_type.count for host_type in packing.catalog.host_types]
+        left = [None if count is None else Fraction(count) for count in numbers]
+    else:
+        left = [host.count and scaled(host.count) for host in scenario.hosts.values()]
     groups = []
     for index, entry in enumerate(scenario.initial):
         counts = _counts(scenario, entry.vms, ("initial", index, "vms"))

@@ -421,15 +421,6 @@ class Scenario(Table):
         names = (name for host in self.hosts.values() for name in host.capacity or ())
         return tuple(dict.fromkeys(names))
 
-    @property
-    def has_failures(self) -> bool:
-        return bool(self.outage) or any(host.failures for host in self.hosts.values())
-
-    @property
-    def has_states(self) -> bool:
-        """Whether there is more to a host than being occupied or empty."""
-        return self.has_failures or any(h.boot or h.idle_timeout for h in self.hosts.values())
-
     def scaled(self, number: Fraction) -> int:
         return int(number * self.scale)
 

@@ -1,6 +1,7 @@
 """A result is saved as a folder of JSON, Parquet and CSV files, as docs/results.md describes."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from functools import partial
@@ -95,7 +96,11 @@ def _manifest_of_runs(result: Run | Comparison) -> Manifest:
     runs = [
         {key: getattr(run, key) for key in RUN_KEYS}
         | bound_keys(run.bound)
-        | {"history": run.history is not None, "metrics": asdict(run.metrics)}
+        | {
+            "grand_a": run.grand_a,
+            "history": run.history is not None,
+            "metrics": asdict(run.metrics),
+        }
         for run in runs_of(result)
     ]
     return (
@@ -272,11 +277,19 @@ def _read_run(saved: Manifest, metadata: RunMetadata, tables: Tables) -> Run:
     return Run(
         bound=None if saved["lower_bound"] is None else bound,
         **{key: saved[key] for key in RUN_KEYS},
+        grand_a=_read_grand_a(saved),
         metrics=_made(Metrics, saved["metrics"]),
         metadata=metadata,
         samples=samples,
         history=History(**own).typed(metadata.catalog) if saved["history"] else None,
     )
+
+
+def _read_grand_a(saved: Manifest) -> float | None:
+    """A result without the key `grand_a` has GRAND's a only in the policy's label."""
+    in_label = re.fullmatch(r"GRAND\(([\d.e-]+)Z\)", saved["label"])
+    a: float | None = saved.get("grand_a", in_label and float(in_label[1]))
+    return a
 
 
 def _read_metadata(manifest: Manifest) -> RunMetadata:

@@ -58,10 +58,9 @@ class Generated(Workload):
     def mean_lifetimes(self) -> Floats:
         return np.array([vm.lifetime.average for vm in self.scenario.vms.values()])
 
-    def on_hosts(self, scenario: Scenario) -> Workload:
-        catalog = catalog_of(scenario)
-        start = _initial_hosts(scenario, catalog)
-        return replace(self, scenario=scenario, catalog=catalog, initial_hosts=start)
+    def with_host_count(self, host_type: int, count: int) -> Workload:
+        resized = super().with_host_count(host_type, count)
+        return replace(resized, initial_hosts=_initial_hosts(self.scenario, resized.catalog))
 
     def _mix(self, at_start: Ints, replication: int) -> None:
         """Shuffle the VMs that fill a closed system: sorted by type, they would pack too well."""
@@ -109,7 +108,7 @@ def _groups(lives: list[Lives], vm_type: int) -> Ints:
 
 def generate(scenario: Scenario) -> Generated:
     catalog = catalog_of(scenario)
-    window = window_of(scenario, scenario.horizon or 0.0)
+    window = window_of(scenario, catalog, scenario.horizon or 0.0)
     return Generated(
         scenario=scenario,
         catalog=catalog,

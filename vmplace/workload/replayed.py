@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vmplace.model.arrays import Flags, Floats, Ints
+from vmplace.model.arrays import Flags, Floats
 from vmplace.model.catalog import Catalog
-from vmplace.model.packing import Packing
 from vmplace.model.requests import NO_GROUP, Outlook, Requests
 from vmplace.readers.vm_table import VMTable
-from vmplace.scenario.resolve import catalog_of, window_of
+from vmplace.scenario.resolve import window_of
 from vmplace.scenario.schema import Scenario
-from vmplace.text.wording import counted, listed
+from vmplace.text.wording import counted
 from vmplace.workload.workload import CHUNK, Workload
 
 
@@ -41,11 +40,8 @@ class Replayed(Workload):
         measured = self._measured()
         return self._by_type(measured) / np.maximum(self._by_type(measured > 0), 1)
 
-    def on_hosts(self, scenario: Scenario) -> Workload:
-        return replace(self, scenario=scenario, catalog=catalog_of(scenario, self.catalog.vm_types))
-
     def _recorded(self) -> object:
-        return self.vms, repr((self.catalog, self.window, self.outlook))
+        return self.vms, repr((self.window, self.outlook))
 
     def _measured(self) -> Floats:
         """How long each VM lives inside the window."""
@@ -57,7 +53,8 @@ class Replayed(Workload):
         return np.bincount(self.vms.type, weights, len(self.catalog.vm_types)).astype(np.float64)
 
 
-def replay(scenario: Scenario, table: VMTable) -> Replayed:
+def replay(scenario: Scenario, hosts: Catalog, table: VMTable) -> Replayed:
+    """Return the workload of running a table's VMs on these hosts."""
     ends = table.departure[np.isfinite(table.departure)]
     last_event = float(ends.max(initial=table.arrival[-1]))
     horizon = scenario.horizon or table.horizon or last_event
@@ -66,7 +63,7 @@ def replay(scenario: Scenario, table: VMTable) -> Replayed:
             "nothing happens in the trace after its start, so the run has no length. "
             "Give --horizon, or an earlier --start"
         )
-    window = window_of(scenario, horizon)
+    window = window_of(scenario, hosts, horizon)
     arrival, departure = (
         window.clock.snap_all(table.arrival),
         window.clock.snap_all(table.departure),
@@ -85,8 +82,8 @@ def replay(scenario: Scenario, table: VMTable) -> Replayed:
     if scenario.affinity and (vms.group == NO_GROUP).all():
         cause = "the trace has no group to keep apart. Name its column with --column group=NAME"
         raise scenario.origin.error(cause, "affinity")
-    catalog = catalog_of(scenario, table.vm_types)
-    warnings = [*table.warnings, *_oversized(catalog, vms.type[vms.departure > vms.arrival])]
+    catalog = replace(hosts, vm_types=table.vm_types)
+    warnings = list(table.warnings)
     if table.horizon is not None and horizon > table.horizon:
         warnings.append(
             f"the trace's collection ends after {table.horizon:.15g} s, and the run goes on "
@@ -120,12 +117,3 @@ def _prediction_error(table: VMTable) -> float | None:
     known = np.isfinite(true) & (true > 0) & (predicted > 0)
     errors = np.log(predicted[known] / true[known])
     return round(float(np.sqrt(np.mean(errors**2))), 3) if known.any() else None
-
-
-def _oversized(catalog: Catalog, types: Ints) -> Iterator[str]:
-    packing, vms = Packing(catalog), np.bincount(types, minlength=len(catalog.vm_types))
-    homeless = [i for i in np.flatnonzero(vms).tolist() if not packing.holders(i)]
-    if homeless:
-        sizes = (f"{vms[i]:,} of ({catalog.describe(catalog.vm_types[i].size)})" for i in homeless)
-        total = counted(vms[homeless].sum(), "VM")
-        yield f"{total} cannot fit on any host, and will be rejected: {listed(sizes)}."

@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from vmplace.experiments.analysis import fluid_limit
 from vmplace.model.errors import InputError
 from vmplace.recording.metrics import METRICS, Metrics, Unit
 from vmplace.report.figures.style import (
@@ -23,7 +24,6 @@ from vmplace.report.figures.style import (
     name_rows,
     time_axis,
 )
-from vmplace.report.fluid import fluid_path
 from vmplace.report.rows import heading_of, shown_name
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run
@@ -79,7 +79,7 @@ def occupancy(result: Run | Comparison, ax: Axes | None = None) -> Axes:
                 times, run.samples["hosts"], c=colour, ls=dashes, lw=1.1, zorder=3 - index / 100
             )
             entries.append((line, label(shown_name(run), 24)))
-            if path := fluid_path(run):
+            if path := fluid_limit(run):
                 (fluid,) = ax.plot(path[0] / unit, path[1], "--", color=INK, lw=1.1, zorder=4)
         if len(runs) == 1 and "powered" in runs[0].samples:
             powered = ax.plot(times, runs[0].samples["powered"], color=COLOURS[1], lw=1)

@@ -1,0 +1,110 @@
+"""Makes the checks that span several tables of a scenario. Each table checks its own keys."""
+
+from vmplace.model import limits
+from vmplace.model.catalog import Catalog
+from vmplace.model.packing import Packing
+from vmplace.scenario.resolve import catalog_of, initial_hosts, window_of
+from vmplace.scenario.schema import Scenario
+
+NO_SCALE_ON_TRACE = (
+    "a trace cannot be scaled. `vmplace inspect --fit` turns one into a scenario that can"
+)
+
+
+def check_scenario(scenario: Scenario) -> None:
+    """Refuse whatever cannot run, as far as that shows without reading any other file."""
+    error, trace = scenario.origin.error, scenario.trace
+    if trace is not None and trace.fleet is not None and scenario.hosts:
+        cause = "the hosts are given twice. Keep the fleet, or the host types"
+        raise error(cause, "trace", "fleet")
+    if trace is None and not scenario.hosts:
+        raise error("needs a host type, such as [hosts.standard]", "hosts")
+    if bool(scenario.vms) == (trace is not None):
+        raise error("needs one workload: either [vms.NAME] tables or [trace]")
+    scenario.origin.check(limits.VM_TYPES, len(scenario.vms), "vms")
+    if trace is not None:
+        _check_replayed(scenario)
+    if scenario.hosts:
+        catalog = catalog_of(scenario)
+        check_hosts(scenario, catalog)
+        if trace is None:
+            _check_generated(scenario, catalog)
+
+
+def check_hosts(scenario: Scenario, catalog: Catalog) -> None:
+    """Check a scenario's hosts, whether it declares them or they were read from a file."""
+    origin, counts = scenario.origin, [host_type.count for host_type in catalog.host_types]
+    origin.check(limits.HOST_TYPES, len(counts), "hosts")
+    origin.check(limits.RESOURCES, len(catalog.resources), "hosts")
+    numbered = sum(count or 0 for count in counts)
+    origin.check(limits.HOSTS, numbered, "hosts")
+    if all(count == 0 for count in counts):
+        cause = "the fleet has no host: count, times the scale, rounds down to 0"
+        raise origin.error(cause, "hosts")
+    _check_power(scenario, catalog)
+    for index, outage in enumerate(scenario.outage):
+        if outage.hosts[-1] >= numbered:
+            cure = f"The fleet has the hosts 0 to {numbered - 1}"
+            if not numbered:
+                cure = "Give the host type a count, so that its hosts have numbers"
+            cause = f"host {outage.hosts[-1]} does not exist. {cure}"
+            raise origin.error(cause, "outage", index, "hosts")
+
+
+def _check_power(scenario: Scenario, catalog: Catalog) -> None:
+    if not any(host_type.power for host_type in catalog.host_types):
+        return
+    for host_type in catalog.host_types:
+        if host_type.power is None:
+            cause = "needs power as the other host types have, or its energy is unknown"
+            raise scenario.origin.error(cause, "hosts", host_type.name)
+        idle, peak = host_type.power
+        if peak > idle and not (host_type.capacity and host_type.capacity[0]):
+            cause = (
+                "rises with the allocated share of the first resource, which this host type "
+                "lacks. Give it a capacity, or make peak equal idle"
+            )
+            raise scenario.origin.error(cause, "hosts", host_type.name, "power")
+
+
+def _check_replayed(scenario: Scenario) -> None:
+    error = scenario.origin.error
+    if scenario.scale != 1:
+        raise error(NO_SCALE_ON_TRACE, "scale")
+    if scenario.profile:
+        raise error("varies generated arrivals, and a trace has its own", "profile")
+    if scenario.initial:
+        raise error("a trace brings its own VMs; set trace.start to begin midway", "initial")
+    for name, host in scenario.hosts.items():
+        if host.capacity is None or host.maximal is not None or host.fits is not None:
+            raise error("a trace gives sizes, so hosts pack by capacity alone", "hosts", name)
+
+
+def _check_generated(scenario: Scenario, catalog: Catalog) -> None:
+    error = scenario.origin.error
+    if scenario.horizon is None:
+        raise error('needs horizon, the time at which the run ends, such as horizon = "7d"')
+    window_of(scenario, catalog, scenario.horizon)
+    _check_number_of_vms(scenario, scenario.horizon)
+    packing = Packing(catalog)
+    for index, vm_type in enumerate(catalog.vm_types):
+        if not any(room >> index & 1 for room in packing.empty_room):
+            size = f" ({catalog.describe(vm_type.size)})" if catalog.resources else ""
+            cause = f"this VM type{size} fits no host, even an empty one"
+            raise error(f"{cause}. Shrink it, or add a host that holds it", "vms", vm_type.name)
+    initial_hosts(scenario, packing)
+    if scenario.affinity and not any(vm.batch for vm in scenario.vms.values()):
+        raise error("there is no group to keep apart. Give a VM type a batch", "affinity")
+
+
+def _check_number_of_vms(scenario: Scenario, horizon: float) -> None:
+    arrivals = 0.0
+    live = 0.0
+    for initial in scenario.initial:
+        live += scenario.scaled(initial.hosts) * sum(initial.vms.values())
+    for vm in scenario.vms.values():
+        rate = scenario.peak_rate(vm)
+        arrivals += rate * horizon
+        live += scenario.load(vm) if vm.population else rate * min(vm.lifetime.average, horizon)
+    scenario.origin.check(limits.LIVE_VMS, live, "scale")
+    scenario.origin.check(limits.ARRIVALS, arrivals, "horizon")
