@@ -13,7 +13,7 @@ from measure import show, trace
 
 import vmplace
 from vmplace.experiments.cells import Cell
-from vmplace.policies.naming import policy_named
+from vmplace.policies.registry import policy_named
 from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
 

@@ -23,7 +23,7 @@ from vmplace.experiments.size import Target, run_sizing
 from vmplace.experiments.sweep import run_sweep
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError, PolicyError
-from vmplace.policies.choosers import chooser
+from vmplace.policies.chooser import chooser
 from vmplace.policies.grand import grand
 from vmplace.policies.policy import Policy
 from vmplace.policies.scored import score

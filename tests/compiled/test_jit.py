@@ -62,17 +62,17 @@ import vmplace.api
 file = pathlib.Path("vmplace", sys.argv[1])
 if len(sys.argv) > 2:
     file.write_text(file.read_text().replace(*sys.argv[2:]))
-from vmplace.compiled.kernel import kernel
-from vmplace.compiled.ways import way_for
-from vmplace.policies.naming import policy_named
-print(kernel(way_for(policy_named("best-fit")))._entry.__qualname__)
+from vmplace.compiled.loop import compiled_loop
+from vmplace.compiled.policies import scored
+from vmplace.policies.registry import policy_named
+print(compiled_loop(scored.code(policy_named("best-fit")))._entry.__qualname__)
 """
 
 
 @pytest.mark.parametrize(
     "edit",
     [
-        ("policies/classical.py", "sum(vm.share) - sum(host.free)", "sum(host.free)"),
+        ("policies/best_fit.py", "sum(vm.share) - sum(host.free)", "sum(host.free)"),
         ("policies/policy.py", "TIE = 1e-12", "TIE = 0.1"),
     ],
 )

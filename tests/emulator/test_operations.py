@@ -6,7 +6,7 @@ import pytest
 
 import vmplace
 from tests.examples import EVERY_POLICY
-from vmplace.policies.classical import FirstFit
+from vmplace.policies.first_fit import FirstFit
 from vmplace.report.rows import run_row
 
 

@@ -12,7 +12,7 @@ from tests.examples import tiny
 from vmplace.experiments.cells import Cell
 from vmplace.experiments.running.engines import with_engines
 from vmplace.experiments.running.parcels import Packer, run_parcel
-from vmplace.policies.naming import policy_named
+from vmplace.policies.registry import policy_named
 from vmplace.workload.prepare import prepare
 
 

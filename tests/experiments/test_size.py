@@ -10,7 +10,7 @@ from scipy import stats
 import vmplace
 from vmplace.experiments import size as sizing
 from vmplace.experiments.cells import Cell
-from vmplace.policies.naming import policy_named
+from vmplace.policies.registry import policy_named
 from vmplace.workload import prepare
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import vmplace
 from tests.examples import LIFETIMES, tiny
-from vmplace.policies.zero_servers import PowerLaw
+from vmplace.policies.grand import PowerLaw
 
 
 def agrees(comparison, expected):

@@ -5,7 +5,7 @@ import pytest
 
 import vmplace
 from tests.examples import tiny
-from vmplace.policies.production import (
+from vmplace.policies.schedulers import (
     BALANCE_WITH_POD,
     CHANGE_IN_BALANCE,
     NO_BALANCE,

@@ -39,8 +39,8 @@ def policies(
 ) -> None:
     """List the policies, with their parameters."""
     from vmplace.cli.terminal import print_table
-    from vmplace.policies.naming import BUILT_IN, installed
     from vmplace.policies.parameters import parameters_of
+    from vmplace.policies.registry import BUILT_IN, installed
 
     rows = {
         key: (

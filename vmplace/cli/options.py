@@ -17,7 +17,7 @@ def _scenario_names(incomplete: str) -> list[str]:
 
 
 def policy_names(incomplete: str) -> list[str]:
-    from vmplace.policies.naming import BUILT_IN, installed
+    from vmplace.policies.registry import BUILT_IN, installed
 
     return [name for name in (*BUILT_IN, *installed()) if name.startswith(incomplete)]
 

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.random import Generator
 
 from vmplace.compiled.departures import no_departures, with_room
-from vmplace.compiled.hosts import NOWHERE, NUMBERED, grown, new_hosts
-from vmplace.compiled.kernel import Batch, Selector, kernel
+from vmplace.compiled.hosts import NOWHERE, NUMBERED, grown, new_hosts, rules_of
+from vmplace.compiled.loop import Batch, PolicySetup, compiled_loop
 from vmplace.compiled.memo import answering
-from vmplace.compiled.rules import rules_of
-from vmplace.compiled.ways import selector_for, way_for
+from vmplace.compiled.support import twin_of
 from vmplace.model.arrays import Ints
 from vmplace.model.packing import Packing
 from vmplace.model.requests import Requests
@@ -25,8 +24,8 @@ from vmplace.workload.workload import CHUNK, Workload
 
 def loop_for(policy: Policy) -> tuple[str, bool]:
     """The name of the loop that runs this policy, and whether it is compiled already."""
-    way = way_for(policy)
-    return way.name, kernel(way).ready
+    code = twin_of(policy).code(policy)
+    return code.name, compiled_loop(code).ready
 
 
 def run_compiled(inputs: RunInputs, history: bool, progress: Callable[[float], None]) -> Record:
@@ -38,7 +37,7 @@ def run_compiled(inputs: RunInputs, history: bool, progress: Callable[[float], N
     )
     packing, horizon = Packing(workload.catalog), workload.window.horizon
     host_types, given = _first_hosts(workload)
-    run = _Run(packing, host_types, selector_for(policy, packing), rng, horizon)
+    run = _Run(packing, host_types, twin_of(policy).setup(policy, packing), rng, horizon)
     recorder = Recorder(workload, history)
     initial = next(batches)
     for first in range(0, len(initial), CHUNK):
@@ -69,12 +68,12 @@ def _first_hosts(workload: Workload) -> tuple[Ints, Ints]:
 
 class _Run:
     def __init__(
-        self, packing: Packing, host_types: Ints, selector: Selector, rng: Generator, horizon: float
+        self, packing: Packing, host_types: Ints, setup: PolicySetup, rng: Generator, horizon: float
     ) -> None:
-        self._selector, self._rng, self._horizon = selector, rng, horizon
+        self._setup, self._rng, self._horizon = setup, rng, horizon
         self._loop: Callable[..., tuple[int, int]] | None = None
         self._hosts = new_hosts(rules_of(packing), host_types)
-        self._index = selector.new_index(self._hosts)
+        self._index = setup.new_index(self._hosts)
         self._due = no_departures()
         self._stays = 0
 
@@ -101,23 +100,23 @@ class _Run:
         return self._hosts.host_type[: self._hosts.totals[NUMBERED]]
 
     def draws(self) -> int | None:
-        return None if self._selector.draws is None else int(self._selector.draws[0])
+        return None if self._setup.draws is None else int(self._setup.draws[0])
 
     def _advance(self, batch: Batch) -> Rows:
         self._due = with_room(self._due, len(batch.type))
         switches = np.empty((len(self._hosts.vms) + 2 * len(batch.type), 3))
         vm = rows = 0
         while True:
-            if self._selector.answer is not None:
-                answering.set(self._selector.answer(self._hosts))
+            if self._setup.answer is not None:
+                answering.set(self._setup.answer(self._hosts))
             arguments = (self._index, self._hosts, self._due, batch, vm, switches[rows:], self._rng)
-            self._loop = self._loop or kernel(self._selector.way).taking(arguments)
+            self._loop = self._loop or compiled_loop(self._setup.code).taking(arguments)
             vm, written = self._loop(arguments)
             rows += written
             if vm == len(batch.type):
                 return switches[:rows].ravel().view(SWITCH)
             self._hosts = grown(self._hosts)
-            self._index = self._selector.new_index(self._hosts)
+            self._index = self._setup.new_index(self._hosts)
 
     def _stay_rows(self, first: int, batch: Batch, began: Began) -> Rows:
         """Nothing here interrupts a VM, so a stay is known in full as soon as it starts."""

@@ -17,7 +17,7 @@ from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import InitialHosts, Requests
 from vmplace.model.shortage import ORDER, POLICY, Shortages
-from vmplace.policies.choosers import Chooser
+from vmplace.policies.chooser import Chooser
 from vmplace.policies.policy import NewHost
 from vmplace.policies.views import FleetView
 from vmplace.recording.events import Began, Ended, Fate

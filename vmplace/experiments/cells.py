@@ -6,10 +6,7 @@ from functools import partial
 from typing import Protocol, TypeVar
 
 from vmplace.emulator.emulation import run_emulated
-from vmplace.policies.fitting import FEW_TYPES
-from vmplace.policies.greedy import Greedy
 from vmplace.policies.policy import Policy
-from vmplace.policies.scan import Scan
 from vmplace.recording.recorder import Record
 from vmplace.results.run import Run, run_of
 from vmplace.run_inputs import RunInputs
@@ -51,11 +48,7 @@ class Cell:
 
     @property
     def effort(self) -> float:
-        types = len(self.workload.catalog.vm_types)
-        slowness = 5 if isinstance(self.policy, Scan) or types > FEW_TYPES else 1
-        if isinstance(self.policy, Greedy):
-            slowness = min(types, 40)
-        vms = self.workload.expected_vms * slowness
+        vms = self.workload.expected_vms * self.policy.relative_effort(self.workload.catalog)
         return self.setup + vms / (_SPEED_UP if self.compiled else 1)
 
     @property

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from vmplace.model.errors import InputError
-from vmplace.policies.fitting import FEW_TYPES
-from vmplace.policies.naming import policy_named
-from vmplace.policies.policy import Policy
+from vmplace.policies.policy import FEW_TYPES, Policy
+from vmplace.policies.registry import policy_named
 from vmplace.scenario.schema import Scenario
 from vmplace.text.units import find_resource
 from vmplace.workload.prepare import prepare

@@ -8,8 +8,8 @@ from vmplace.experiments.grid import axes_of, parameters_at, points_of, scenario
 from vmplace.experiments.lineup import lineup, name_of
 from vmplace.experiments.running.runner import Runner
 from vmplace.model.errors import InputError
-from vmplace.policies.naming import stem_of, with_parameters
 from vmplace.policies.policy import Policy
+from vmplace.policies.registry import stem_of, with_parameters
 from vmplace.results.sweep_result import Point, Sweep, Value
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import listed

@@ -9,10 +9,7 @@ from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import members
-from vmplace.policies.policy import NEW_HOST, Choice
-
-FEW_TYPES = 64
-"""With more VM types, updating an index for each costs more than one scan over arrays."""
+from vmplace.policies.policy import FEW_TYPES, NEW_HOST, Choice
 
 
 def worth_indexing(catalog: Catalog) -> bool:

@@ -1,22 +1,25 @@
-"""GRAND: Definitions 1 and 2 of Stolyar and Zhong, arXiv:1306.4991."""
+"""Implements GRAND: Definitions 1 and 2 of Stolyar and Zhong, arXiv:1306.4991."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import inf
+from decimal import ROUND_CEILING, Context, Decimal
+from functools import lru_cache
+from math import ceil, inf
+from numbers import Real
 from typing import Annotated
 
 from numpy.random import Generator
 from pydantic import Field
 
 from vmplace.model.catalog import Catalog
-from vmplace.model.errors import InputError
+from vmplace.model.errors import InputError, PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import Request
 from vmplace.policies.fitting import fitting_hosts, occupied_hosts
 from vmplace.policies.parameters import checked
 from vmplace.policies.policy import NEW_HOST, Choice, Choose, NewHost, Policy, uniforms
+from vmplace.policies.user_code import call
 from vmplace.policies.views import FleetView
-from vmplace.policies.zero_servers import AllEmpty, OfState, PowerLaw
 
 Zeros = list[tuple[int, int]]
 """Pairs of a host type and its number of zero-servers."""
@@ -24,7 +27,7 @@ Zeros = list[tuple[int, int]]
 
 @dataclass(frozen=True, kw_only=True)
 class Grand(Policy):
-    zero_servers: PowerLaw | AllEmpty | OfState
+    zero_servers: "PowerLaw | AllEmpty | OfState"
     blind: bool = False
     random: bool = True
 
@@ -47,6 +50,10 @@ class Grand(Policy):
         if isinstance(self.zero_servers, AllEmpty) and not catalog.finite:
             return "it needs a finite fleet. Give every host type a count"
         return None
+
+    @property
+    def reads_fleet_from_python(self) -> bool:
+        return isinstance(self.zero_servers, OfState)
 
     def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
         if not isinstance(rule := self.zero_servers, PowerLaw):
@@ -149,3 +156,72 @@ def grand(
 def grand_f() -> Policy:
     """Uniformly among all hosts of a finite fleet that fit, empty ones too."""
     return Grand(name="grand-f", label="GRAND-F", zero_servers=AllEmpty())
+
+
+ZeroServerCounter = Callable[[int], tuple[float, ...]]
+"""From Z, the number of live VMs, to the zero-servers of each host type."""
+
+_WORKING, _TRUSTED = Context(prec=60), Context(prec=45)
+
+DOUBTFUL = -1
+
+
+def rough_ceiling(factor: float, power: float, live: int) -> int:
+    """⌈factor · Z^power⌉, unless that is so near a whole number that floats cannot tell."""
+    rough: float = factor * float(live) ** power
+    return ceil(rough) if abs(rough - round(rough)) > 1e-12 * rough else DOUBTFUL
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """X₀ = ⌈factor · Z^power⌉, which covers aZ, c and Z^p."""
+
+    factor: float
+    power: float
+    by_cost: bool = False
+    """Raise the factor to γ, a host type's cost over the lowest cost."""
+
+    def factors(self, catalog: Catalog) -> list[Decimal]:
+        costs = [Decimal(repr(host_type.weight)) for host_type in catalog.host_types]
+        gammas = [_WORKING.divide(cost, min(costs)) if self.by_cost else 1 for cost in costs]
+        return [_WORKING.power(Decimal(repr(self.factor)), gamma) for gamma in gammas]
+
+    def ceiling(self, factor: Decimal, live: int) -> int:
+        """Of the exact value: 0.07 × 100 gives 7 and 3125^0.2 gives 5, where floats give more."""
+        if (rough := rough_ceiling(float(factor), self.power, live)) != DOUBTFUL:
+            return rough
+        base = _WORKING.power(live, Decimal(repr(self.power))) if self.power else 1
+        return int(_TRUSTED.multiply(factor, base).to_integral_value(ROUND_CEILING))
+
+    def counter(self, fleet: Fleet, policy: str) -> ZeroServerCounter:
+        factors = self.factors(fleet.catalog)
+        return lru_cache(maxsize=8192)(
+            lambda live: tuple(self.ceiling(factor, live) for factor in factors)
+        )
+
+
+@dataclass(frozen=True)
+class AllEmpty:
+    """Every empty host is a zero-server."""
+
+    def counter(self, fleet: Fleet, policy: str) -> ZeroServerCounter:
+        unlimited = (inf,) * len(fleet.catalog.host_types)
+        return lambda live: unlimited
+
+
+@dataclass(frozen=True)
+class OfState:
+    """X₀ is a user's function of the fleet, rounded up."""
+
+    function: Callable[[FleetView], float]
+
+    def counter(self, fleet: Fleet, policy: str) -> ZeroServerCounter:
+        view = FleetView(fleet)
+
+        def count(live: int) -> tuple[float, ...]:
+            zeros = call(policy, self.function, view)
+            if not isinstance(zeros, Real) or not 0 <= float(zeros) < inf:
+                raise PolicyError(f"policy {policy} asked for {zeros!r} zero-servers.")
+            return (ceil(float(zeros)),) * len(fleet.catalog.host_types)
+
+        return count

@@ -29,6 +29,12 @@ Choice = int | NewHost
 
 Choose = Callable[[Request], Choice]
 
+FEW_TYPES = 64
+"""With more VM types, updating an index for each costs more than one scan over arrays."""
+
+SCAN_EFFORT = 5
+"""A scan over all hosts takes about this many times as long as a lookup in an index."""
+
 TIE = 1e-12
 """Scores this close are equal. Above 1 it is a share of the best score."""
 
@@ -75,6 +81,15 @@ class Policy(ABC):
         the smallest fleet relies on this to tell which sizes need not be run.
         """
         return inf
+
+    def relative_effort(self, catalog: Catalog) -> float:
+        """Estimate the time of a placement over that of first-fit, for sharing out work."""
+        return SCAN_EFFORT if len(catalog.vm_types) > FEW_TYPES else 1
+
+    @property
+    def reads_fleet_from_python(self) -> bool:
+        """Whether a user's function looks at the whole fleet, which rules out compiling."""
+        return False
 
     def warning(self, catalog: Catalog) -> str | None:
         """Why the policy may not do on these hosts what its user expects, if it may not."""

@@ -3,10 +3,11 @@
 Their `pick` functions keep to the part of numpy that numba compiles, so both engines run them.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -16,7 +17,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.fleet import Fleet
 from vmplace.model.packing import Packing
 from vmplace.model.requests import Request
-from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy, tie_margin
+from vmplace.policies.policy import NEW_HOST, SCAN_EFFORT, Choice, Choose, Policy, tie_margin
 from vmplace.text.units import find_resource
 
 CPU, RAM = 0, 1
@@ -49,18 +50,24 @@ class Scene(NamedTuple):
     predicted: float
 
 
-Pick = Callable[[Scene, Hardware, Floats, Generator], int]
-"""Gives an index into `scene.hosts`. It may keep notes among its settings."""
+Pick = Callable[[Scene, Hardware, Any, Generator], int]
+"""Returns an index into `scene.hosts`. Its third argument is the policy's own settings."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scan(Policy):
     pick: Pick
-    settings: tuple[float, ...]
     sees_empty: bool = True
     """On a finite fleet, empty hosts are candidates too."""
     picks_among: float = inf
     """It takes one of this many of the best candidates, so further equal ones change nothing."""
+
+    @abstractmethod
+    def new_settings(self) -> tuple[Any, ...]:
+        """Return the settings that `pick` gets during one run, as a named tuple."""
+
+    def relative_effort(self, catalog: Catalog) -> float:
+        return SCAN_EFFORT
 
     def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
         return self.picks_among if self.sees_empty and catalog.finite else 0
@@ -69,7 +76,7 @@ class Scan(Policy):
         arrays, hardware, settings = (
             fleet.arrays,
             hardware_of(fleet.packing),
-            np.array(self.settings),
+            self.new_settings(),
         )
         everything = self.sees_empty and fleet.catalog.finite
 

@@ -10,7 +10,7 @@ from vmplace.experiments.paper import fluid_claims, simulated_claims
 from vmplace.experiments.paper.plan import FULL, QUICK, SYSTEMS, scenario_of
 from vmplace.experiments.paper.tables import tables_of
 from vmplace.experiments.running.runner import Runner
-from vmplace.policies.naming import policy_named
+from vmplace.policies.registry import policy_named
 from vmplace.results.study import Claim, Study
 from vmplace.workload.prepare import prepare
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from vmplace.compiled.coverage import beyond_policy, beyond_workload
+from vmplace.compiled.support import beyond_policy, beyond_workload
 from vmplace.experiments.cells import Cell, Work
 from vmplace.model.errors import InputError
 from vmplace.text.wording import listed, suggest

@@ -1,4 +1,4 @@
-"""The loop: departures and arrivals in order of time, whatever the way of selecting a host."""
+"""The compiled loop takes departures and arrivals in order of time, under any policy."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 
 from vmplace.compiled.departures import Departures, is_due, pop, push
+from vmplace.compiled.host_sets import mark
 from vmplace.compiled.hosts import (
     CHANGES,
     INDEXED,
@@ -20,27 +21,44 @@ from vmplace.compiled.hosts import (
 )
 from vmplace.compiled.jit import Cached, inlined, pasted
 from vmplace.compiled.memo import Answer
-from vmplace.compiled.sets import mark
 from vmplace.model.arrays import Floats, Ints
 
-NO_CHOICE = -(2**40)
-"""The answer None: open a host as usual."""
+ANY_TYPE = -1
 
 
-class Way(NamedTuple):
-    """A way of selecting a host. Each has a loop of its own."""
+class Choice(NamedTuple):
+    """A compiled policy's answer. `existing` and `new_host` make its two kinds."""
+
+    host: int
+    """The chosen host, or NOWHERE if a host is to be opened."""
+    host_type: int
+    """The type to open, or ANY_TYPE for the first that can hold the VM and has a host left."""
+
+
+@inlined
+def existing(host: int) -> Choice:
+    return Choice(int(host), int(ANY_TYPE))
+
+
+@inlined
+def new_host(host_type: int) -> Choice:
+    return Choice(int(NOWHERE), int(host_type))
+
+
+class PolicyCode(NamedTuple):
+    """The compiled parts of a family of policies. Each such code gets a loop of its own."""
 
     name: str
-    choose: Callable[..., int]
+    choose: Callable[..., Choice]
     """Of (index, hosts, VM type, now, predicted departure, rng); it answers as a policy does."""
     moved: Callable[..., None]
     """Of (index, hosts, host). It brings the index up to date with that host."""
 
 
-class Selector(NamedTuple):
-    """A way, set up for one run."""
+class PolicySetup(NamedTuple):
+    """A policy's code, with the state that it needs for one run."""
 
-    way: Way
+    code: PolicyCode
     new_index: Callable[[Hosts], Any]
     """Makes an empty index with a slot for each of these hosts."""
     answer: Callable[[Hosts], Answer] | None = None
@@ -75,16 +93,18 @@ def _note_lacking(hosts: Hosts, batch: Batch, vm: int) -> None:
 
 
 @cache
-def kernel(way: Way) -> Cached:
-    choose, moved = way.choose, way.moved
+def compiled_loop(code: PolicyCode) -> Cached:
+    choose, moved = code.choose, code.moved
 
     @pasted
     def place(index: Any, hosts: Hosts, batch: Batch, vm: int, rng: Generator) -> int:
         vm_type = batch.type[vm]
-        answer = choose(index, hosts, vm_type, batch.arrival[vm], batch.predicted[vm], rng)
-        if answer >= 0:
-            return answer
-        host_type = type_to_open(hosts, vm_type) if answer == NO_CHOICE else ~answer
+        choice = choose(index, hosts, vm_type, batch.arrival[vm], batch.predicted[vm], rng)
+        if choice.host != NOWHERE:
+            return choice.host
+        host_type = choice.host_type
+        if host_type == ANY_TYPE:
+            host_type = type_to_open(hosts, vm_type)
         if host_type != NOWHERE:
             return next_empty(hosts, host_type)
         if hosts.rules.shortage[vm_type] < 0:
@@ -131,4 +151,4 @@ def kernel(way: Way) -> Cached:
                 switches[rows, 2], rows = change, rows + 1
             moved(index, hosts, host)
 
-    return Cached(way.name, loop)
+    return Cached(code.name, loop)

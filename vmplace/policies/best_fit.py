@@ -1,26 +1,10 @@
-"""The placers of classical bin packing. Without resources, the fuller host has more VMs."""
+"""Defines best-fit and its relatives as scores. Without resources, more VMs means fuller."""
 
-from dataclasses import dataclass
 from functools import partial
 
-from numpy.random import Generator
-
-from vmplace.model.catalog import Catalog
-from vmplace.model.fleet import Fleet
-from vmplace.policies.fitting import first_fitting_host
-from vmplace.policies.policy import Choose, Policy
+from vmplace.policies.policy import Policy
 from vmplace.policies.scored import Scored
 from vmplace.policies.views import HostLoad, VMSize
-
-
-@dataclass(frozen=True, kw_only=True)
-class FirstFit(Policy):
-    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
-        return 0
-
-    def start(self, fleet: Fleet, rng: Generator) -> Choose:
-        first = first_fitting_host(fleet)
-        return lambda vm: first(vm.type)
 
 
 def fullness(host: HostLoad, vm: VMSize) -> float:
@@ -39,11 +23,6 @@ def alignment(host: HostLoad, vm: VMSize) -> float:
 
 
 _by_resources = partial(Scored, on_arrays=True, counts_vms=False)
-
-
-def first_fit() -> Policy:
-    """The lowest-numbered host."""
-    return FirstFit(name="first-fit")
 
 
 def best_fit() -> Policy:

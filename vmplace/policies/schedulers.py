@@ -1,7 +1,8 @@
 """The resource scoring of two schedulers that people run: OpenStack Nova, and kube-scheduler."""
 
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -25,6 +26,10 @@ NO_BALANCE, BALANCE_WITH_POD, CHANGE_IN_BALANCE = range(3)
 class Scheduler(Scan):
     packing_form: str | None
     """If these settings spread VMs, the name of settings that pack them."""
+    settings: "NovaSettings | K8sSettings"
+
+    def new_settings(self) -> "NovaSettings | K8sSettings":
+        return deepcopy(self.settings)  # Each run of k8s moves a cursor of its own.
 
     def refusal(self, catalog: Catalog) -> str | None:
         if len(_missing(catalog)) == 2:
@@ -53,17 +58,33 @@ def _missing(catalog: Catalog) -> list[str]:
     return [kind for kind in ("cores", "memory") if find_resource(catalog.resources, kind) is None]
 
 
+class NovaSettings(NamedTuple):
+    ram_multiplier: float
+    cpu_multiplier: float
+    subset: int
+    """The host is drawn from this many of the best."""
+
+
 def weighed(raw: Ints) -> Floats:
     """Nova divides raw weights by their maximum, and does not shift them."""
     return np.maximum(raw, 0) / max(raw.max(), 1)
 
 
-def pick_nova(scene: Scene, hardware: Hardware, settings: Floats, rng: Generator) -> int:
+def pick_nova(scene: Scene, hardware: Hardware, settings: NovaSettings, rng: Generator) -> int:
     hosts, kinds = scene.hosts, scene.host_type[scene.hosts]
     ram = hardware.physical[RAM][kinds] - used(scene, hardware, hosts, RAM)
     cpu = hardware.allocatable[CPU][kinds] - used(scene, hardware, hosts, CPU)
-    scores = settings[0] * weighed(ram) + settings[1] * weighed(cpu)
-    return nth_best(scores, int(rng.random() * min(settings[2], len(hosts))))
+    scores = settings.ram_multiplier * weighed(ram) + settings.cpu_multiplier * weighed(cpu)
+    return nth_best(scores, int(rng.random() * min(settings.subset, len(hosts))))
+
+
+class K8sSettings(NamedTuple):
+    most_allocated: bool
+    balance: int
+    percentage: int
+    """The scheduler's percentageOfNodesToScore, or 0 for its adaptive default."""
+    next_host: Ints
+    """Its one element is the host at which the next scan starts."""
 
 
 def node_scores(before: Pair, after: Pair, allocatable: Pair, most: bool, balance: int) -> Ints:
@@ -99,20 +120,21 @@ def nodes_to_find(nodes: int, pct: int) -> int:
     return max(100, nodes * (pct if pct > 0 else max(5, 50 - nodes // 125)) // 100)
 
 
-def pick_k8s(scene: Scene, hardware: Hardware, settings: Floats, rng: Generator) -> int:
-    """`settings[3]` is the host at which the next scan starts."""
-    feasible, wanted = len(scene.hosts), nodes_to_find(scene.nodes, int(settings[2]))
-    found = (
-        np.searchsorted(scene.hosts, int(settings[3])) + np.arange(min(wanted, feasible))
-    ) % feasible
+def pick_k8s(scene: Scene, hardware: Hardware, settings: K8sSettings, rng: Generator) -> int:
+    """Score the next few feasible nodes, going round the cluster, and draw one of the best."""
+    feasible, wanted = len(scene.hosts), nodes_to_find(scene.nodes, settings.percentage)
+    first = np.searchsorted(scene.hosts, settings.next_host[0])
+    found = (first + np.arange(min(wanted, feasible))) % feasible
     hosts = scene.hosts[found]
     if wanted <= feasible:
-        settings[3] = hosts[-1] + 1
+        settings.next_host[0] = hosts[-1] + 1
     kinds, size = scene.host_type[hosts], hardware.size[:, scene.vm_type]
     cpu, ram = used(scene, hardware, hosts, CPU), used(scene, hardware, hosts, RAM)
     requested = (cpu + size[CPU], ram + size[RAM])
     allocatable = (hardware.allocatable[CPU][kinds], hardware.allocatable[RAM][kinds])
-    scores = node_scores((cpu, ram), requested, allocatable, settings[0] > 0, int(settings[1]))
+    scores = node_scores(
+        (cpu, ram), requested, allocatable, settings.most_allocated, settings.balance
+    )
     best = found[scores == scores.max()]
     return int(best[int(rng.random() * len(best))])
 
@@ -123,7 +145,7 @@ def nova(*, ram: float = 1, cpu: float = 1, subset: Annotated[int, Field(ge=1)] 
     return Scheduler(
         name="nova",
         pick=pick_nova,
-        settings=(float(ram), float(cpu), float(subset)),
+        settings=NovaSettings(float(ram), float(cpu), min(subset, 2**62)),
         random=subset > 1,
         picks_among=subset,
         packing_form="nova:ram=-1,cpu=-1" if max(ram, cpu) > 0 else None,
@@ -142,7 +164,7 @@ def k8s(
     return Scheduler(
         name="k8s",
         pick=pick_k8s,
-        settings=(float(strategy == "most"), float(scoring), float(pct or 0), 0.0),
+        settings=K8sSettings(strategy == "most", scoring, pct or 0, np.zeros(1, np.int64)),
         random=True,
         packing_form="k8s:strategy=most" if strategy == "least" else None,
     )

@@ -5,17 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from vmplace.compiled.host_sets import Sets, mark, new_sets, nth, size
 from vmplace.compiled.hosts import LIVE, OCCUPIED, Hosts, empty_hosts, fits, list_fitting
 from vmplace.compiled.jit import inlined, pasted
-from vmplace.compiled.kernel import NO_CHOICE, Selector, Way
+from vmplace.compiled.loop import ANY_TYPE, Choice, PolicyCode, PolicySetup, existing, new_host
 from vmplace.compiled.memo import Answer, Memo, asked, new_memo
-from vmplace.compiled.sets import Sets, mark, new_sets, nth, size
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.packing import Packing
-from vmplace.policies.classical import FirstFit
 from vmplace.policies.fitting import worth_indexing
-from vmplace.policies.grand import Grand
-from vmplace.policies.zero_servers import DOUBTFUL, PowerLaw, rough_ceiling
+from vmplace.policies.grand import DOUBTFUL, Grand, PowerLaw, rough_ceiling
 
 _rough_ceiling = inlined(rough_ceiling)
 
@@ -45,7 +43,7 @@ def _moved(index: Index, hosts: Hosts, host: int) -> None:
 @pasted
 def _choose(
     index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
-) -> int:
+) -> Choice:
     zeros = _count_zeros(index, hosts, vm_type) if index.random else 0
     if index.blind:
         return _choose_blindly(index, hosts, vm_type, zeros, rng)
@@ -54,11 +52,11 @@ def _choose(
     drawn = int(rng.random() * (fitting + zeros)) if index.random else 0
     if drawn >= fitting:
         return _zero(index, drawn - fitting)
-    return nth(index.sets, vm_type, drawn) if indexed else int(index.found[drawn])
+    return existing(nth(index.sets, vm_type, drawn) if indexed else int(index.found[drawn]))
 
 
 @inlined
-def _choose_blindly(index: Index, hosts: Hosts, vm_type: int, zeros: int, rng: Generator) -> int:
+def _choose_blindly(index: Index, hosts: Hosts, vm_type: int, zeros: int, rng: Generator) -> Choice:
     occupied = hosts.totals[OCCUPIED]
     left, deck = occupied + zeros, index.found
     for card in range(0 if zeros else occupied):
@@ -73,8 +71,8 @@ def _choose_blindly(index: Index, hosts: Hosts, vm_type: int, zeros: int, rng: G
             return _zero(index, drawn - occupied)
         host = nth(index.sets, 0, drawn)
         if fits(hosts, host, vm_type):
-            return host
-    return NO_CHOICE
+            return existing(host)
+    return new_host(ANY_TYPE)
 
 
 @inlined
@@ -93,22 +91,29 @@ def _count_zeros(index: Index, hosts: Hosts, vm_type: int) -> int:
 
 
 @inlined
-def _zero(index: Index, drawn: int) -> int:
+def _zero(index: Index, drawn: int) -> Choice:
     for host_type in range(len(index.zeros)):
         if drawn < index.zeros[host_type]:
-            return ~host_type
+            return new_host(host_type)
         drawn -= index.zeros[host_type]
-    return NO_CHOICE
+    return new_host(ANY_TYPE)
 
 
-def way(policy: FirstFit | Grand) -> Way:
-    return Way("drawn", _choose, _moved)
+CODE = PolicyCode("grand", _choose, _moved)
 
 
-def selector(policy: FirstFit | Grand, packing: Packing) -> Selector:
-    catalog, blind = packing.catalog, isinstance(policy, Grand) and policy.blind
-    rule = policy.zero_servers if isinstance(policy, Grand) else PowerLaw(0, 0)
-    law = rule if isinstance(rule, PowerLaw) else PowerLaw(2**53, 0)  # Every empty host.
+def code(policy: Grand) -> PolicyCode:
+    return CODE
+
+
+def setup(policy: Grand, packing: Packing) -> PolicySetup:
+    every_empty_host = PowerLaw(2**53, 0)
+    law = policy.zero_servers if isinstance(policy.zero_servers, PowerLaw) else every_empty_host
+    return setup_for(packing, law, random=True, blind=policy.blind)
+
+
+def setup_for(packing: Packing, law: PowerLaw, random: bool, blind: bool) -> PolicySetup:
+    catalog = packing.catalog
     exact = law.factors(catalog)
     # A factor too small for a float still gives one zero-server.
     factors = np.array([max(float(factor), 1e-300) if factor else 0.0 for factor in exact])
@@ -117,11 +122,11 @@ def selector(policy: FirstFit | Grand, packing: Packing) -> Selector:
 
     def index(hosts: Hosts) -> Index:
         slots = len(hosts.vms)
-        found = np.empty(slots if policy.random else 1, np.int64)
+        found = np.empty(slots if random else 1, np.int64)
         zero_servers = (factors, float(law.power), zeros, ceilings)
-        return Index(new_sets(sets, slots), found, policy.random, blind, *zero_servers, draws)
+        return Index(new_sets(sets, slots), found, random, blind, *zero_servers, draws)
 
     def answer(hosts: Hosts) -> Answer:
         return lambda host_type, live: law.ceiling(exact[host_type], live)
 
-    return Selector(way(policy), index, answer, draws if blind else None)
+    return PolicySetup(CODE, index, answer, draws if blind else None)

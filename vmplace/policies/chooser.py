@@ -11,8 +11,8 @@ from numpy.random import Generator
 from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.requests import Request
-from vmplace.policies.functions import call
 from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy
+from vmplace.policies.user_code import call
 from vmplace.policies.views import FleetView, HostView, VMView
 
 Function = Callable[..., HostView | int | None]

@@ -13,11 +13,11 @@ from numpy.random import Generator
 
 from vmplace.compiled.hosts import Hosts, fits, list_fitting
 from vmplace.compiled.jit import inlined, one_of, pasted
-from vmplace.compiled.kernel import NO_CHOICE, Selector, Way
+from vmplace.compiled.loop import ANY_TYPE, Choice, PolicyCode, PolicySetup, existing, new_host
 from vmplace.compiled.memo import Answer, Memo, asked, mixed, new_memo
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.packing import Packing
-from vmplace.policies.classical import alignment, emptiness, fullness
+from vmplace.policies.best_fit import alignment, emptiness, fullness
 from vmplace.policies.fitting import worth_indexing
 from vmplace.policies.policy import tie_margin
 from vmplace.policies.scored import Scored
@@ -71,17 +71,17 @@ def _enter(tree: Floats, host: int, score: float) -> None:
 
 
 @inlined
-def _winner(tree: Floats) -> int:
+def _winner(tree: Floats) -> Choice:
     if tree[1] == -np.inf:
-        return NO_CHOICE
+        return new_host(ANY_TYPE)
     floor, node = tree[1] - tie_margin(tree[1]), 1
     while node < len(tree) // 2:
         node = 2 * node + (tree[2 * node] < floor)
-    return node - len(tree) // 2
+    return existing(node - len(tree) // 2)
 
 
 @cache
-def _way(built_in: bool) -> Way:
+def _code(built_in: bool) -> PolicyCode:
     score = _compiled if built_in else _remembered
 
     @inlined
@@ -100,7 +100,7 @@ def _way(built_in: bool) -> Way:
     @pasted
     def choose(
         index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
-    ) -> int:
+    ) -> Choice:
         if len(index.trees):
             return _winner(index.trees[vm_type])
         fitting, best = list_fitting(hosts, vm_type, 1, index.found), -np.inf
@@ -109,17 +109,17 @@ def _way(built_in: bool) -> Way:
             best = max(best, index.scores[n])
         for n in range(fitting):
             if index.scores[n] >= best - tie_margin(best):
-                return int(index.found[n])
-        return NO_CHOICE
+                return existing(index.found[n])
+        return new_host(ANY_TYPE)
 
-    return Way("ranked" if built_in else "remembered", choose, moved)
-
-
-def way(policy: Scored) -> Way:
-    return _way(policy.function in _FORMULAS)
+    return PolicyCode("built_in_score" if built_in else "users_score", choose, moved)
 
 
-def selector(policy: Scored, packing: Packing) -> Selector:
+def code(policy: Scored) -> PolicyCode:
+    return _code(policy.function in _FORMULAS)
+
+
+def setup(policy: Scored, packing: Packing) -> PolicySetup:
     catalog = packing.catalog
     shown = len(catalog.resources) * catalog.has_capacities
     units = np.array([units[:shown] for units in packing.capacities], np.int64)
@@ -148,4 +148,4 @@ def selector(policy: Scored, packing: Packing) -> Selector:
 
         return of
 
-    return Selector(way(policy), index, answer)
+    return PolicySetup(code(policy), index, answer)

@@ -10,12 +10,12 @@ from types import ModuleType
 
 from vmplace.model.digests import digest_of
 from vmplace.model.errors import InputError
-from vmplace.policies import classical, foresight, grand, greedy, production
-from vmplace.policies.choosers import Chooser
-from vmplace.policies.functions import failure
+from vmplace.policies import best_fit, first_fit, grand, greedy, lifetime, schedulers
+from vmplace.policies.chooser import Chooser
 from vmplace.policies.parameters import check_names, literal, parameters_of
 from vmplace.policies.policy import Policy
 from vmplace.policies.scored import Scored
+from vmplace.policies.user_code import failure
 from vmplace.scenario.load import pairs
 from vmplace.text.wording import suggest
 
@@ -25,13 +25,13 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "greedy": greedy.greedy,
     "greedy-d": greedy.greedy_d,
     "gss": greedy.gss,
-    "first-fit": classical.first_fit,
-    "best-fit": classical.best_fit,
-    "worst-fit": classical.worst_fit,
-    "dot-product": classical.dot_product,
-    "nova": production.nova,
-    "k8s": production.k8s,
-    "lifetime": foresight.lifetime,
+    "first-fit": first_fit.first_fit,
+    "best-fit": best_fit.best_fit,
+    "worst-fit": best_fit.worst_fit,
+    "dot-product": best_fit.dot_product,
+    "nova": schedulers.nova,
+    "k8s": schedulers.k8s,
+    "lifetime": lifetime.lifetime,
 }
 
 _IN_FILE = re.compile(r"(?P<path>.+?\.py)(:(?P<name>[^:]*)(:(?P<parameters>.*))?)?", re.IGNORECASE)

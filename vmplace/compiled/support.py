@@ -1,23 +1,35 @@
 """What the compiled engine can run. Asking does not load numba."""
 
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
 from vmplace.model.configurations import TooManyConfigurationsError, feasible_counts
 from vmplace.model.limits import CONFIGURATIONS
 from vmplace.model.packing import Packing
-from vmplace.policies.classical import FirstFit
-from vmplace.policies.grand import Grand
-from vmplace.policies.greedy import Greedy
 from vmplace.policies.policy import Policy
-from vmplace.policies.scan import Scan
-from vmplace.policies.scored import Scored
-from vmplace.policies.zero_servers import OfState
 from vmplace.text.wording import listed
 from vmplace.workload.workload import Workload
 
 
+def twin_of(policy: Policy) -> ModuleType:
+    """Import the compiled twin of a policy that has one."""
+    return import_module(_twin_name(policy) or "")
+
+
+def _twin_name(policy: Policy) -> str | None:
+    """A policy's twin has the file name of its class, or else that of its family's class."""
+    for family in type(policy).__mro__:
+        package, _, module = family.__module__.rpartition(".")
+        name = f"vmplace.compiled.policies.{module}"
+        if package == "vmplace.policies" and find_spec(name):
+            return name
+    return None
+
+
 def beyond_policy(policy: Policy) -> str | None:
-    """Why it cannot run this policy, if it cannot."""
-    covered = isinstance(policy, FirstFit | Grand | Greedy | Scan | Scored)
-    if not covered or (isinstance(policy, Grand) and isinstance(policy.zero_servers, OfState)):
+    """Say why the compiled engine cannot run this policy, if it cannot."""
+    if policy.reads_fleet_from_python or _twin_name(policy) is None:
         return f"policy {policy.name} looks at the whole fleet from Python (a score would work)"
     return None
 
