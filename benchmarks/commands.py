@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from measure import command, python, seconds, show, trace
 
 import vmplace
-from vmplace.experiments.bound import bound_cells
+from vmplace.experiments.lower_bound import bound_tasks
 from vmplace.workload.prepare import prepare
 
 Rows = Iterator[tuple[str, str]]
@@ -39,7 +39,7 @@ def bound(folder: Path) -> Rows:
         compare = partial(vmplace.compare, policies=_FOUR, engine="compiled", jobs=1, **keys)
         vmplace.compare("paper-vector", _FOUR, scale=10, engine="compiled")
         workload = prepare(vmplace.load_scenario(**keys))
-        own = seconds(lambda w=workload: bound_cells(w, 1)[0].run(lambda share: None))
+        own = seconds(lambda w=workload: bound_tasks(w, 1)[0].run(lambda share: None))
         share = own / (seconds(compare) - own)
         yield (
             f"the bound, in a compiled comparison of four policies on {name}",

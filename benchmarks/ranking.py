@@ -8,7 +8,7 @@ import polars as pl
 from measure import table, trace
 
 import vmplace
-from vmplace.report.rows import ranking_rows
+from vmplace.report.text_tables import ranking_rows
 
 PACKING = [
     *["grand", "grand:c=1", "grand:p=0.5", "grand:a=0.01", "greedy", "greedy-d", "gss"],

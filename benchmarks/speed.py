@@ -12,7 +12,7 @@ from floor import floor_rate
 from measure import show, trace
 
 import vmplace
-from vmplace.experiments.cells import Cell
+from vmplace.experiments.tasks import RunTask
 from vmplace.policies.registry import policy_named
 from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
@@ -22,10 +22,10 @@ POLICIES = ["grand", "first-fit", "best-fit", "greedy"]
 
 def rate(workload: Workload, policy: str, compiled: bool) -> float:
     """The emulator keeps its history. A trace has been read already, and there is no bound."""
-    cell = Cell(workload, policy_named(policy), history=not compiled, compiled=compiled)
+    task = RunTask(workload, policy_named(policy), history=not compiled, compiled=compiled)
     gc.collect()
     begin = perf_counter()
-    return cell.result(cell.run(lambda share: None)).metrics.placed / (perf_counter() - begin)
+    return task.result(task.run(lambda share: None)).metrics.placed / (perf_counter() - begin)
 
 
 def works(compiled: bool) -> Iterator[tuple[str, Workload, int, list[str]]]:

@@ -32,7 +32,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes seconds, and has tests of its own."""
-    monkeypatch.setattr("vmplace.report.files.report_files", lambda result: {})
+    monkeypatch.setattr("vmplace.report.report_files.report_files", lambda result: {})
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from collections import Counter
 from fractions import Fraction
 from math import ceil, inf
 
-from vmplace.model.streams import Purpose, stream
+from vmplace.model.random_streams import Purpose, stream
 
 
 def exact(number):

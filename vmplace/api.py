@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from vmplace.emulator.emulation import Emulation
-from vmplace.experiments.analysis import system_of
-from vmplace.experiments.bound import bound_cells
-from vmplace.experiments.cells import Cell, Progress, Work
-from vmplace.experiments.compare import Contest, first_error, reviewed
+from vmplace.experiments.compare import ComparisonPlan, first_error, reviewed
+from vmplace.experiments.execution.runner import Runner, Running
 from vmplace.experiments.inspection import Inspection, inspection_of
-from vmplace.experiments.lineup import check_lineup, lineup, name_of
-from vmplace.experiments.paper.study import study
-from vmplace.experiments.running.runner import Runner, Running
+from vmplace.experiments.lower_bound import bound_tasks
+from vmplace.experiments.paper.reproduce import study
+from vmplace.experiments.policy_selection import check_policies, name_of, select_policies
 from vmplace.experiments.size import Target, run_sizing
 from vmplace.experiments.sweep import run_sweep
+from vmplace.experiments.tasks import Progress, RunTask, Task
+from vmplace.experiments.theory_of_scenario import system_of
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError, PolicyError
 from vmplace.policies.chooser import chooser
@@ -101,8 +101,8 @@ def run(
 ) -> Run:
     """Run one policy once: the one given, or else the first that `compare` would take."""
     workload, chosen = _one(source, policy, settings)
-    cells: list[Work[Any]] = [Cell(workload, chosen, history=history), *bound_cells(workload, 1)]
-    outcome, bound = Runner(engine, jobs=1, progress=progress).results(cells)
+    tasks: list[Task[Any]] = [RunTask(workload, chosen, history=history), *bound_tasks(workload, 1)]
+    outcome, bound = Runner(engine, jobs=1, progress=progress).results(tasks)
     return _with_bound(workload, chosen, outcome, bound)
 
 
@@ -117,11 +117,11 @@ def emulate(
     workload, chosen = _one(source, policy, settings)
 
     def conclude(record: Record) -> Run:
-        cell = Cell(workload, chosen)
+        task = RunTask(workload, chosen)
         if workload.scenario.consolidation:
-            record = cell.with_savings(record, lambda share: None)
-        bound = bound_cells(workload, 1)[0].run(lambda share: None)
-        return _with_bound(workload, chosen, cell.result(record), bound)
+            record = task.with_savings(record, lambda share: None)
+        bound = bound_tasks(workload, 1)[0].run(lambda share: None)
+        return _with_bound(workload, chosen, task.result(record), bound)
 
     return Emulation(RunInputs(workload, chosen), history=history, conclude=conclude)
 
@@ -142,10 +142,10 @@ def compare(
     listed in `failures`; if all do, the first error is raised.
     """
     scenario, runner = _split(source, options)
-    workload, chosen = lineup(scenario, _several(policies), baseline)
-    contest = Contest(workload, chosen, rank_by, name_of(baseline), history)
-    outcomes = runner.outcomes(contest.cells)
-    if (comparison := contest.comparison(outcomes)) is None:
+    workload, chosen = select_policies(scenario, _several(policies), baseline)
+    plan = ComparisonPlan(workload, chosen, rank_by, name_of(baseline), history)
+    outcomes = runner.outcomes(plan.tasks)
+    if (comparison := plan.comparison(outcomes)) is None:
         raise first_error(outcomes)
     return _warned(comparison, workload.warnings)
 
@@ -203,12 +203,12 @@ def reproduce_paper(*, quick: bool = False, seed: int = 1, **running: Unpack[Run
 def save(result: Result, folder: PathLike, *, force: bool = False, report: bool = True) -> None:
     """Save a result, with its report unless that is turned off.
 
-    With `force` it replaces an earlier one; other files are never touched. The cells that
+    With `force` it replaces an earlier one; other files are never touched. The tasks that
     `checkpoint` kept in this folder go, unless some failed and may be tried again.
     """
     manifest, files = contents(result)
     if report:
-        from vmplace.report.files import report_files  # matplotlib is slow to load.
+        from vmplace.report.report_files import report_files
 
         files |= report_files(result)
     write_folder(folder, manifest, files, force)
@@ -218,7 +218,7 @@ def save(result: Result, folder: PathLike, *, force: bool = False, report: bool 
 
 def write_report(folder: PathLike, *, force: bool = False) -> list[Path]:
     """Make the page and the figures of a saved result again, and say where they are."""
-    from vmplace.report.files import report_files
+    from vmplace.report.report_files import report_files
 
     files, folder = report_files(load(folder)), folder_of(folder)
     add_files(folder, files, force)
@@ -250,8 +250,10 @@ def _several(policies: Policies) -> Sequence[str | Policy]:
 def _one(
     source: Source, policy: str | Policy | None, settings: Settings
 ) -> tuple[Workload, Policy]:
-    workload, chosen = lineup(load_scenario(source, **settings), [] if policy is None else [policy])
-    check_lineup(workload, chosen[:1])
+    workload, chosen = select_policies(
+        load_scenario(source, **settings), [] if policy is None else [policy]
+    )
+    check_policies(workload, chosen[:1])
     return workload, chosen[0]
 
 

@@ -5,8 +5,8 @@ from itertools import chain
 
 from numpy.random import Generator
 
+from vmplace.model.random_streams import Purpose, stream
 from vmplace.model.requests import Requests
-from vmplace.model.streams import Purpose, stream
 from vmplace.policies.policy import Policy
 from vmplace.workload.workload import Workload
 

@@ -130,7 +130,7 @@ def test_someone_elses_file_is_refused_before_the_work_if_it_would_be_replaced(
     cli, replay, monkeypatch, command, experiment
 ):
     replay("0-1:1")
-    monkeypatch.setattr("vmplace.report.files.page", lambda result: "")
+    monkeypatch.setattr("vmplace.report.report_files.page", lambda result: "")
     arguments = [*command.split(), "vms.csv", "--host=cores=4", "--policy=first-fit", "--force"]
     assert cli(*arguments, "--out=clean").code == 0
     written = set(os.listdir("clean")) - {"result.json"}

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import vmplace
-from tests.examples import EVERY_POLICY
+from tests.examples import EVERY_POLICY, tiny
 from vmplace.policies.first_fit import FirstFit
-from vmplace.report.rows import run_row
+from vmplace.report.text_tables import run_row
 
 
 @pytest.fixture
@@ -331,3 +331,95 @@ def test_consolidation_places_the_largest_vm_first(operate):
     rules = {"interval": 10, "move_time": 1, "threshold": 0.5}
     run = operate("0-:2.75 0-:2.5 0-:0.5 0-:1.25", chosen, hosts=hosts, consolidation=rules)
     assert run.stays.filter(began="migration")["vm", "host"].rows() == [(3, 0), (2, 1)]
+
+
+def placed_on(*hosts):
+    """A policy that puts the n-th VM on the n-th of these hosts, and any other where it fits."""
+
+    def choose(vm, fleet):
+        given = [fleet.hosts[host] for host in hosts[vm.number : vm.number + 1]]
+        return next((host for host in [*given, *fleet.hosts] if host.fits(vm)), None)
+
+    return vmplace.chooser(choose)
+
+
+def moves_of(run):
+    return run.stays.filter(began="migration")["vm", "host", "start"].rows()
+
+
+def test_every_vm_of_an_emptied_host_counts_against_the_budget(operate):
+    rules = {"interval": 10, "move_time": 1, "max_moves": 3, "threshold": 0.2}
+    run = operate(
+        "0-:2 " + "0-:0.25 " * 4, placed_on(0, 1, 1, 2, 2), {"count": 3}, consolidation=rules
+    )
+    assert moves_of(run) == [(1, 0, 10), (2, 0, 10), (3, 0, 20), (4, 0, 20)]
+
+
+def test_the_lightest_host_is_emptied_first(operate):
+    rules = {"interval": 60, "max_moves": 1}
+    run = operate("0-:3 0-:1 0-:0.5", placed_on(0, 1, 2), {"count": 3}, consolidation=rules)
+    assert moves_of(run) == [(2, 0, 60)]
+
+
+def test_of_targets_that_are_equally_full_the_lowest_is_taken(operate):
+    # The first move makes host 1 as full as host 0, which had no room for it.
+    hosts = {
+        name: {"capacity": {"cores": n}, "count": 1}
+        for name, n in zip("abc", (4, 8, 99), strict=True)
+    }
+    vms = "0-:3 0-:4 0-:2 0-:1"
+    run = operate(
+        vms, placed_on(0, 1, 2, 2), hosts=hosts, consolidation={"interval": 60, "threshold": 0.1}
+    )
+    assert moves_of(run) == [(2, 1, 60), (3, 0, 60)]
+
+
+def test_a_queued_vm_takes_a_source_whose_move_a_failure_has_cancelled(operate):
+    rules, outage = {"interval": 10, "move_time": 50}, [{"at": 13, "hosts": 0}]
+    tables = {"consolidation": rules, "queue": {}, "outage": outage}
+    hosts = {name: {"capacity": {"cores": n}, "count": 1} for name, n in (("big", 8), ("small", 4))}
+    run = operate("0-:7 0-:1 12-:3", placed_on(0, 1), hosts=hosts, **tables)
+    assert run.stays.filter(vm=2)["host", "start"].rows() == [(1, 13)]
+
+
+def test_interrupted_vms_are_placed_again_in_the_order_of_their_arrival(operate):
+    outage = [{"at": 5, "hosts": "0-1"}]
+    run = operate("0-:4 1-:4", placed_on(1, 0), {"count": 3}, outage=outage)
+    assert run.vms()["fate"].to_list() == ["running", "lost"]
+
+
+def test_the_hosts_of_the_initial_state_need_no_boot():
+    scenario = tiny(initial=[{"vms": {"one": 1}, "hosts": 1}], horizon=0.001)
+    scenario["hosts"]["h"]["boot"] = 5
+    run = vmplace.run(scenario, "first-fit")
+    assert (run.metrics.boots, run.stays["runs_from"][0]) == (0, 0)
+
+
+def test_a_wait_postpones_the_predicted_departure(operate):
+    # VM 2 waits for 10 s, so host 1 is in use until 30. It outlasts VM 3, and host 0 does not.
+    run = operate("0-22:3 0-10:4 0-20:2 12-25:1", "lifetime", {"count": 2}, queue={})
+    assert run.stays["vm", "host"].rows()[-1] == (3, 1)
+
+
+def test_a_rejection_at_the_very_end_of_the_warmup_is_in_the_window(operate):
+    metrics = operate("0-:4 5-6:4 7-8:4", host={"count": 1}, warmup=5).metrics
+    assert metrics.arrivals == 2
+
+
+def test_availability_leaves_out_the_host_types_without_a_count(operate):
+    hosts = {
+        "counted": {"capacity": {"cores": 1}, "count": 1},
+        "unlimited": {"capacity": {"cores": 4}, "failures": {"every": 5, "repair": 5}},
+    }
+    metrics = operate("0-:4", hosts=hosts).metrics
+    assert (metrics.failures > 0, metrics.availability) == (True, 1)
+
+
+def test_the_99th_percentile_is_that_of_a_hundred_waits(operate):
+    metrics = operate("0-1:4 " * 100, host={"count": 1}, queue={}, horizon=200).metrics
+    assert metrics.wait_percentiles == {"p50": 49, "p90": 89, "p99": 98, "max": 99}
+
+
+def test_the_bound_does_not_apply_while_a_vm_is_left_in_the_queue(operate):
+    run = operate("0-:4 0-:4", host={"count": 1}, queue={})
+    assert run.to_dict()["results"][0]["excess"] is None

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import vmplace
 from tests.examples import EVERY_POLICY, scenarios_for, tiny
-from vmplace.experiments.bound import bound_cells
-from vmplace.theory import prices
+from vmplace.experiments.lower_bound import bound_tasks
+from vmplace.theory import bound_prices as prices
 from vmplace.workload.prepare import prepare
 
 
@@ -61,8 +61,8 @@ def test_the_bound_does_not_depend_on_chunks(monkeypatch):
     ],
 )
 def test_on_real_traces_it_is_at_least_the_volume_bound(traces, file, host, volume):
-    (cell,) = bound_cells(prepare(vmplace.load_scenario(traces / file, host=host)), 1)
-    assert volume <= round(cell.run(lambda share: None).mean, 4) < 1.01 * volume
+    (task,) = bound_tasks(prepare(vmplace.load_scenario(traces / file, host=host)), 1)
+    assert volume <= round(task.run(lambda share: None).mean, 4) < 1.01 * volume
 
 
 def test_a_comparison_says_where_the_bound_does_not_apply(cli, replay):

@@ -12,7 +12,7 @@ import pytest
 
 distributed = pytest.importorskip("distributed")
 
-# The first worker to meet it is killed, in the middle of a cell.
+# The first worker to meet it is killed, in the middle of a task.
 POLICY = """import os, signal, vmplace
 
 @vmplace.chooser
@@ -64,7 +64,7 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(cli, cluste
 
 
 def test_an_address_where_nothing_listens_gets_a_clear_error(cli, monkeypatch):
-    monkeypatch.setattr("vmplace.experiments.running.remote._PATIENCE", 1)
+    monkeypatch.setattr("vmplace.experiments.execution.remote_workers._PATIENCE", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import vmplace
-from vmplace.experiments.paper.tables import table_names
+from vmplace.experiments.paper.figure_data import table_names
 from vmplace.storage.saved_results import file_names
 
 

@@ -11,7 +11,7 @@ import vmplace
 from tests.examples import tiny
 from vmplace.experiments.ranking import lead, rank, verdict
 from vmplace.experiments.statistics import mean_metrics
-from vmplace.report.page.answer import answer, sweep_answer
+from vmplace.report.page.headline import answer, sweep_answer
 from vmplace.results.bound import Bound
 
 

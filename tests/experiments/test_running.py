@@ -9,17 +9,17 @@ import pytest
 
 import vmplace
 from tests.examples import tiny
-from vmplace.experiments.cells import Cell
-from vmplace.experiments.running.engines import with_engines
-from vmplace.experiments.running.parcels import Packer, run_parcel
+from vmplace.experiments.execution.runner import with_engines
+from vmplace.experiments.execution.serialization import Serializer, run_serialized
+from vmplace.experiments.tasks import RunTask
 from vmplace.policies.registry import policy_named
 from vmplace.workload.prepare import prepare
 
 
 def test_auto_compiles_only_what_repays_it_and_what_it_can():
     def compiled(scale, policy):
-        cell = Cell(prepare(vmplace.load_scenario(tiny(scale=scale))), policy)
-        return with_engines([cell], "auto")[0].compiled
+        task = RunTask(prepare(vmplace.load_scenario(tiny(scale=scale))), policy)
+        return with_engines([task], "auto")[0].compiled
 
     assert compiled(10**5, policy_named("grand"))
     assert not compiled(10, policy_named("grand"))
@@ -39,13 +39,13 @@ def test_any_executor_gives_the_local_result(replay, pool):
 
 def test_a_trace_and_a_policy_are_packed_once_for_all_their_cells(replay):
     expected, sent = replay("0-2:2 1-3:2", "grand").metrics, []
-    packer, policy = Packer(lambda part: sent.append(part) or part), policy_named("grand")
+    serializer, policy = Serializer(lambda part: sent.append(part) or part), policy_named("grand")
     hosts = ["cores=4", "cores=4", "cores=8"]
-    cells = [Cell(prepare(vmplace.load_scenario("vms.csv", host=h)), policy) for h in hosts]
-    parcels = [packer.pack(cell) for cell in cells]
+    tasks = [RunTask(prepare(vmplace.load_scenario("vms.csv", host=h)), policy) for h in hosts]
+    parcels = [serializer.serialize(task) for task in tasks]
     Path("vms.csv").unlink()
     assert len(sent) == 2
-    assert run_parcel(*parcels[1]).metrics == expected
+    assert run_serialized(*parcels[1]).metrics == expected
 
 
 def test_a_worker_that_dies_costs_only_its_own_cell():
@@ -67,7 +67,7 @@ def test_after_a_kill_the_same_command_resumes(cli):
     kept = len(list(Path().glob("o/unfinished/*.npz")))
     assert "unfinished" in cli("host", "o", 0).err
     resumed = cli(*arguments.split(), "--out=o")
-    assert f"Resuming: {kept} of 18 cells" in resumed.err
+    assert f"Resuming: {kept} of 18 tasks" in resumed.err
     assert resumed.out == cli(*arguments.split()).out
     assert not Path("o/unfinished").exists()
 

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 import vmplace
+from tests.examples import tiny
 from vmplace.experiments import size as sizing
-from vmplace.experiments.cells import Cell
+from vmplace.experiments.tasks import RunTask
 from vmplace.policies.registry import policy_named
 from vmplace.workload import prepare
 
@@ -190,8 +191,8 @@ def figures_at(hosts, scenario, policy, target):
         "hosts": scenario["hosts"] | {"h": scenario["hosts"]["h"] | {"count": hosts}}
     }
     workload, follow = prepare.prepare(vmplace.load_scenario(sized)), "max_wait" in target
-    cells = [Cell(workload, policy_named(policy), n, follow_waits=follow) for n in range(3)]
-    records = [cell.run(lambda share: None) for cell in cells]
+    tasks = [RunTask(workload, policy_named(policy), n, follow_waits=follow) for n in range(3)]
+    records = [task.run(lambda share: None) for task in tasks]
     unserved = [r.service.unserved / max(r.service.vms, 1) for r in records]
     waits = [
         r.metrics.mean_wait_of_all + r.service.later_wait / max(r.service.waits, 1) for r in records
@@ -304,3 +305,10 @@ def test_an_outage_stays_with_its_host_type_when_a_flag_gives_the_same_types():
     given = ["name=small,cores=4,count=3", "name=big,cores=16,count=1"]
     assert vmplace.run(scenario, "first-fit", host=given).metrics.lost == 1
     assert vmplace.load_scenario(scenario, host="cores=16,count=3").outage[0].hosts == range(2, 3)
+
+
+def test_a_trial_is_within_noise_where_its_interval_holds_the_target():
+    (size,) = vmplace.size(tiny(scale=3), "first-fit", max_rejected=0.05).sizes
+    holds = [t.unserved_share_ci[0] < 0.05 < t.unserved_share_ci[1] for t in size.trials]
+    assert [trial.within_noise for trial in size.trials] == holds
+    assert set(holds) == {True, False}

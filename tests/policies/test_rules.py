@@ -25,7 +25,7 @@ def test_every_policy_places_as_a_plain_scan_does(policy, data):
 @pytest.mark.parametrize("policy", ["best-fit", "greedy", "grand"])
 def test_forgetting_loads_changes_nothing(policy, monkeypatch):
     expected = vmplace.run("datacenter", policy, horizon="5h", warmup=0).stays
-    monkeypatch.setattr(Fleet, "memory_limit", 30)
+    monkeypatch.setattr(Fleet, "cache_limit", 30)
     assert vmplace.run("datacenter", policy, horizon="5h", warmup=0).stays.equals(expected)
 
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 import vmplace
 from tests.examples import tiny
 from vmplace import figures
-from vmplace.report.page.answer import answer
-from vmplace.report.page.repeat import command
+from vmplace.report.page.headline import answer
+from vmplace.report.page.repeat_command import command
 
 
 @pytest.fixture

@@ -40,3 +40,12 @@ def test_its_history_still_answers():
     ]
     assert "failed" in run.host(1)["event"]
     assert run.edges()["by_migration"].sum() == 2
+
+
+def test_grands_a_is_saved_and_is_recovered_from_a_result_without_it():
+    vmplace.save(vmplace.run("paper-vector", "grand:a=0.01", scale=6), "o", report=False)
+    assert vmplace.load("o").grand_a == 0.01
+    manifest = json.loads(Path("o/result.json").read_text())
+    del manifest["runs"][0]["grand_a"]
+    Path("o/result.json").write_text(json.dumps(manifest))
+    assert vmplace.load("o").grand_a == 0.01

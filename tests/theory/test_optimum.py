@@ -7,7 +7,7 @@ import vmplace
 from tests.examples import scenarios, tiny
 from vmplace.model.configurations import all_configurations
 from vmplace.model.packing import Packing
-from vmplace.theory import pricing
+from vmplace.theory import knapsack as pricing
 
 
 @pytest.mark.parametrize("largest_grid", [10**6, 0], ids=["on a grid", "by branching"])

@@ -4,7 +4,13 @@ from typing import Annotated
 
 import typer
 
-from vmplace.cli import experiments, histories, inspection, listings, theory
+from vmplace.cli import (
+    history_commands,
+    inspect_command,
+    list_commands,
+    run_commands,
+    theory_command,
+)
 from vmplace.model.version import VERSION
 
 app = typer.Typer(
@@ -34,19 +40,19 @@ def _vmplace(
 
 
 for command in (
-    experiments.compare,
-    experiments.run,
-    experiments.sweep,
-    experiments.size,
-    histories.host,
-    histories.vm,
-    histories.edges,
-    histories.report,
-    inspection.inspect,
-    theory.theory,
-    experiments.paper,
-    listings.scenarios,
-    listings.policies,
-    listings.schema,
+    run_commands.compare,
+    run_commands.run,
+    run_commands.sweep,
+    run_commands.size,
+    history_commands.host,
+    history_commands.vm,
+    history_commands.edges,
+    history_commands.report,
+    inspect_command.inspect,
+    theory_command.theory,
+    run_commands.paper,
+    list_commands.scenarios,
+    list_commands.policies,
+    list_commands.schema,
 ):
     app.command()(command)

@@ -1,7 +1,7 @@
 """A result, as text."""
 
 from vmplace.cli.terminal import print_table, say
-from vmplace.report import rows
+from vmplace.report import text_tables
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
@@ -17,11 +17,11 @@ def show(result: Result) -> None:
         _show_comparison(result)
     elif isinstance(result, Sweep):
         say(f"{result.first.metadata.source}, {counted(len(result.points), 'point')}")
-        _print_rows(rows.sweep_rows(result))
-        say(rows.SWEEP_KEY)
+        _print_rows(text_tables.sweep_rows(result))
+        say(text_tables.SWEEP_KEY)
     elif isinstance(result, Sizing):
-        say(rows.heading(result.metadata))
-        _print_rows(rows.sizing_rows(result))
+        say(text_tables.heading(result.metadata))
+        _print_rows(text_tables.sizing_rows(result))
         say(result.verdict)
     else:
         for claim in result.claims:
@@ -32,27 +32,27 @@ def show(result: Result) -> None:
 
 def _show_run(run: Run) -> None:
     name = run.policy if run.label == run.policy else f"{run.policy}, that is {run.label},"
-    say(f"{name}{' with foresight' * run.foresight} on {rows.heading(run.metadata)}")
+    say(f"{name}{' with foresight' * run.foresight} on {text_tables.heading(run.metadata)}")
     say()
-    print_table(["", ""], rows.run_row(run).items(), "<<")
+    print_table(["", ""], text_tables.run_row(run).items(), "<<")
     if run.metrics.energy_kwh is not None:
         say()
-        say(rows.ALLOCATION)
+        say(text_tables.ALLOCATION)
 
 
 def _show_comparison(comparison: Comparison) -> None:
     standings = comparison.standings
     most = max(standing.replications for standing in standings)
-    say(f"{rows.heading(comparison.metadata)}, {counted(most, 'replication')}")
-    _print_rows(rows.ranking_rows(comparison))
-    if any(more := rows.metric_rows([standing.metrics for standing in standings])):
+    say(f"{text_tables.heading(comparison.metadata)}, {counted(most, 'replication')}")
+    _print_rows(text_tables.ranking_rows(comparison))
+    if any(more := text_tables.metric_rows([standing.metrics for standing in standings])):
         named = zip(standings, more, strict=True)
-        _print_rows([{"policy": rows.shown_name(s)} | row for s, row in named], gap=False)
-    for line in (comparison.verdict, *rows.remarks(comparison)):
+        _print_rows([{"policy": text_tables.shown_name(s)} | row for s, row in named], gap=False)
+    for line in (comparison.verdict, *text_tables.remarks(comparison)):
         say(line)
 
 
-def _print_rows(table: list[rows.Row], gap: bool = True) -> None:
+def _print_rows(table: list[text_tables.Row], gap: bool = True) -> None:
     names = list(table[0])
     align = "".join("<" if name in ("policy", "fleet", "target") else ">" for name in names)
     if gap:

@@ -13,8 +13,8 @@ from vmplace.compiled.memo import answering
 from vmplace.compiled.support import twin_of
 from vmplace.model.arrays import Ints
 from vmplace.model.packing import Packing
+from vmplace.model.rejection_reasons import most_lacking
 from vmplace.model.requests import Requests
-from vmplace.model.shortage import most_lacking
 from vmplace.policies.policy import Policy
 from vmplace.recording.events import NEVER, STAY, SWITCH, UNPLACED, Began, Ended, Events, Fate, Rows
 from vmplace.recording.recorder import Record, Recorder

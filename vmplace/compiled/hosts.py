@@ -9,7 +9,7 @@ from vmplace.compiled.jit import inlined
 from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.configurations import configuration_keys, feasible_counts
 from vmplace.model.packing import Packing
-from vmplace.model.shortage import fixed_shortage
+from vmplace.model.rejection_reasons import fixed_shortage
 
 UNLISTED = -1
 """In place of a configuration: capacity alone decides; or one more VM does not fit."""

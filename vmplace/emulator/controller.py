@@ -15,8 +15,8 @@ from vmplace.emulator.queue import Queue
 from vmplace.emulator.vm import VM
 from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
+from vmplace.model.rejection_reasons import ORDER, POLICY, Shortages
 from vmplace.model.requests import InitialHosts, Requests
-from vmplace.model.shortage import ORDER, POLICY, Shortages
 from vmplace.policies.chooser import Chooser
 from vmplace.policies.policy import NewHost
 from vmplace.policies.views import FleetView

@@ -11,7 +11,7 @@ from simpy.events import ProcessGenerator
 from vmplace.emulator.controller import Controller
 from vmplace.emulator.environment import Phase, Signal
 from vmplace.emulator.vm import VM
-from vmplace.model.streams import Purpose, stream
+from vmplace.model.random_streams import Purpose, stream
 from vmplace.recording.events import Began, Ended
 from vmplace.scenario.schema import Scenario
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from vmplace.experiments.bound import bound_cells
-from vmplace.experiments.cells import Cell, Work
-from vmplace.experiments.drift import (
+from vmplace.experiments.diagnostics import (
     backlog_warning,
     drift_warning,
     unopened_warnings,
     warmup_loss_warning,
 )
-from vmplace.experiments.lineup import check_lineup, lineup_warnings
+from vmplace.experiments.lower_bound import bound_tasks
+from vmplace.experiments.policy_selection import check_policies, policy_warnings
 from vmplace.experiments.ranking import MEASURES, rank, verdict
 from vmplace.experiments.statistics import mean
+from vmplace.experiments.tasks import RunTask, Task
 from vmplace.model.errors import InputError
 from vmplace.policies.policy import Policy
 from vmplace.results.bound import Bound
@@ -27,7 +27,7 @@ from vmplace.workload.workload import Workload
 
 
 @dataclass(frozen=True)
-class Contest:
+class ComparisonPlan:
     """A comparison that is yet to be run."""
 
     workload: Workload
@@ -37,7 +37,7 @@ class Contest:
     history: bool = False
 
     def __post_init__(self) -> None:
-        check_lineup(self.workload, self.policies)
+        check_policies(self.workload, self.policies)
         error = self.workload.scenario.origin.error
         if (measure := MEASURES.get(self.rank_by)) is None:
             raise error(f"--rank-by cannot be {self.rank_by!r}. {suggest(self.rank_by, MEASURES)}")
@@ -46,22 +46,22 @@ class Contest:
             raise error(f"--rank-by {self.rank_by} needs {measure.needs} on the host types")
 
     @cached_property
-    def cells(self) -> list[Work[Any]]:
-        runs = (cell for p in self.policies for cell in cells_of(self.workload, p, self.history))
-        return [*runs, *bound_cells(self.workload, self.workload.scenario.replications)]
+    def tasks(self) -> list[Task[Any]]:
+        runs = (task for p in self.policies for task in run_tasks(self.workload, p, self.history))
+        return [*runs, *bound_tasks(self.workload, self.workload.scenario.replications)]
 
     def failures(self, outcomes: Sequence[Any]) -> tuple[Failure, ...]:
         """The first of each policy."""
         first: dict[str, Failure] = {}
-        for cell, error in zip(self.cells, outcomes, strict=True):
+        for task, error in zip(self.tasks, outcomes, strict=True):
             if isinstance(error, Exception):
-                name = cell.policy.name if isinstance(cell, Cell) else "the lower bound"
-                replication = getattr(cell, "replication", 0)
+                name = task.policy.name if isinstance(task, RunTask) else "the lower bound"
+                replication = getattr(task, "replication", 0)
                 first.setdefault(name, Failure(name, replication, _explained(name, error)))
         return tuple(first.values())
 
     def comparison(self, outcomes: Sequence[Any]) -> Comparison | None:
-        """From the outcomes of `cells`. A policy that failed is left out, and None if all did."""
+        """From the outcomes of `tasks`. A policy that failed is left out, and None if all did."""
         failures = self.failures(outcomes)
         failed = [failure.policy for failure in failures]
         policies = [policy for policy in self.policies if policy.name not in failed]
@@ -91,10 +91,10 @@ class Contest:
         )
 
 
-def cells_of(workload: Workload, policy: Policy, history: bool = False) -> list[Cell]:
+def run_tasks(workload: Workload, policy: Policy, history: bool = False) -> list[RunTask]:
     """Where nothing is random, one run tells all."""
     replications = workload.scenario.replications if is_random(workload, policy) else 1
-    return [Cell(workload, policy, n, history and n == 0) for n in range(replications)]
+    return [RunTask(workload, policy, n, history and n == 0) for n in range(replications)]
 
 
 def is_random(workload: Workload, policy: Policy) -> bool:
@@ -110,7 +110,7 @@ def reviewed(
 ) -> RunMetadata:
     """The metadata, with the warnings that depend on the policies and their finished runs."""
     warnings = [
-        *lineup_warnings(workload, policies),
+        *policy_warnings(workload, policies),
         drift_warning(workload, by_policy),
         backlog_warning(by_policy),
         warmup_loss_warning(by_policy),

@@ -19,15 +19,15 @@ from math import ceil, inf, log
 
 import numpy as np
 
-from vmplace.experiments.bound import bound_cells
-from vmplace.experiments.compare import cells_of, is_random
-from vmplace.experiments.lineup import (
-    check_lineup,
+from vmplace.experiments.compare import is_random, run_tasks
+from vmplace.experiments.execution.runner import Runner
+from vmplace.experiments.lower_bound import bound_tasks
+from vmplace.experiments.policy_selection import (
+    check_policies,
     default_policies,
-    lineup_warnings,
     named_policies,
+    policy_warnings,
 )
-from vmplace.experiments.running.runner import Runner
 from vmplace.experiments.statistics import is_greater, mean, skewed_interval
 from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
@@ -170,8 +170,8 @@ class _Fleets:
         unlimited = replace(
             workload, catalog=workload.catalog.with_host_count(self.host_type, None)
         )
-        cells = bound_cells(unlimited, workload.scenario.replications)
-        peak = max(cell.run(lambda share: None).peak for cell in cells)
+        tasks = bound_tasks(unlimited, workload.scenario.replications)
+        peak = max(task.run(lambda share: None).peak for task in tasks)
         return ceil(max(peak - self.others, self.least))
 
     @property
@@ -285,7 +285,9 @@ class _Search:
         self._random = is_random(workload, policy)
         # A VM that is being moved counts at both ends.
         self._empty_hosts_seen = policy.empty_hosts_seen(workload.catalog, 2 * fleets.most_vms)
-        self._affordable = _BUDGET // (len(cells_of(workload, policy)) * (fleets.most_vms + _SETUP))
+        self._affordable = _BUDGET // (
+            len(run_tasks(workload, policy)) * (fleets.most_vms + _SETUP)
+        )
         self._has_filled_in = False
 
     def wanted(self) -> list[int]:
@@ -400,7 +402,7 @@ def run_sizing(
     fleets = _Fleets(scenario, host_type, target)
     workload = fleets.workload(max(fleets.least, 1))
     policies = policies or default_policies(workload)
-    check_lineup(workload, policies)
+    check_policies(workload, policies)
     if not fleets.has_arrivals:
         raise InputError(
             f"{scenario.origin.name}: no VM arrives in the measured window, so there is nothing "
@@ -413,7 +415,7 @@ def run_sizing(
             break
         _run(wanted, fleets, _in_round(runner, round_number))
     searches.sort(key=lambda search: inf if search.answer is None else search.answer)
-    warnings = [*lineup_warnings(workload, policies), *_larger_fleets_that_miss(searches)]
+    warnings = [*policy_warnings(workload, policies), *_larger_fleets_that_miss(searches)]
     sizing = Sizing(
         sizes=tuple(_size(search, target) for search in searches),
         host_type=fleets.name,
@@ -426,11 +428,11 @@ def run_sizing(
 
 def _run(wanted: Sequence[tuple[_Search, int]], fleets: _Fleets, runner: Runner) -> None:
     workloads = {size: fleets.workload(size) for size in {size for _, size in wanted}}
-    groups = [cells_of(workloads[size], search.policy) for search, size in wanted]
+    groups = [run_tasks(workloads[size], search.policy) for search, size in wanted]
     follow_waits = fleets.target.max_wait is not None
-    cells = [cell for group in groups for cell in group]
-    cells = [replace(cell, control=False, follow_waits=follow_waits) for cell in cells]
-    runs = iter(runner.results(cells))
+    tasks = [task for group in groups for task in group]
+    tasks = [replace(task, control=False, follow_waits=follow_waits) for task in tasks]
+    runs = iter(runner.results(tasks))
     for (search, size), group in zip(wanted, groups, strict=True):
         search.outcomes[size] = _Outcome(size, list(islice(runs, len(group))), fleets)
 

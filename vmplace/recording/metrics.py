@@ -18,7 +18,7 @@ import numpy as np
 from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window, exact_sums
-from vmplace.model.shortage import shortage_name
+from vmplace.model.rejection_reasons import shortage_name
 from vmplace.recording.events import Began, Ended, Events, Fate, Rows, State
 from vmplace.text.units import exact
 

@@ -8,9 +8,9 @@ import polars as pl
 from vmplace.model.errors import InputError
 from vmplace.recording.metrics import Metrics
 from vmplace.results.bound import Bound, bound_keys
+from vmplace.results.flat_tables import Tabular, flat_table
 from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
-from vmplace.results.tables import Tabular, flat_table
 from vmplace.text.wording import Interval, suggest
 
 

@@ -14,7 +14,7 @@ from vmplace.model.clock import Clock, Window, exact_sums
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
 from vmplace.model.limits import SAMPLES
-from vmplace.model.shortage import shortage_name
+from vmplace.model.rejection_reasons import shortage_name
 from vmplace.recording.events import Began, Ended, Fate, Rows, State
 from vmplace.text.wording import suggest
 from vmplace.workload.workload import Workload

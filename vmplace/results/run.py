@@ -14,9 +14,9 @@ from vmplace.recording.recorder import Record
 from vmplace.results import history as queries
 from vmplace.results.bound import Bound, bound_keys, excess_keys
 from vmplace.results.edges import Flows
+from vmplace.results.flat_tables import Tabular, flat_table
 from vmplace.results.history import History
 from vmplace.results.metadata import RunMetadata
-from vmplace.results.tables import Tabular, flat_table
 from vmplace.text.units import duration
 from vmplace.workload.workload import Workload
 

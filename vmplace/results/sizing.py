@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from vmplace.results.flat_tables import Tabular, flat_table
 from vmplace.results.metadata import RunMetadata
-from vmplace.results.tables import Tabular, flat_table
 from vmplace.text.wording import Interval
 
 

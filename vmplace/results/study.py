@@ -6,7 +6,7 @@ from typing import Any, Literal
 import polars as pl
 
 from vmplace.model.version import VERSION
-from vmplace.results.tables import Tabular
+from vmplace.results.flat_tables import Tabular
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import polars as pl
 from vmplace.model.errors import InputError
 from vmplace.results.bound import bound_keys
 from vmplace.results.comparison import Comparison, Failure
-from vmplace.results.tables import Tabular, flat_table
+from vmplace.results.flat_tables import Tabular, flat_table
 
 Value = bool | int | float | str
 

@@ -1,4 +1,4 @@
-"""Finished cells, kept on disk until their experiment is saved, so that it can be resumed."""
+"""Finished tasks, kept on disk until their experiment is saved, so that it can be resumed."""
 
 import json
 import logging
@@ -37,7 +37,7 @@ class Checkpoints:
     def recall(self, keys: Iterable[str]) -> dict[str, Record | Bound]:
         found = {}
         for key in keys if self._folder else ():
-            # A cell that is missing or damaged is simply run.
+            # A task that is missing or damaged is simply run.
             with suppress(OSError, ValueError, LookupError, TypeError, EOFError, BadZipFile):
                 found[key] = _decoded(dict(np.load(BytesIO(self._path(key).read_bytes()))))
         return found

@@ -17,13 +17,13 @@ from vmplace.model.errors import InputError
 from vmplace.recording.metrics import Metrics
 from vmplace.results.bound import Bound, bound_keys
 from vmplace.results.comparison import Comparison, Failure, Standing
+from vmplace.results.flat_tables import csv_of
 from vmplace.results.history import History
 from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
 from vmplace.results.sizing import Size, Sizing, Trial
 from vmplace.results.study import Claim, Study
 from vmplace.results.sweep_result import Point, Sweep
-from vmplace.results.tables import csv_of
 from vmplace.storage.checkpoints import UNFINISHED
 from vmplace.storage.safe_writing import MANIFEST, Files, PathLike, folder_of
 

@@ -7,7 +7,7 @@ import numpy as np
 from vmplace.model.arrays import Floats
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
-from vmplace.theory.space import Space
+from vmplace.theory.configuration_space import Space
 
 
 @dataclass(frozen=True, kw_only=True)

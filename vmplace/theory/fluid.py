@@ -8,7 +8,7 @@ import numpy as np
 from vmplace.model.arrays import Floats
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
-from vmplace.theory.space import Space
+from vmplace.theory.configuration_space import Space
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -84,7 +84,7 @@ class Dynamics:
         """The states at rising times. An empty start needs times above 0."""
         from scipy.integrate import BDF
 
-        from vmplace.theory.linear import Step
+        from vmplace.theory.sparse_solver import Step
 
         begin, x = self._beginning(times)
         size, least = len(x), self._zeros[self._zeros > 0].min(initial=1) * x.sum()

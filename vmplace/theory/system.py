@@ -11,10 +11,10 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.configurations import TOO_MANY, Configuration, TooManyConfigurationsError
 from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
+from vmplace.theory.configuration_space import Space
 from vmplace.theory.equilibrium import Equilibrium, equilibrium
 from vmplace.theory.fluid import FluidPath, filled, fluid_path
 from vmplace.theory.optimum import Optimum, optimum
-from vmplace.theory.space import Space
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

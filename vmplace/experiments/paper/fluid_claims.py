@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from vmplace.experiments.paper.tables import Systems
+from vmplace.experiments.paper.figure_data import Systems
 from vmplace.results.study import Claim
 from vmplace.theory import System
 

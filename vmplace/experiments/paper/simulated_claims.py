@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
+from vmplace.experiments.paper.figure_data import Runs, Systems
 from vmplace.experiments.paper.fluid_claims import checked, settling_times
-from vmplace.experiments.paper.plan import CONJECTURED, GRANDS, HORIZON, SYSTEMS, Key, Plan
-from vmplace.experiments.paper.tables import Runs, Systems
+from vmplace.experiments.paper.runs import CONJECTURED, GRANDS, HORIZON, SYSTEMS, Key, Plan
 from vmplace.model.configurations import Configuration, named
 from vmplace.results.run import Run
 from vmplace.results.study import Claim

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from vmplace.report.figures.policies import metric_axis
+from vmplace.report.figures.comparisons import metric_axis
 from vmplace.report.figures.style import COLOURS, DASHES, MUTED, drawing, key, label
 from vmplace.results.sweep_result import Sweep, Value, described
 from vmplace.text import units

@@ -8,10 +8,10 @@ from matplotlib.ticker import PercentFormatter
 
 from vmplace.model.arrays import Floats
 from vmplace.model.errors import InputError
-from vmplace.report.figures.policies import first_runs
+from vmplace.report.figures.comparisons import first_runs
 from vmplace.report.figures.style import ALARM, COLOURS, FAINT, INK, drawing, key, label, name_rows
-from vmplace.report.rows import shown_name
 from vmplace.report.snapshots import snapshots
+from vmplace.report.text_tables import shown_name
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
 from vmplace.text.wording import suggest

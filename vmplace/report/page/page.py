@@ -5,9 +5,9 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from vmplace.recording.metrics import METRICS
-from vmplace.report import rows
-from vmplace.report.page.answer import answer, sweep_answer
-from vmplace.report.page.repeat import command
+from vmplace.report import text_tables
+from vmplace.report.page.headline import answer, sweep_answer
+from vmplace.report.page.repeat_command import command
 from vmplace.report.page.sections import Section, sections_of_runs, sections_of_sweep
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
@@ -21,12 +21,15 @@ _LONGEST_SCENARIO = 200_000
 
 def page(result: Run | Comparison | Sweep | Sizing) -> str:
     metadata = result.first.metadata if isinstance(result, Sweep) else result.metadata
-    about = rows.heading(metadata)
+    about = text_tables.heading(metadata)
     if isinstance(result, Sweep):
         about = f"{metadata.source}, {counted(len(result.points), 'point')}"
         opening, sections = sweep_answer(result), list(sections_of_sweep(result))
     elif isinstance(result, Sizing):
-        opening, sections = result.verdict, [Section("Evidence", tables=[rows.sizing_rows(result)])]
+        opening, sections = (
+            result.verdict,
+            [Section("Evidence", tables=[text_tables.sizing_rows(result)])],
+        )
     else:
         opening, sections = answer(result), list(sections_of_runs(result))
     if len(scenario := toml_of(metadata.scenario)) > _LONGEST_SCENARIO:
@@ -44,7 +47,7 @@ def page(result: Run | Comparison | Sweep | Sizing) -> str:
         answer=opening,
         warnings=[*result.warnings, *(each.message for each in getattr(result, "failures", ()))],
         sections=sections,
-        help={rows.heading_of(name): metric.help for name, metric in METRICS.items()},
+        help={text_tables.heading_of(name): metric.help for name, metric in METRICS.items()},
         command=command(result),
         scenario=scenario,
         metadata=metadata,

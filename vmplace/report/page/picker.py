@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from vmplace.report.figures.hosts import STATE_COLOURS, type_colours
+from vmplace.report.figures.host_history import STATE_COLOURS, type_colours
 from vmplace.report.figures.style import FALLBACK
-from vmplace.report.rows import shown_name
+from vmplace.report.text_tables import shown_name
 from vmplace.report.timeline import in_lanes, spells
 from vmplace.results.run import Run, history_of
 from vmplace.text.wording import counted, harmless, unit_of_time

@@ -9,8 +9,8 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from vmplace.recording.metrics import Metrics
-from vmplace.report import rows
-from vmplace.report.figures import graph, hosts, policies, sweeps, waste
+from vmplace.report import text_tables
+from vmplace.report.figures import comparisons, graph, host_history, sweeps, waste
 from vmplace.report.figures.style import picture
 from vmplace.report.page.picker import picker_data
 from vmplace.report.snapshots import INSTANTS, MOST_HOSTS, snapshots
@@ -37,10 +37,10 @@ class Picture:
 class Section:
     title: str
     text: str = ""
-    tables: Sequence[list[rows.Row]] = ()
+    tables: Sequence[list[text_tables.Row]] = ()
     pictures: Sequence[Picture] = ()
     notes: Sequence[str] = ()
-    facts: rows.Row = field(default_factory=dict)
+    facts: text_tables.Row = field(default_factory=dict)
     picker: dict[str, Any] | None = None
 
 
@@ -56,28 +56,28 @@ def _picture(about: str, draw: Callable[..., Axes], height: float, wide: bool = 
 
 
 def _height(result: Run | Comparison) -> float:
-    return 1.25 + 0.3 * len(policies.entrants(result))
+    return 1.25 + 0.3 * len(comparisons.entrants(result))
 
 
 def sections_of_runs(result: Run | Comparison) -> Iterator[Section]:
-    runs = policies.first_runs(result)
+    runs = comparisons.first_runs(result)
     if isinstance(result, Comparison):
         about = "Mean and peak hosts of each policy"
-        drawn = _picture(about, partial(policies.ranking, result), _height(result), wide=True)
-        notes = [result.verdict, *rows.remarks(result)]
-        yield Section("Ranking", "", [rows.ranking_rows(result)], [drawn], notes)
+        drawn = _picture(about, partial(comparisons.ranking, result), _height(result), wide=True)
+        notes = [result.verdict, *text_tables.remarks(result)]
+        yield Section("Ranking", "", [text_tables.ranking_rows(result)], [drawn], notes)
     else:
         yield Section(
             "Figures",
-            facts=rows.run_row(result),
-            notes=[rows.ALLOCATION] * (result.metrics.energy_kwh is not None),
+            facts=text_tables.run_row(result),
+            notes=[text_tables.ALLOCATION] * (result.metrics.energy_kwh is not None),
         )
     yield Section(
         "Hosts over time",
         "No policy that serves every VM at once can go into the grey area."
         + " These are the curves of the first replication." * isinstance(result, Comparison),
         pictures=[
-            _picture("Occupied hosts over time", partial(policies.occupancy, result), 3.9, True)
+            _picture("Occupied hosts over time", partial(comparisons.occupancy, result), 3.9, True)
         ],
     )
     yield from _operations(result)
@@ -92,15 +92,18 @@ def sections_of_runs(result: Run | Comparison) -> Iterator[Section]:
 
 
 def _operations(result: Run | Comparison) -> Iterator[Section]:
-    entrants = policies.entrants(result)
+    entrants = comparisons.entrants(result)
     every = [entrant.metrics for entrant in entrants]
-    if isinstance(result, Comparison) and any(table := rows.metric_rows(every)):
+    if isinstance(result, Comparison) and any(table := text_tables.metric_rows(every)):
         named = [
-            {"policy": rows.shown_name(e)} | row for e, row in zip(entrants, table, strict=True)
+            {"policy": text_tables.shown_name(e)} | row
+            for e, row in zip(entrants, table, strict=True)
         ]
         pictures = [
             _picture(
-                rows.heading_of(name), partial(policies.bars, result, name), _height(result) - 0.4
+                text_tables.heading_of(name),
+                partial(comparisons.bars, result, name),
+                _height(result) - 0.4,
             )
             for name in _present(every)
         ]
@@ -109,7 +112,7 @@ def _operations(result: Run | Comparison) -> Iterator[Section]:
 
 def _present(every: Sequence[Metrics]) -> list[str]:
     """Return the key metrics that are worth a chart, because some run has a value besides 0."""
-    names = rows.listed_metrics(every, key_only=True)
+    names = text_tables.listed_metrics(every, key_only=True)
     return [name for name in names if any(getattr(metrics, name) for metrics in every)]
 
 
@@ -148,15 +151,15 @@ def _fleet(runs: Sequence[Run]) -> Section:
         notes.append(
             f"There are more hosts than pixels, so a map shows one in up to {stride}, from host 0."
         )
-    if max(len(each.hosts) for each in seen) > hosts.MOST_ROWS:
-        notes.append(f"Neighbouring hosts are blended, into at most {hosts.MOST_ROWS} rows.")
+    if max(len(each.hosts) for each in seen) > host_history.MOST_ROWS:
+        notes.append(f"Neighbouring hosts are blended, into at most {host_history.MOST_ROWS} rows.")
     top = max(each.hosts[-1] + each.stride for each in seen)
     text = "Each row is a host, and the darker it is, the fuller. White is empty"
     text += ", and red is failed." if any(each.failed.any() for each in seen) else "."
     maps = [
         _picture(
             f"Hosts against time under {run.policy}",
-            partial(hosts.heat_map, run, hosts=top),
+            partial(host_history.heat_map, run, hosts=top),
             3.3,
             len(runs) == 1,
         )
@@ -171,7 +174,7 @@ def _graph(run: Run, policies_in_all: int) -> Iterator[Section]:
     if not part:
         return
     text = (
-        f"Each dot is a configuration of a host under {rows.shown_name(run)}"
+        f"Each dot is a configuration of a host under {text_tables.shown_name(run)}"
         f"{', the first in the ranking' * (policies_in_all > 1)}. An arrival takes a host along an "
         "edge, and a departure takes it back: the wider the edge, the more often."
     )
@@ -196,14 +199,14 @@ def sections_of_sweep(sweep: Sweep) -> Iterator[Section]:
     curves = len(sweeps.curves_of(sweep, "mean_hosts"))
     height = 3.2 + 0.17 * min(curves, sweeps.MOST_CURVES)
     pictures = [
-        _picture(policies.metric_axis(name)[0], partial(sweeps.sweep, sweep, name), height)
+        _picture(comparisons.metric_axis(name)[0], partial(sweeps.sweep, sweep, name), height)
         for name in metrics
     ]
     note = f"Only the first {sweeps.MOST_CURVES} of {curves} curves are drawn. The table has all."
     yield Section(
         "Across the grid", pictures=pictures, notes=[note] * (curves > sweeps.MOST_CURVES)
     )
-    notes = [rows.SWEEP_KEY]
-    if len(table := rows.sweep_rows(sweep)) > _MOST_ROWS:
+    notes = [text_tables.SWEEP_KEY]
+    if len(table := text_tables.sweep_rows(sweep)) > _MOST_ROWS:
         notes.append(f"These are the first {_MOST_ROWS:,} rows. table.csv has all {len(table):,}.")
     yield Section("Every point", tables=[table[:_MOST_ROWS]], notes=notes)

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmplace.experiments.cells import Progress
+from vmplace.experiments.tasks import Progress
 from vmplace.recording.events import SWITCH
 from vmplace.recording.metrics import HostCount
 from vmplace.results.bound import Bound
-from vmplace.theory.prices import HOST, Prices, prices_for
+from vmplace.theory.bound_prices import HOST, Prices, prices_for
 from vmplace.workload.demand import changes_of, signed
 from vmplace.workload.workload import Workload
 
 
 @dataclass(frozen=True)
-class BoundCell:
+class BoundTask:
     workload: Workload
     prices: Prices
     replication: int
@@ -58,6 +58,6 @@ class BoundCell:
         return Bound(mean, count.peak, tuple(count.samples(window.horizon)[1].tolist()))
 
 
-def bound_cells(workload: Workload, replications: int) -> list[BoundCell]:
+def bound_tasks(workload: Workload, replications: int) -> list[BoundTask]:
     prices = prices_for(workload.catalog, workload.typical_loads())
-    return [BoundCell(workload, prices, n) for n in range(replications if workload.random else 1)]
+    return [BoundTask(workload, prices, n) for n in range(replications if workload.random else 1)]

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from vmplace.experiments.analysis import system_of
-from vmplace.experiments.cells import Cell, Progress, Work
+from vmplace.experiments.execution.runner import Runner
 from vmplace.experiments.paper import fluid_claims, simulated_claims
-from vmplace.experiments.paper.plan import FULL, QUICK, SYSTEMS, scenario_of
-from vmplace.experiments.paper.tables import tables_of
-from vmplace.experiments.running.runner import Runner
+from vmplace.experiments.paper.figure_data import tables_of
+from vmplace.experiments.paper.runs import FULL, QUICK, SYSTEMS, scenario_of
+from vmplace.experiments.tasks import Progress, RunTask, Task
+from vmplace.experiments.theory_of_scenario import system_of
 from vmplace.policies.registry import policy_named
 from vmplace.results.study import Claim, Study
 from vmplace.workload.prepare import prepare
@@ -31,17 +31,17 @@ def study(quick: bool, seed: int, runner: Runner) -> Study:
     plan = QUICK if quick else FULL
     systems = {name: system_of(prepare(scenario_of(name))) for name in SYSTEMS}
     keys, kept = plan.runs(), plan.with_history()
-    cells: list[Work[Any]] = [
+    tasks: list[Task[Any]] = [
         _Check(lambda: [check(systems) for check in fluid_claims.OF_THE_LIMIT]),
         _Check(
             lambda: [fluid_claims.crossings(systems), *fluid_claims.help_from_zero_servers(systems)]
         ),
         *(
-            Cell(prepare(key.scenario(seed)), policy_named(key.policy), history=key in kept)
+            RunTask(prepare(key.scenario(seed)), policy_named(key.policy), history=key in kept)
             for key in keys
         ),
     ]
-    of_the_limit, of_small_a, *outcomes = runner.results(cells)
+    of_the_limit, of_small_a, *outcomes = runner.results(tasks)
     runs = dict(zip(keys, outcomes, strict=True))
     tables = tables_of(plan, runs, systems)
     claims = (

@@ -11,7 +11,7 @@ from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
 
 
-def lineup(
+def select_policies(
     scenario: Scenario,
     given: Sequence[str | Policy],
     baseline: str | Policy | None = None,
@@ -40,7 +40,7 @@ def named_policies(scenario: Scenario, given: Sequence[str | Policy]) -> list[Po
     return [_resolved(policy) for policy in given] or own
 
 
-def check_lineup(workload: Workload, policies: Sequence[Policy]) -> None:
+def check_policies(workload: Workload, policies: Sequence[Policy]) -> None:
     names = [policy.name for policy in policies]
     for policy in policies:
         if names.count(policy.name) > 1:
@@ -52,7 +52,7 @@ def check_lineup(workload: Workload, policies: Sequence[Policy]) -> None:
             raise error(f"policy {policy.name!r} cannot run here: {refusal}")
 
 
-def lineup_warnings(workload: Workload, policies: Sequence[Policy]) -> list[str]:
+def policy_warnings(workload: Workload, policies: Sequence[Policy]) -> list[str]:
     return [warning for policy in policies if (warning := policy.warning(workload.catalog))]
 
 

@@ -11,7 +11,7 @@ from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.configurations import TooManyConfigurationsError
 from vmplace.model.packing import Packing
-from vmplace.theory.program import Program
+from vmplace.theory.optimum import Program
 from vmplace.theory.system import countable
 
 HOST = 2**37

@@ -42,7 +42,7 @@ class Delivery:
     ) -> None:
         """Run an experiment that gives this kind of result, and print and save the result."""
         from vmplace.cli import summaries, terminal
-        from vmplace.experiments.paper.tables import table_names
+        from vmplace.experiments.paper.figure_data import table_names
         from vmplace.storage.safe_writing import check_target
         from vmplace.storage.saved_results import file_names
 
@@ -69,7 +69,7 @@ class Delivery:
             raise InputError("\n".join(failure.message for failure in failures))
 
     def _workers(self, stack: ExitStack) -> dict[str, Any]:
-        from vmplace.experiments.running.remote import cluster_at
+        from vmplace.experiments.execution.remote_workers import cluster_at
 
         executor = None if self.cluster is None else stack.enter_context(cluster_at(self.cluster))
         return {

@@ -17,8 +17,8 @@ from vmplace.report.figures.style import (
     label,
     time_axis,
 )
-from vmplace.report.rows import shown_name
 from vmplace.report.snapshots import snapshots
+from vmplace.report.text_tables import shown_name
 from vmplace.report.timeline import in_lanes, spells
 from vmplace.results.history import check_host
 from vmplace.results.run import Run, history_of

@@ -24,7 +24,7 @@ def theory(
 ) -> None:
     """Solve for the LP optimum, GRAND's equilibrium and its fluid path."""
     from vmplace.cli.terminal import naming, print_json, progress_bar
-    from vmplace.experiments.analysis import summary
+    from vmplace.experiments.theory_of_scenario import summary
     from vmplace.results.run import seconds
 
     with naming("--times"):

@@ -1,4 +1,4 @@
-"""A cell is one run that an experiment needs: the unit of parallel work."""
+"""A task is one run that an experiment needs: the unit of parallel work."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ Outcome = TypeVar("Outcome", covariant=True)
 _SPEED_UP = 25
 
 
-class Work(Protocol[Outcome]):
+class Task(Protocol[Outcome]):
     @property
     def effort(self) -> float:
         """About how long it takes, counted in VMs placed by the SimPy emulator."""
@@ -33,14 +33,14 @@ class Work(Protocol[Outcome]):
 
 
 @dataclass(frozen=True)
-class Cell:
+class RunTask:
     workload: Workload
     policy: Policy
     replication: int = 0
     history: bool = False
     compiled: bool = False
     setup: float = 0
-    """The effort of compiling, for the cell that is to do it."""
+    """The effort of compiling, for the task that is to do it."""
     control: bool = True
     """Where there is consolidation, also run without it, to tell what it saves."""
     follow_waits: bool = False

@@ -19,7 +19,7 @@ from typing import Any
 
 import cloudpickle
 
-from vmplace.experiments.running.parcels import run_parcel
+from vmplace.experiments.execution.serialization import run_serialized
 from vmplace.model.errors import InputError
 
 _READY = b"vmplace worker ready\n"
@@ -34,7 +34,7 @@ _START = (
 
 
 class LocalWorkers:
-    """Each worker runs one cell at a time, so a worker that dies takes only that cell with it."""
+    """Each worker runs one task at a time, so a worker that dies takes only that task with it."""
 
     def __init__(self, jobs: int) -> None:
         self._threads = ThreadPoolExecutor(jobs)
@@ -43,8 +43,8 @@ class LocalWorkers:
         self._started: list[_Worker] = []
         self._idle: list[_Worker] = []
 
-    def submit(self, index: int, cell: bytes, parts: list[bytes]) -> Future[Any]:
-        return self._threads.submit(self._call, index, cell, parts)
+    def submit(self, index: int, task: bytes, parts: list[bytes]) -> Future[Any]:
+        return self._threads.submit(self._call, index, task, parts)
 
     def shares(self) -> Iterator[tuple[int, float]]:
         while not self._shares.empty():
@@ -63,10 +63,10 @@ class LocalWorkers:
         for worker in self._started:
             worker.close()
 
-    def _call(self, index: int, cell: bytes, parts: list[bytes]) -> Any:
+    def _call(self, index: int, task: bytes, parts: list[bytes]) -> Any:
         worker = self._take_worker()
         try:
-            outcome = worker.run(cell, parts, lambda share: self._shares.put((index, share)))
+            outcome = worker.run(task, parts, lambda share: self._shares.put((index, share)))
         except (EOFError, OSError, pickle.UnpicklingError):
             raise InputError("a worker process died. If memory ran out, lower --jobs.") from None
         self._idle.append(worker)
@@ -92,13 +92,13 @@ class _Worker:
         self._process = Popen(command, stdin=PIPE, stdout=PIPE)
         self._ready = False
 
-    def run(self, cell: bytes, parts: list[bytes], progress: Callable[[float], None]) -> Any:
-        """Return the cell's outcome, or the exception that it raised."""
+    def run(self, task: bytes, parts: list[bytes], progress: Callable[[float], None]) -> Any:
+        """Return the task's outcome, or the exception that it raised."""
         requests, replies = self._process.stdin, self._process.stdout
         assert requests is not None
         assert replies is not None
         self._ready = self._ready or any(line.endswith(_READY) for line in replies)
-        pickle.dump((cell, parts), requests)
+        pickle.dump((task, parts), requests)
         requests.flush()
         while True:
             finished, content = pickle.load(replies)
@@ -115,7 +115,7 @@ class _Worker:
 
 
 def serve(parent: int) -> None:
-    """Run cells for the parent until it stops this process. This is a worker's main function."""
+    """Run tasks for the parent until it stops this process. This is a worker's main function."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # A policy that reads or prints must not disturb the conversation with the parent.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -130,9 +130,11 @@ def serve(parent: int) -> None:
     with suppress(EOFError, BrokenPipeError):
         send(_READY)
         while True:
-            cell, parts = pickle.load(requests)
+            task, parts = pickle.load(requests)
             try:
-                outcome = run_parcel(cell, parts, lambda share: send(pickle.dumps((False, share))))
+                outcome = run_serialized(
+                    task, parts, lambda share: send(pickle.dumps((False, share)))
+                )
             except Exception as error:
                 outcome = _portable(error)
             send(cloudpickle.dumps((True, outcome)))

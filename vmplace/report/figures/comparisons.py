@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from vmplace.experiments.analysis import fluid_limit
+from vmplace.experiments.theory_of_scenario import fluid_limit
 from vmplace.model.errors import InputError
 from vmplace.recording.metrics import METRICS, Metrics, Unit
 from vmplace.report.figures.style import (
@@ -24,7 +24,7 @@ from vmplace.report.figures.style import (
     name_rows,
     time_axis,
 )
-from vmplace.report.rows import heading_of, shown_name
+from vmplace.report.text_tables import heading_of, shown_name
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run
 from vmplace.text.wording import figure, suggest

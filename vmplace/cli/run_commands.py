@@ -6,7 +6,7 @@ from typer import Option
 
 import vmplace
 from vmplace.cli import options
-from vmplace.cli.delivery import OUTPUT, WORKERS, Delivery, delivering
+from vmplace.cli.experiment_options import OUTPUT, WORKERS, Delivery, delivering
 from vmplace.cli.options import SCENARIO, TRACE, Settings, with_settings
 from vmplace.model.errors import InputError
 

@@ -1,6 +1,6 @@
-"""Packs cells for other processes, so that these need none of our files.
+"""Packs tasks for other processes, so that these need none of our files.
 
-A trace and a policy are each packed once, apart from the many cells that use them.
+A trace and a policy are each packed once, apart from the many tasks that use them.
 """
 
 import pickle
@@ -12,21 +12,21 @@ from typing import Any
 import cloudpickle
 import polars as pl
 
-from vmplace.experiments.cells import Progress, Work
+from vmplace.experiments.tasks import Progress, Task
 from vmplace.model.requests import Requests
 from vmplace.policies.policy import Policy
 
 _LEFT_BEHIND = "names"
 
 
-class Packer:
+class Serializer:
     def __init__(self, send: Callable[[bytes], Any]) -> None:
         """`send` is called once for each shared part, and gives what stands for it in a task."""
         self._send = send
         self._sent: dict[bytes, Any] = {}
         self._by_identity: dict[int, bytes] = {}
 
-    def pack(self, cell: Work[Any]) -> tuple[bytes, list[Any]]:
+    def serialize(self, task: Task[Any]) -> tuple[bytes, list[Any]]:
         parts: list[Any] = []
 
         def apart(value: object) -> int | str | None:
@@ -41,7 +41,7 @@ class Packer:
             persistent_id = staticmethod(apart)
 
         buffer = BytesIO()
-        Pickler(buffer).dump(cell)
+        Pickler(buffer).dump(task)
         return buffer.getvalue(), parts
 
     def _part(self, value: object) -> Any:
@@ -53,9 +53,9 @@ class Packer:
         return self._sent[self._by_identity[id(value)]]
 
 
-def run_parcel(cell: bytes, parts: list[bytes], progress: Progress = lambda share: None) -> Any:
+def run_serialized(task: bytes, parts: list[bytes], progress: Progress = lambda share: None) -> Any:
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, part: Any) -> Any:
             return None if part == _LEFT_BEHIND else pickle.loads(parts[part])
 
-    return Unpickler(BytesIO(cell)).load().run(progress)
+    return Unpickler(BytesIO(task)).load().run(progress)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from vmplace.experiments.paper.plan import FULL, GRANDS, HORIZON, QUICK, SYSTEMS, Key, Plan
+from vmplace.experiments.paper.runs import FULL, GRANDS, HORIZON, QUICK, SYSTEMS, Key, Plan
 from vmplace.model.arrays import Floats
 from vmplace.model.configurations import all_configurations
 from vmplace.model.packing import Packing

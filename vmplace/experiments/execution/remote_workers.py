@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
-from vmplace.experiments.running.parcels import run_parcel
+from vmplace.experiments.execution.serialization import run_serialized
 from vmplace.model.errors import InputError
 from vmplace.model.version import VERSION
 
@@ -38,21 +38,21 @@ class GivenWorkers:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(bytes, part)
 
-    def submit(self, index: int, cell: bytes, parts: list[Any]) -> Future[Any]:
+    def submit(self, index: int, task: bytes, parts: list[Any]) -> Future[Any]:
         try:
-            self._futures.append(self._executor.submit(run_parcel, cell, parts))
+            self._futures.append(self._executor.submit(run_serialized, task, parts))
         except Exception:
             self.check()
             raise
         return self._futures[-1]
 
     def check(self) -> None:
-        """Raise an error if the scheduler has gone, which is the fault of no single cell."""
+        """Raise an error if the scheduler has gone, which is the fault of no single task."""
         if self._client is not None and self._client.status != "running":
             raise InputError(_SCHEDULER_GONE) from None
 
     def shares(self) -> Iterator[tuple[int, float]]:
-        """They report only when a cell is done."""
+        """They report only when a task is done."""
         return iter(())
 
     def close(self) -> None:
