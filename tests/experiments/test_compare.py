@@ -1,12 +1,14 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from scipy import stats
 
 import vmplace
 from tests.examples import tiny
+from vmplace.experiments.statistics import mean_metrics
 
 
 def test_every_policy_meets_the_same_vms():
@@ -105,3 +107,48 @@ def test_a_host_type_that_is_never_opened_for_the_order_of_the_types_is_warned_o
     assert warning.startswith("host type cheap is never opened under first-fit.")
     assert warnings("cores=4,count=9") == warnings("cores=2") == ()
     assert warnings("cores=4", "grand:c=5") == ()
+
+
+def test_each_replication_has_its_own_bound_and_the_comparison_their_mean():
+    vms = {"v": {"size": {"cores": 4}, "rate": 5, "lifetime": 1}}
+    result = vmplace.compare(tiny(vms=vms), "first-fit")
+    peaks = [run.metrics.peak_hosts for run in result.runs]
+    assert [run.bound.peak for run in result.runs] == peaks
+    assert min(peaks) < result.bound.peak == pytest.approx(sum(peaks) / 5)
+
+
+def test_a_table_has_the_ends_of_an_interval_in_order():
+    row = vmplace.compare(tiny(), "first-fit").table().row(0, named=True)
+    assert row["mean_hosts_low"] < row["mean_hosts"] < row["mean_hosts_high"]
+
+
+def test_one_replication_of_something_random_cannot_tell_a_lead_from_noise():
+    result = vmplace.compare(tiny(scale=9), ["first-fit", "grand:a=0.5"], replications=1)
+    assert result.standings[1].within_noise is None
+    assert "One replication cannot tell a lead from noise." in result.verdict
+
+
+def test_energy_follows_the_first_resource(tmp_path):
+    (tmp_path / "t.csv").write_text("arrival,lifetime,cores,memory\n0,3600,1,3")
+    host = "cores=4,memory=4,power.idle=100,power.peak=500"
+    assert vmplace.run("t.csv", host=host).metrics.energy_kwh == 0.2
+
+
+def test_a_reason_for_rejection_that_one_replication_lacks_counts_as_0_there():
+    metrics = vmplace.run(tiny(horizon=1)).metrics
+    both = [replace(metrics, rejected_by_type=by_type) for by_type in ({"one": 4}, {})]
+    assert mean_metrics(both).rejected_by_type == {"one": 2}
+
+
+def test_a_checkpoint_serves_only_the_same_version_and_the_same_choice_of_history(
+    monkeypatch, caplog
+):
+    caplog.set_level("INFO", "vmplace")
+    vmplace.compare(tiny(), "first-fit", checkpoint="kept")
+    with_history = vmplace.compare(tiny(), "first-fit", checkpoint="kept", history=True)
+    assert with_history.runs[0].history is not None
+    assert "Resuming" in caplog.text
+    caplog.clear()
+    monkeypatch.setattr("vmplace.storage.checkpoints.VERSION", "another")
+    vmplace.compare(tiny(), "first-fit", checkpoint="kept")
+    assert "Resuming" not in caplog.text

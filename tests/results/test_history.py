@@ -74,3 +74,7 @@ def test_the_full_graph_is_available_where_it_is_small(name, nodes, edges):
 def test_the_full_graph_is_refused_where_it_is_large():
     with pytest.raises(vmplace.InputError, match="more than 20,000 configurations"):
         vmplace.run("datacenter", horizon="1h", warmup=0).graph(full=True)
+
+
+def test_a_host_is_busy_once_while_one_long_stay_spans_several_short_ones(replay):
+    assert replay("0-9:1 1-2:1 4-5:1").hosts()["busy_time"].to_list() == [9]
