@@ -1,4 +1,7 @@
-"""vmplace: how many hosts a workload needs under each placement policy.
+"""vmplace tells how many hosts a workload needs under each placement policy.
+
+Start with `compare`, which ranks policies on the same VMs. `run` runs one, `size` finds the
+smallest fleet, and `score` and `chooser` make policies of your own.
 
 The names in `__all__` are public, with `vmplace.figures` and `vmplace.theory`. Nothing else is.
 """

@@ -1,8 +1,4 @@
-"""The public functions, which join the layers below.
-
-`source` and the keywords of `Settings` are those of `load_scenario`. The keywords of `Running`
-say how an experiment is run, and never change its result.
-"""
+"""This module has the public functions of the library, which join the layers below."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -83,11 +79,11 @@ __all__ = [
 log = logging.getLogger("vmplace")
 
 Policies = str | Policy | Sequence[str | Policy]
-Reviewed = TypeVar("Reviewed", Run, Comparison, Sweep, Sizing)
+Warnable = TypeVar("Warnable", Run, Comparison, Sweep, Sizing)
 
 
 class Options(Settings, Running, total=False):
-    pass
+    """The keywords that change a scenario, and those that say how an experiment is run."""
 
 
 def run(
@@ -99,8 +95,32 @@ def run(
     progress: Progress | None = None,
     **settings: Unpack[Settings],
 ) -> Run:
-    """Run one policy once: the one given, or else the first that `compare` would take."""
-    workload, chosen = _one(source, policy, settings)
+    """Run one policy once.
+
+    Args:
+        source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
+            a file, a `Scenario`, or a trace together with `host="cores=32,memory=128"`.
+        policy: A name such as `"best-fit"` or `"grand:a=0.01"`, or a policy of your own. The
+            default is the first that `compare` would take.
+        history: Whether to keep every VM's stays. Without them, memory does not grow with the run.
+        engine: `"simpy"`, `"compiled"` or `"auto"`. All give the same result.
+        progress: A function that is told, now and then, the share of the work that is done.
+        **settings: Values that replace the scenario's own, such as `seed`, `scale`, `horizon`
+            or `host`. `load_scenario` lists them all.
+
+    Returns:
+        The run, with its metrics, its lower bound and any history.
+
+    Raises:
+        InputError: The input or an argument is wrong. The message names the place and the cause.
+        PolicyError: A policy of your own failed, or chose a host where the VM does not fit.
+
+    Example:
+        >>> run = vmplace.run("paper-vector", "best-fit", scale=10)
+        >>> run.metrics.rejected, run.metrics.mean_hosts >= run.bound.mean
+        (0, True)
+    """
+    workload, chosen = _workload_and_policy(source, policy, settings)
     tasks: list[Task[Any]] = [RunTask(workload, chosen, history=history), *bound_tasks(workload, 1)]
     outcome, bound = Runner(engine, jobs=1, progress=progress).results(tasks)
     return _with_bound(workload, chosen, outcome, bound)
@@ -113,8 +133,33 @@ def emulate(
     history: bool = True,
     **settings: Unpack[Settings],
 ) -> Emulation:
-    """Set up the same run as `run` at time 0, to step it, watch it, or add processes to it."""
-    workload, chosen = _one(source, policy, settings)
+    """Set up the same run as `run` does, at time 0, to step it or add SimPy processes to it.
+
+    Args:
+        source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
+            a file, a `Scenario`, or a trace together with `host="cores=32,memory=128"`.
+        policy: A name such as `"best-fit"` or `"grand:a=0.01"`, or a policy of your own. The
+            default is the first that `compare` would take.
+        history: Whether to keep every VM's stays.
+        **settings: Values that replace the scenario's own, such as `seed`, `scale`, `horizon`
+            or `host`. `load_scenario` lists them all.
+
+    Returns:
+        The emulation. Call its `advance` or `finish`.
+
+    Raises:
+        InputError: The input or an argument is wrong. The message names the place and the cause.
+
+    Example:
+        >>> emulation = vmplace.emulate("paper-vector", "grand", scale=10)
+        >>> def watch(env):
+        ...     yield env.timeout(5)
+        ...     print(env.now, emulation.fleet.occupied_hosts > 0)
+        >>> process = emulation.env.process(watch(emulation.env))
+        >>> run = emulation.finish()
+        5.0 True
+    """
+    workload, chosen = _workload_and_policy(source, policy, settings)
 
     def conclude(record: Record) -> Run:
         task = RunTask(workload, chosen)
@@ -137,17 +182,44 @@ def compare(
 ) -> Comparison:
     """Run each policy on the same VMs, and rank them.
 
-    The others' savings are stated against `baseline`, which joins them if it is not among them.
-    With `history`, the first replication of each policy keeps its own. A policy that fails is
-    listed in `failures`; if all do, the first error is raised.
+    Whatever is random is repeated, five times by default, and the means get 95% intervals. A
+    policy that serves fewer VMs than another, beyond noise, is ranked after it.
+
+    Args:
+        source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
+            a file, a `Scenario`, or a trace together with `host="cores=32,memory=128"`.
+        policies: Names such as `"best-fit"` or `"grand:a=0.01"`, or policies of your own. The
+            default is the scenario's list, or else a set that suits the input.
+        baseline: A policy against which the others' savings are stated. It joins them if it is
+            not among them.
+        rank_by: `"mean"` or `"peak"` hosts, `"cost"` or `"energy"`.
+        history: Whether the first replication of each policy keeps every VM's stays.
+        **options: Values that replace the scenario's own, such as `seed`, `scale`, `host` or
+            `replications`, which `load_scenario` lists. Five more never change a result:
+            `engine` is `"auto"`, `"simpy"` or `"compiled"`. `jobs` is the number of worker
+            processes. `executor` is a `concurrent.futures` executor or a Dask client to use in
+            their place. `checkpoint` is a folder in which finished runs are kept, so that the same
+            call resumes. `progress` is a function that is told the share that is done.
+
+    Returns:
+        The comparison. A policy whose run failed is left out, and listed in its `failures`.
+
+    Raises:
+        InputError: The input or an argument is wrong. The message names the place and the cause.
+        PolicyError: Every policy failed. This is the first of their errors.
+
+    Example:
+        >>> result = vmplace.compare("paper-vector", ["grand:a=0.5", "best-fit"], scale=10)
+        >>> [standing.policy for standing in result.standings]
+        ['best-fit', 'grand:a=0.5']
     """
     scenario, runner = _split(source, options)
-    workload, chosen = select_policies(scenario, _several(policies), baseline)
+    workload, chosen = select_policies(scenario, _as_list(policies), baseline)
     plan = ComparisonPlan(workload, chosen, rank_by, name_of(baseline), history)
     outcomes = runner.outcomes(plan.tasks)
     if (comparison := plan.comparison(outcomes)) is None:
         raise first_error(outcomes)
-    return _warned(comparison, workload.warnings)
+    return _with_warnings_logged(comparison, workload.warnings)
 
 
 def sweep(
@@ -159,14 +231,40 @@ def sweep(
     rank_by: str = "mean",
     **options: Unpack[Options],
 ) -> Sweep:
-    """A comparison for each combination of values.
+    """Run a comparison for each combination of some values.
 
-    A key of `vary` is a scenario's, such as `"scale"` or `"vms.small.rate"`, or a policy's
-    parameter, such as `"grand:a"`.
+    Args:
+        source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
+            a file, a `Scenario`, or a trace together with `host="cores=32,memory=128"`.
+        vary: The values to take, by key. A key is a scenario's, such as `"scale"` or
+            `"vms.small.rate"`, or a policy's parameter, such as `"grand:a"`.
+        policies: Names such as `"best-fit"` or `"grand:a=0.01"`, or policies of your own. The
+            default is the scenario's list, or else a set that suits the input.
+        baseline: A policy against which the others' savings are stated. It joins them if it is
+            not among them.
+        rank_by: `"mean"` or `"peak"` hosts, `"cost"` or `"energy"`.
+        **options: Values that replace the scenario's own, such as `seed`, `scale`, `host` or
+            `replications`, which `load_scenario` lists. Five more never change a result:
+            `engine` is `"auto"`, `"simpy"` or `"compiled"`. `jobs` is the number of worker
+            processes. `executor` is a `concurrent.futures` executor or a Dask client to use in
+            their place. `checkpoint` is a folder in which finished runs are kept, so that the same
+            call resumes. `progress` is a function that is told the share that is done.
+
+    Returns:
+        The sweep. Its `table()` has a row for each point and policy.
+
+    Raises:
+        InputError: The input or an argument is wrong. The message names the place and the cause.
+        PolicyError: Every policy failed at every point.
+
+    Example:
+        >>> result = vmplace.sweep("paper-vector", {"scale": [6, 12]}, "first-fit")
+        >>> result.table()["scale"].to_list()
+        [6, 12]
     """
     scenario, runner = _split(source, options)
-    result, said = run_sweep(scenario, vary, _several(policies), baseline, rank_by, runner)
-    return _warned(result, said)
+    result, announced = run_sweep(scenario, vary, _as_list(policies), baseline, rank_by, runner)
+    return _with_warnings_logged(result, announced)
 
 
 def size(
@@ -179,32 +277,141 @@ def size(
     spare: int = 0,
     **options: Unpack[Options],
 ) -> Sizing:
-    """For each policy, the smallest fleet that meets the target with `spare` hosts down."""
+    """Find, for each policy, the smallest fleet that meets a target.
+
+    The target is `max_rejected`, `max_wait` or both, on average over the replications.
+
+    Args:
+        source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
+            a file, a `Scenario`, or a trace together with `host="cores=32,memory=128"`.
+        policies: Names such as `"best-fit"` or `"grand:a=0.01"`, or policies of your own. The
+            default is the scenario's list, or else a set that suits the input.
+        max_rejected: The largest share of VMs that may be rejected, lost or left in the queue,
+            such as `0.001` or `"0.1%"`.
+        max_wait: The longest mean wait, in seconds or as text such as `"2m"`.
+        host_type: The name of the host type to size, which a mixed fleet needs.
+        spare: How many hosts of that type are down throughout.
+        **options: Values that replace the scenario's own, such as `seed`, `scale`, `host` or
+            `replications`, which `load_scenario` lists. Five more never change a result:
+            `engine` is `"auto"`, `"simpy"` or `"compiled"`. `jobs` is the number of worker
+            processes. `executor` is a `concurrent.futures` executor or a Dask client to use in
+            their place. `checkpoint` is a folder in which finished runs are kept, so that the same
+            call resumes. `progress` is a function that is told the share that is done.
+
+    Returns:
+        The sizing. For each policy it has the number of `hosts`, or None if no fleet was found,
+        and whether that answer is `proven`.
+
+    Raises:
+        InputError: The input is wrong, or the target could be met by serving no VM.
+
+    Example:
+        >>> vms = {"web": {"size": {"cores": 4}, "population": 10, "lifetime": "1h"}}
+        >>> scenario = {"horizon": "2h", "vms": vms}
+        >>> vmplace.size(scenario, "best-fit", max_rejected=0, host="cores=16").sizes[0].hosts
+        3
+    """
     scenario, runner = _split(source, options)
     target = Target.read(max_rejected, max_wait, spare)
-    return _warned(*run_sizing(scenario, _several(policies), target, host_type, runner))
+    return _with_warnings_logged(
+        *run_sizing(scenario, _as_list(policies), target, host_type, runner)
+    )
 
 
 def inspect(source: Source, **settings: Unpack[Settings]) -> Inspection:
-    """What a trace holds, and how it was read. It needs no hosts."""
+    """Show what a trace holds, and how it was read. This needs no hosts.
+
+    Args:
+        source: A trace, or a scenario that has one.
+        **settings: How to read the trace, such as `columns` or `time_unit`. `load_scenario`
+            lists them all.
+
+    Returns:
+        The inspection. Its `to_dict()` has the facts, and its `fit()` a scenario that resembles
+        the trace.
+
+    Raises:
+        InputError: The file cannot be read, or the scenario generates its VMs.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("vms.csv").write_text("start,end,vcpus\\n0,60,2\\n30,90,4")
+        >>> vmplace.inspect("vms.csv").to_dict()["peak_demand"]
+        {'cores': 6.0}
+    """
     return inspection_of(load_scenario(source, **settings))
 
 
 def analyse(source: Source, **settings: Unpack[Settings]) -> System:
-    """The scenario's load, to ask for its LP optimum, GRAND's equilibrium and fluid paths."""
+    """Put a scenario's load to the theory, without running it.
+
+    Args:
+        source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
+            a file, a `Scenario`, or a trace together with `host="cores=32,memory=128"`.
+        **settings: Values that replace the scenario's own, such as `seed`, `scale`, `horizon`
+            or `host`. `load_scenario` lists them all.
+
+    Returns:
+        The system, which gives the LP optimum, GRAND's equilibrium and its fluid paths.
+
+    Raises:
+        InputError: The input is wrong, or has no load.
+
+    Example:
+        >>> round(vmplace.analyse("paper-vector", scale=600).optimum().hosts)
+        100
+    """
     return system_of(prepare(load_scenario(source, **settings)))
 
 
 def reproduce_paper(*, quick: bool = False, seed: int = 1, **running: Unpack[Running]) -> Study:
-    """Repeat the paper's simulations, and check its claims. `quick` takes smaller scales."""
+    """Repeat the simulations of Stolyar and Zhong, arXiv:1306.4991, and check its claims.
+
+    This takes about a minute.
+
+    Args:
+        quick: Whether to take smaller scales.
+        seed: The seed of everything random.
+        **running: How to do the work, which never changes the result.
+            `engine` is `"auto"`, `"simpy"` or `"compiled"`. `jobs` is the number of worker
+            processes. `executor` is a `concurrent.futures` executor or a Dask client to use in
+            their place. `checkpoint` is a folder in which finished runs are kept, so that the same
+            call resumes. `progress` is a function that is told the share that is done.
+
+    Returns:
+        The study, with its `claims` and the `tables` behind its figures.
+
+    Raises:
+        InputError: An argument is wrong.
+
+    Example:
+        >>> study = vmplace.reproduce_paper(quick=True)  # doctest: +SKIP
+        >>> study.claims[0].verdict  # doctest: +SKIP
+        'holds'
+    """
     return study(quick, seed, Runner(**running))
 
 
 def save(result: Result, folder: PathLike, *, force: bool = False, report: bool = True) -> None:
-    """Save a result, with its report unless that is turned off.
+    """Save a result in a folder, which appears whole or not at all.
 
-    With `force` it replaces an earlier one; other files are never touched. The tasks that
-    `checkpoint` kept in this folder go, unless some failed and may be tried again.
+    Files that vmplace did not write are never touched. The runs that `checkpoint` kept in this
+    folder are removed, unless some failed and may be tried again.
+
+    Args:
+        result: What `run`, `compare`, `sweep`, `size` or `reproduce_paper` returned.
+        folder: Where to save it. It is made if it does not exist.
+        force: Whether to replace a result that was saved there before.
+        report: Whether to write the HTML page and the figures too, which takes some seconds.
+
+    Raises:
+        InputError: The folder cannot be written, or holds a result or a file in the way.
+
+    Example:
+        >>> run = vmplace.run("paper-vector", "first-fit", scale=10)
+        >>> vmplace.save(run, "saved", report=False)
+        >>> vmplace.load("saved").metrics == run.metrics
+        True
     """
     manifest, files = contents(result)
     if report:
@@ -217,7 +424,24 @@ def save(result: Result, folder: PathLike, *, force: bool = False, report: bool 
 
 
 def write_report(folder: PathLike, *, force: bool = False) -> list[Path]:
-    """Make the page and the figures of a saved result again, and say where they are."""
+    """Make the page and the figures of a saved result, or make them again.
+
+    Args:
+        folder: Where the result is saved.
+        force: Whether to replace files of those names that vmplace did not write.
+
+    Returns:
+        The paths of the files.
+
+    Raises:
+        InputError: The folder holds no result, or cannot be written.
+
+    Example:
+        >>> sizing = vmplace.size("paper-vector", "first-fit", max_rejected=0.1, scale=6)
+        >>> vmplace.save(sizing, "sized", report=False)
+        >>> [path.name for path in vmplace.write_report("sized")]
+        ['report.html']
+    """
     from vmplace.report.report_files import report_files
 
     files, folder = report_files(load(folder)), folder_of(folder)
@@ -226,28 +450,53 @@ def write_report(folder: PathLike, *, force: bool = False) -> list[Path]:
 
 
 def write_timeline(run: Run, path: PathLike, *, force: bool = False) -> None:
-    """Export every host's history in the Trace Event format, which Perfetto opens."""
+    """Export every host's history in the Trace Event format, which Perfetto opens.
+
+    Args:
+        run: A run with history.
+        path: The file to write.
+        force: Whether to replace a file that exists.
+
+    Raises:
+        InputError: The run kept no history, or the file cannot be written.
+
+    Example:
+        >>> vmplace.write_timeline(vmplace.run("paper-vector", scale=6), "timeline.json")
+    """
     write_file(path, trace_events(run), force)
 
 
 def write_graph(graph: "nx.DiGraph[Configuration]", path: PathLike, *, force: bool = False) -> None:
-    """Export `run.graph()` as GraphML."""
+    """Export a configuration graph as GraphML.
+
+    Args:
+        graph: What `Run.graph()` returned. Attributes that you have added are written too.
+        path: The file to write.
+        force: Whether to replace a file that exists.
+
+    Raises:
+        InputError: The file cannot be written.
+
+    Example:
+        >>> vmplace.write_graph(vmplace.run("paper-vector", scale=6).graph(), "graph.xml")
+    """
     from vmplace.report.graphml import graphml_of
 
     write_file(path, graphml_of(graph), force)
 
 
 def _split(source: Source, options: Mapping[str, Any]) -> tuple[Scenario, Runner]:
+    """Separate the keywords that say how to do the work from those that change the scenario."""
     running = {key: value for key, value in options.items() if key in Running.__annotations__}
     settings = {key: value for key, value in options.items() if key not in running}
     return load_scenario(source, **settings), Runner(**running)
 
 
-def _several(policies: Policies) -> Sequence[str | Policy]:
+def _as_list(policies: Policies) -> Sequence[str | Policy]:
     return [policies] if isinstance(policies, str | Policy) else policies
 
 
-def _one(
+def _workload_and_policy(
     source: Source, policy: str | Policy | None, settings: Settings
 ) -> tuple[Workload, Policy]:
     workload, chosen = select_policies(
@@ -259,13 +508,13 @@ def _one(
 
 def _with_bound(workload: Workload, policy: Policy, run: Run, bound: Bound) -> Run:
     whole = replace(run, metadata=reviewed(workload, [policy], [[run]]), bound=bound)
-    return _warned(whole, workload.warnings)
+    return _with_warnings_logged(whole, workload.warnings)
 
 
-def _warned(result: Reviewed, said: Sequence[str]) -> Reviewed:
-    """Give the warnings that came up since those that were `said` before the work."""
+def _with_warnings_logged(result: Warnable, announced: Sequence[str]) -> Warnable:
+    """Log the warnings that came up during the work, and not those announced before it."""
     for warning in result.warnings:
-        if not warning.endswith(tuple(said)):
+        if not warning.endswith(tuple(announced)):
             log.warning(warning)
     for failure in getattr(result, "failures", ()):
         log.warning(f"{failure.policy} failed, and is left out.")
