@@ -1,12 +1,12 @@
-"""Arrivals and departures along the edges of the configuration graph.
+"""This module counts arrivals and departures along the edges of the configuration graph.
 
 They are counted from the history, so only the edges that were crossed ever exist, and any time
-window can be asked for afterwards. A configuration is known by its key, and is spelled out
-only when it is shown.
+window can be asked for afterwards. A run can reach very many configurations, so each is known by
+a node number, and its VMs are worked out only when it is shown.
 """
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -21,23 +21,110 @@ if TYPE_CHECKING:
 
 
 class Flows:
-    """Of the events with start ≤ time < end. Initial VMs are there before any window."""
+    """The flow along each edge that was crossed in the window start ≤ time < end.
+
+    Initial VMs are in place before any window starts, so they cross no edge.
+    """
 
     def __init__(self, history: History, catalog: Catalog, start: float, end: float) -> None:
         self._catalog = catalog
         events = history.events().filter(pl.col("time") < end)
-        self._host, self._type = events["host"].to_numpy(), codes(events["type"])
+        # These three arrays have an entry for each event.
+        self._host = events["host"].to_numpy()
+        self._vm_type = codes(events["type"])
         self._change = events["change"].to_numpy()
-        self._before, self._after, self._first = self._number(codes(history.hosts["type"]))
-        self._earlier = events.filter(
-            (pl.col("time") < start) | (pl.col("event") == "initial")
-        ).height
-        self._known: dict[int, tuple[int, dict[int, int]]] = {}
+
+        self._nodes = self._number_nodes(codes(history.hosts["type"]))
+        is_before_window = (pl.col("time") < start) | (pl.col("event") == "initial")
+        self._events_before_window = events.filter(is_before_window).height
+        self._edges = self._count_crossings(events)
+        self._known_nodes: dict[int, tuple[int, dict[int, int]]] = {}
+        """The host type and the VM counts of each node that has been worked out so far."""
+
+    def __len__(self) -> int:
+        return self._edges.height
+
+    @property
+    def crossings(self) -> int:
+        """How many times an edge was crossed in the window, either way."""
+        return len(self._host) - self._events_before_window
+
+    def table(self, top: int | None = None) -> pl.DataFrame:
+        """Return a row for each edge, the busiest first, or for only the `top` busiest."""
+        edges = self._edges[:top]
+        sources = [self._configuration(node) for node in edges["source"]]
+        targets = [self._configuration(node) for node in edges["target"]]
+        return edges.select(
+            pl.Series("host_type", [source.host_type for source in sources], pl.String),
+            pl.Series("source", [str(source) for source in sources], pl.String),
+            pl.Series("target", [str(target) for target in targets], pl.String),
+            "type",
+            *FLOWS,
+        )
+
+    def graph(self, full: bool = False, top: int | None = None) -> "nx.DiGraph[Configuration]":
+        """Return the crossed edges as a graph.
+
+        Args:
+            full: Whether to include the configurations and edges that no host reached.
+            top: How many of the busiest edges to keep. Without it the graph has all of them, and
+                also the configurations in which hosts stayed for the whole window.
+        """
+        import networkx as nx
+
+        graph: nx.DiGraph[Configuration] = full_graph(self._catalog) if full else nx.DiGraph()
+        edges = self._edges[:top]
+        at_start = self._configuration_counts(self._events_before_window)
+        at_end = self._configuration_counts(len(self._host))
+        nodes = {*edges["source"], *edges["target"]}
+        if top is None:
+            nodes.update(at_start, at_end)
+
+        configurations = {node: self._configuration(node) for node in sorted(nodes)}
+        for node, configuration in configurations.items():
+            graph.add_node(configuration, hosts_at_start=at_start[node], hosts_at_end=at_end[node])
+        for edge in edges.iter_rows(named=True):
+            source, target = edge.pop("source"), edge.pop("target")
+            graph.add_edge(configurations[source], configurations[target], **edge)
+        return graph
+
+    def _number_nodes(self, host_types: Ints) -> "_Nodes":
+        """Give a node number to each configuration that an event leads to, and to the empty ones.
+
+        A configuration's key is the key of its host type plus those of its VMs. So one running sum
+        over the events, sorted by host, gives the key after every event without a Python loop.
+        """
+        host_keys, vm_keys = configuration_keys(self._catalog)
+        by_host = self._host.argsort(kind="stable")
+        hosts = self._host[by_host]
+        steps = (vm_keys[self._vm_type] * self._change)[by_host]
+        sums = steps.cumsum()
+        first_of_host = hosts.searchsorted(hosts)
+        sums_of_earlier_hosts = (sums - steps)[first_of_host]
+        keys = np.empty_like(sums)
+        keys[by_host] = sums - sums_of_earlier_hosts + host_keys[host_types[hosts]]
+
+        # The keys of the empty configurations go in front, so that they are numbered too.
+        _, first_position, numbers = np.unique(
+            np.r_[host_keys, keys], return_index=True, return_inverse=True
+        )
+        empty, after = np.split(numbers, [len(host_keys)])
+
+        # A host starts empty, and after that each event starts where its previous one ended.
+        is_first_of_host = first_of_host == np.arange(len(hosts))
+        after_previous = np.roll(after[by_host], 1)
+        before = np.empty_like(after)
+        before[by_host] = np.where(is_first_of_host, empty[host_types[hosts]], after_previous)
+        return _Nodes(before, after, first_event=first_position - len(host_keys))
+
+    def _count_crossings(self, events: pl.DataFrame) -> pl.DataFrame:
+        """Add up the window's events by edge, and put the busiest edge first."""
         arrives = self._change > 0
+        # An edge points the way that an arrival goes, so a departure crosses it backwards.
         crossings = pl.DataFrame(
             {
-                "source": np.where(arrives, self._before, self._after),
-                "target": np.where(arrives, self._after, self._before),
+                "source": np.where(arrives, self._nodes.before, self._nodes.after),
+                "target": np.where(arrives, self._nodes.after, self._nodes.before),
                 "type": events["type"].cast(pl.String),
                 "arrivals": arrives,
                 "departures": ~arrives,
@@ -45,80 +132,59 @@ class Flows:
                 "by_migration": events["event"].is_in(["migration", "cancelled"]),
             }
         )
-        self._edges = (
-            crossings[self._earlier :]
+        return (
+            crossings[self._events_before_window :]
             .group_by("source", "target", "type", maintain_order=True)
             .agg(pl.col(FLOWS).sum().cast(pl.Int64))
             .sort(pl.col("arrivals") + pl.col("departures"), descending=True, maintain_order=True)
         )
 
-    def __len__(self) -> int:
-        return self._edges.height
-
-    @property
-    def crossings(self) -> int:
-        return len(self._host) - self._earlier
-
-    def table(self, top: int | None = None) -> pl.DataFrame:
-        edges = self._edges[:top]
-        ends = {end: [self._spelled(node) for node in edges[end]] for end in ("source", "target")}
-        return edges.select(
-            pl.Series("host_type", [node.host_type for node in ends["source"]], pl.String),
-            *(pl.Series(end, list(map(str, nodes)), pl.String) for end, nodes in ends.items()),
-            "type",
-            *FLOWS,
-        )
-
-    def graph(self, full: bool = False, top: int | None = None) -> "nx.DiGraph[Configuration]":
-        import networkx as nx
-
-        graph: nx.DiGraph[Configuration] = full_graph(self._catalog) if full else nx.DiGraph()
-        edges, at_start, at_end = self._edges[:top], *map(self._census, (self._earlier, None))
-        numbers = {*edges["source"], *edges["target"], *([*at_start, *at_end] * (top is None))}
-        nodes = {number: self._spelled(number) for number in sorted(numbers)}
-        for number, node in nodes.items():
-            graph.add_node(node, hosts_at_start=at_start[number], hosts_at_end=at_end[number])
-        for edge in edges.iter_rows(named=True):
-            graph.add_edge(nodes[edge.pop("source")], nodes[edge.pop("target")], **edge)
-        return graph
-
-    def _number(self, host_types: Ints) -> tuple[Ints, Ints, Ints]:
-        """Each event's configuration before and after; and the first event that leads to each.
-
-        For an empty configuration, that event is its host type less the number of host types.
-        """
-        host_keys, vm_keys = configuration_keys(self._catalog)
-        order = self._host.argsort(kind="stable")
-        hosts, steps = self._host[order], (vm_keys[self._type] * self._change)[order]
-        sums, begins = steps.cumsum(), hosts.searchsorted(hosts)
-        keys = np.empty_like(sums)
-        keys[order] = sums - (sums - steps)[begins] + host_keys[host_types[hosts]]
-        _, first, numbers = np.unique(
-            np.r_[host_keys, keys], return_index=True, return_inverse=True
-        )
-        empty, after = np.split(numbers, [len(host_keys)])
-        before = np.empty_like(after)
-        opens = begins == np.arange(len(hosts))
-        before[order] = np.where(opens, empty[host_types[hosts]], np.roll(after[order], 1))
-        return before, after, first - len(host_keys)
-
-    def _census(self, events: int | None) -> Counter[int]:
-        """Of the occupied hosts, after this many events."""
+    def _configuration_counts(self, events: int) -> Counter[int]:
+        """Count the occupied hosts at each node, after the given number of events."""
+        # With the events reversed, the first that `unique` finds for a host is its latest.
         _, latest = np.unique(self._host[:events][::-1], return_index=True)
-        nodes = self._after[:events][::-1][latest]
-        return Counter(nodes[self._first[nodes] >= 0].tolist())
+        nodes = self._nodes.after[:events][::-1][latest]
+        is_occupied = self._nodes.first_event[nodes] >= 0
+        return Counter(nodes[is_occupied].tolist())
 
-    def _spelled(self, node: int) -> Configuration:
-        """Retraces the events that first led there, back to a configuration that is known."""
-        trail, catalog = [], self._catalog
-        while node not in self._known and (event := self._first.item(node)) >= 0:
-            trail.append((node, self._type.item(event), self._change.item(event)))
-            node = self._before.item(event)
-        host_type, counts = self._known.get(node) or (self._first.item(node), {})
+    def _configuration(self, node: int) -> Configuration:
+        """Work out the configuration that a node stands for.
+
+        This retraces the events that first led to the node, back to one that is empty or already
+        known, and then replays them.
+        """
+        first_event = self._nodes.first_event
+        trail = []
+        while node not in self._known_nodes and (event := first_event.item(node)) >= 0:
+            trail.append((node, self._vm_type.item(event), self._change.item(event)))
+            node = self._nodes.before.item(event)
+
+        if node in self._known_nodes:
+            host_type, counts = self._known_nodes[node]
+        else:
+            host_type = first_event.item(node) + len(self._catalog.host_types)
+            counts = {}
         for node, vm_type, change in reversed(trail):
             counts = {**counts, vm_type: counts.get(vm_type, 0) + change}
             if not counts[vm_type]:
                 del counts[vm_type]
-            self._known[node] = host_type, counts
-        vms = tuple((catalog.vm_types[i].name, counts[i]) for i in sorted(counts))
-        return Configuration(catalog.host_types[host_type].name, vms)
+            self._known_nodes[node] = host_type, counts
+
+        vm_types = self._catalog.vm_types
+        vms = tuple((vm_types[vm_type].name, counts[vm_type]) for vm_type in sorted(counts))
+        return Configuration(self._catalog.host_types[host_type].name, vms)
+
+
+class _Nodes(NamedTuple):
+    """The node numbers of the configurations that the events pass through."""
+
+    before: Ints
+    """For each event, the node of its host before it."""
+    after: Ints
+    """For each event, the node of its host after it."""
+    first_event: Ints
+    """For each node, the first event that leads to it.
+
+    An empty configuration needs no event. It has a negative number instead, which is its host type
+    minus the number of host types.
+    """

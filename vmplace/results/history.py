@@ -1,7 +1,6 @@
 """A history holds what happened to every VM and host of a run, and answers questions about it."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -19,124 +18,189 @@ from vmplace.recording.events import Began, Ended, Fate, Rows, State
 from vmplace.text.wording import suggest
 from vmplace.workload.workload import Workload
 
+_MOST_NAMES_TO_SEARCH = 20_000
+"""With this many VM names or more, finding the nearest to a misspelt one would take too long."""
+
 
 @dataclass(frozen=True)
 class History:
+    """The tables of what happened in one run. docs/results.md explains their columns.
+
+    Attributes:
+        stays: A row for each stay of a VM on a host, in the order in which they start. The columns
+            are vm, type, host, start, end, began, ended and runs_from.
+        unplaced: A row for each time that a VM got no host. The columns are vm, type, time, fate
+            and short.
+        hosts: A row for each host number. The columns are host and type.
+        states: A row for each change in a host's state. The columns are host, time, before and
+            after. It is empty unless hosts can boot, idle or fail.
+    """
+
     stays: pl.DataFrame
-    """vm, type, host, start, end, began, ended, runs_from; in the order in which they start."""
     unplaced: pl.DataFrame
-    """vm, type, time, fate, short."""
     hosts: pl.DataFrame
-    """host, type; one row for every number."""
     states: pl.DataFrame
-    """host, time, before, after; empty unless hosts can boot, idle or fail."""
 
     @classmethod
     def of(
         cls, workload: Workload, stays: Rows, unplaced: Rows, states: Rows, hosts: Rows
     ) -> "History":
-        catalog = workload.catalog
-
-        def identity(rows: Rows) -> dict[str, pl.Series]:
-            numbers = pl.Series(rows["vm"].astype(np.int64))
-            names = numbers if workload.vm_names is None else workload.vm_names.gather(numbers)
-            return {"vm": names, "type": _named(rows["type"], (t.name for t in catalog.vm_types))}
-
-        masks, short = np.unique(unplaced["short"], return_inverse=True)
-        shortages = [shortage_name(catalog, int(mask)) for mask in masks]
-        ran = stays["runs_from"] <= stays["end"]
+        """Make the tables from an engine's rows, with names in place of its numeric codes."""
         return cls(
-            pl.DataFrame(identity(stays)).with_columns(
-                host=stays["host"].astype(np.int64),
-                start=stays["start"].copy(),
-                end=stays["end"].copy(),
-                began=_coded(stays["began"], Began),
-                ended=_coded(stays["ended"], Ended),
-                runs_from=pl.Series(np.where(ran, stays["runs_from"], np.nan)).fill_nan(None),
-            ),
-            pl.DataFrame(identity(unplaced)).with_columns(
-                time=unplaced["time"].copy(),
-                fate=_coded(unplaced["fate"], Fate),
-                short=pl.when(
-                    pl.Series(np.isin(unplaced["fate"], (Fate.REJECTED, Fate.LOST)))
-                ).then(pl.Series(shortages, dtype=pl.String).gather(short)),
-            ),
-            pl.DataFrame(
-                {
-                    "host": np.arange(len(hosts)),
-                    "type": _named(hosts["type"], (t.name for t in catalog.host_types)),
-                }
-            ),
-            pl.DataFrame(
-                {"host": states["host"].astype(np.int64), "time": states["time"].copy()}
-                | {name: _coded(states[name], State) for name in ("before", "after")}
-            ),
+            stays=_stays_table(workload, stays),
+            unplaced=_unplaced_table(workload, unplaced),
+            hosts=_hosts_table(workload.catalog, hosts),
+            states=_states_table(states),
         )
 
     def typed(self, catalog: Catalog) -> "History":
-        """With the plain text of saved tables turned back into enumerations."""
-        vm_type = pl.Enum([vm_type.name for vm_type in catalog.vm_types])
-        began, ended, fate, state = (pl.Enum(_words(e)) for e in (Began, Ended, Fate, State))
+        """Return a copy in which the plain text of saved tables is enumerations again."""
+        vm_types = pl.Enum([vm_type.name for vm_type in catalog.vm_types])
+        host_types = pl.Enum([host_type.name for host_type in catalog.host_types])
+        began, ended, fate, state = (pl.Enum(_words(enum)) for enum in (Began, Ended, Fate, State))
         return History(
-            self.stays.cast({"type": vm_type, "began": began, "ended": ended}),
-            self.unplaced.cast({"type": vm_type, "fate": fate}),
-            self.hosts.cast({"type": pl.Enum([kind.name for kind in catalog.host_types])}),
-            self.states.cast({"before": state, "after": state}),
+            stays=self.stays.cast({"type": vm_types, "began": began, "ended": ended}),
+            unplaced=self.unplaced.cast({"type": vm_types, "fate": fate}),
+            hosts=self.hosts.cast({"type": host_types}),
+            states=self.states.cast({"before": state, "after": state}),
         )
 
     def events(self, host: int | None = None) -> pl.DataFrame:
-        """Each stay's start (`change` 1) and end (-1), in the order in which they happened.
+        """Return the start and the end of each stay, in the order in which they happened.
 
-        `turn` orders the events of one instant.
+        The column `change` is 1 for a start and -1 for an end, and `turn` orders the events of one
+        instant. With `host`, only the stays on that host count.
         """
         stays = self.stays if host is None else self.stays.filter(host=host)
-        shared = ("vm", "type", "host")
+        shared_columns = ("vm", "type", "host")
         starts = stays.select(
-            *shared, time="start", event=pl.col("began").cast(pl.String), change=1, turn=3
+            *shared_columns,
+            time="start",
+            event=pl.col("began").cast(pl.String),
+            change=1,
+            turn=_Turn.STAY_STARTS,
         )
         ends = stays.filter(pl.col("ended") != "running").select(
-            *shared,
+            *shared_columns,
             time="end",
             event=pl.col("ended").cast(pl.String),
             change=-1,
             turn=pl.when(pl.col("end") == pl.col("start"))
-            .then(5)
+            .then(_Turn.INSTANT_STAY_ENDS)
             .when(ended="failure")
-            .then(2)
-            .otherwise(0),
+            .then(_Turn.STAY_FAILS)
+            .otherwise(_Turn.STAY_ENDS),
         )
         return pl.concat([starts, ends]).sort("time", "turn", maintain_order=True)
 
 
-def _named(codes: Floats, names: Iterable[str]) -> pl.Series:
-    categories = list(names)
-    return pl.Series(categories, dtype=pl.Enum(categories)).gather(codes.astype(np.int64))
+class _Turn:
+    """The events of one instant are listed in this order, which puts causes before effects."""
+
+    HOST_HAS_BOOTED = -1
+    STAY_ENDS = 0
+    HOST_CHANGES = 1
+    """The host goes idle or off, fails, or is repaired."""
+    STAY_FAILS = 2
+    STAY_STARTS = 3
+    HOST_WAKES = 4
+    """The host starts to boot or comes on, because it was given a VM."""
+    INSTANT_STAY_ENDS = 5
+    """A stay that lasts no time must still end after it has started."""
 
 
-def _coded(codes: Floats, enum: type[IntEnum]) -> pl.Series:
-    return _named(codes, _words(enum))
+# From an engine's rows to tables.
+
+
+def _stays_table(workload: Workload, stays: Rows) -> pl.DataFrame:
+    ran = stays["runs_from"] <= stays["end"]
+    return _vms_and_types(workload, stays).with_columns(
+        host=stays["host"].astype(np.int64),
+        start=stays["start"].copy(),
+        end=stays["end"].copy(),
+        began=_enum_column(stays["began"], Began),
+        ended=_enum_column(stays["ended"], Ended),
+        runs_from=pl.Series(np.where(ran, stays["runs_from"], np.nan)).fill_nan(None),
+    )
+
+
+def _unplaced_table(workload: Workload, unplaced: Rows) -> pl.DataFrame:
+    masks, mask_of_row = np.unique(unplaced["short"], return_inverse=True)
+    shortage_names = [shortage_name(workload.catalog, int(mask)) for mask in masks]
+    shortages = pl.Series(shortage_names, dtype=pl.String).gather(mask_of_row)
+    was_turned_away = pl.Series(np.isin(unplaced["fate"], (Fate.REJECTED, Fate.LOST)))
+    return _vms_and_types(workload, unplaced).with_columns(
+        time=unplaced["time"].copy(),
+        fate=_enum_column(unplaced["fate"], Fate),
+        short=pl.when(was_turned_away).then(shortages),
+    )
+
+
+def _hosts_table(catalog: Catalog, hosts: Rows) -> pl.DataFrame:
+    type_names = [host_type.name for host_type in catalog.host_types]
+    return pl.DataFrame(
+        {"host": np.arange(len(hosts)), "type": _name_column(hosts["type"], type_names)}
+    )
+
+
+def _states_table(states: Rows) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "host": states["host"].astype(np.int64),
+            "time": states["time"].copy(),
+            "before": _enum_column(states["before"], State),
+            "after": _enum_column(states["after"], State),
+        }
+    )
+
+
+def _vms_and_types(workload: Workload, rows: Rows) -> pl.DataFrame:
+    """Return the columns vm and type. A VM goes by its name in the trace, or else by its number."""
+    numbers = pl.Series(rows["vm"].astype(np.int64))
+    vms = numbers if workload.vm_names is None else workload.vm_names.gather(numbers)
+    type_names = [vm_type.name for vm_type in workload.catalog.vm_types]
+    return pl.DataFrame({"vm": vms, "type": _name_column(rows["type"], type_names)})
+
+
+def _name_column(indices: Floats, names: list[str]) -> pl.Series:
+    return pl.Series(names, dtype=pl.Enum(names)).gather(indices.astype(np.int64))
+
+
+def _enum_column(values: Floats, enum: type[IntEnum]) -> pl.Series:
+    return _name_column(values, _words(enum))
 
 
 def _words(enum: type[IntEnum]) -> list[str]:
+    """Return the members of an enumeration as the tables spell them, such as "no lifetime"."""
     return [member.name.lower().replace("_", " ") for member in enum]
 
 
+def codes(names: pl.Series) -> np.ndarray:
+    """Turn a column of type names back into indices into the catalog."""
+    return names.to_physical().cast(pl.Int64).to_numpy()
+
+
+# Questions about hosts.
+
+
 def check_host(history: History, host: int) -> None:
+    """Raise an InputError unless the run has a host with this number."""
     if not 0 <= host < history.hosts.height:
         last = history.hosts.height - 1
-        known = f"Its hosts are 0 to {last}." if last >= 0 else "It used no host."
-        raise InputError(f"this run has no host {host}. {known}")
+        hint = f"Its hosts are 0 to {last}." if last >= 0 else "It used no host."
+        raise InputError(f"this run has no host {host}. {hint}")
 
 
 def host_events(history: History, catalog: Catalog, host: int) -> pl.DataFrame:
+    """Return everything that happened on a host, with its configuration after each event."""
     check_host(history, host)
-    events = _with_states(history.events(host), history.states.filter(host=host))
+    events = _with_state_changes(history.events(host), history.states.filter(host=host))
     order = {vm_type.name: index for index, vm_type in enumerate(catalog.vm_types)}
     present: Counter[str] = Counter()
     configurations = []
     for vm_type, change in events.select("type", "change").iter_rows():
         present += {vm_type: change}  # This also drops the types that reach 0.
-        vms = tuple(sorted(present.items(), key=lambda item: order[item[0]]))
+        vms = tuple((name, present[name]) for name in sorted(present, key=order.__getitem__))
         configurations.append(str(Configuration("", vms)))
     return events.select(
         "time",
@@ -148,45 +212,62 @@ def host_events(history: History, catalog: Catalog, host: int) -> pl.DataFrame:
     )
 
 
-def _with_states(events: pl.DataFrame, states: pl.DataFrame) -> pl.DataFrame:
-    """A host's own changes, each at its turn among the VMs' events of the same instant."""
+def _with_state_changes(events: pl.DataFrame, states: pl.DataFrame) -> pl.DataFrame:
+    """Merge a host's changes of state into the events of its VMs, each at its turn."""
     after = pl.col("after").cast(pl.String)
-    own = states.select(
+    changes = states.select(
         "time",
         event=pl.when(before="failed").then(pl.lit("repaired")).otherwise(after),
         change=0,
         turn=pl.when(before="booting", after="on")
-        .then(-1)
+        .then(_Turn.HOST_HAS_BOOTED)
         .when(after.is_in(["booting", "on"]))
-        .then(4)
-        .otherwise(1),
+        .then(_Turn.HOST_WAKES)
+        .otherwise(_Turn.HOST_CHANGES),
     )
-    return pl.concat([events, own], how="diagonal").sort("time", "turn", maintain_order=True)
+    return pl.concat([events, changes], how="diagonal").sort("time", "turn", maintain_order=True)
 
 
-def steps(history: History, host: int | None = None) -> pl.DataFrame:
-    """Occupied hosts and live VMs after each instant at which something happened."""
-    held = pl.col("change").cum_sum().over("host")
-    switch = (held > 0).cast(pl.Int64) - (held - pl.col("change") > 0).cast(pl.Int64)
-    after_each = history.events(host).select(
-        "time", hosts=switch.cum_sum(), vms=pl.col("change").cast(pl.Int64).cum_sum()
+def host_summaries(history: History, catalog: Catalog, window: Window) -> pl.DataFrame:
+    """Return each host's stays, busy time and utilisation while busy, over the whole run."""
+    stays = history.stays
+    host_count = history.hosts.height
+    host_of_stay = stays["host"].to_numpy()
+    busy_time = _busy_times(history, window.clock)
+    summary = history.hosts.with_columns(
+        stays=np.bincount(host_of_stay, minlength=host_count),
+        busy_time=pl.Series(busy_time, dtype=pl.Float64),
     )
-    at_start = pl.DataFrame({"time": [0.0], "hosts": [0], "vms": [0]})
-    return pl.concat([at_start, after_each]).unique("time", keep="last", maintain_order=True)
+    duration = (stays["end"] - stays["start"]).to_numpy()
+    for index, resource in enumerate(catalog.resources):
+        sizes = np.array([vm_type.size[index] for vm_type in catalog.vm_types])
+        capacities = np.array(
+            [
+                host_type.capacity[index] if host_type.capacity else 0
+                for host_type in catalog.host_types
+            ]
+        )
+        used = np.bincount(host_of_stay, duration * sizes[codes(stays["type"])], host_count)
+        offered = busy_time * capacities[codes(history.hosts["type"])]
+        share = np.divide(used, offered, out=np.full(host_count, np.nan), where=offered > 0)
+        summary = summary.with_columns(pl.Series(f"utilisation.{resource}", share).fill_nan(None))
+    return summary
 
 
-def sampled(curve: pl.DataFrame, every: float, end: float, clock: Clock) -> pl.DataFrame:
-    if every <= 0:
-        raise InputError(f"the time between samples must be above 0, and is {every}.")
-    SAMPLES.check(end / every)
-    times = clock.snap_all(np.arange(int(end / every) + 2, dtype=np.float64) * every)
-    return pl.DataFrame({"time": times[times <= end]}).join_asof(curve, on="time")
+def _busy_times(history: History, clock: Clock) -> Floats:
+    """Return the seconds for which each host was occupied. Adding up ticks keeps them exact."""
+    periods = _busy_periods(history)
+    start = clock.ticks(periods["start"].to_numpy())
+    end = clock.ticks(periods["end"].to_numpy())
+    ticks = exact_sums(end - start, periods["host"].to_numpy(), history.hosts.height)
+    return np.array([clock.seconds(total) for total in ticks])
 
 
-def busy_periods(history: History) -> pl.DataFrame:
-    """host, start, end: the stretches in which a host is occupied without a break."""
-    reached = pl.col("end").cum_max().shift().over("host")
-    period = (pl.col("start") > reached).fill_null(True).cum_sum().over("host")
+def _busy_periods(history: History) -> pl.DataFrame:
+    """Return the host, start and end of each period in which a host is occupied without a break."""
+    latest_end_so_far = pl.col("end").cum_max().shift().over("host")
+    opens_period = (pl.col("start") > latest_end_so_far).fill_null(True)
+    period = opens_period.cum_sum().over("host")
     return (
         history.stays.group_by("host", period.alias("period"), maintain_order=True)
         .agg(pl.col("start").min(), pl.col("end").max())
@@ -194,63 +275,72 @@ def busy_periods(history: History) -> pl.DataFrame:
     )
 
 
-def host_summaries(history: History, catalog: Catalog, window: Window) -> pl.DataFrame:
-    """One row for each host, over the whole run."""
-    clock, size = window.clock, history.hosts.height
-    periods, stays = busy_periods(history), history.stays
-    start, end = (clock.ticks(periods[name].to_numpy()) for name in ("start", "end"))
-    ticks = exact_sums(end - start, periods["host"].to_numpy(), size)
-    busy = np.array([clock.seconds(total) for total in ticks])
-    host = stays["host"].to_numpy()
-    summary = history.hosts.with_columns(
-        stays=np.bincount(host, minlength=size), busy_time=pl.Series(busy, dtype=pl.Float64)
+# Questions about occupancy.
+
+
+def occupancy_curve(history: History, host: int | None = None) -> pl.DataFrame:
+    """Return the occupied hosts and live VMs after each instant at which something happened."""
+    vms_after = pl.col("change").cum_sum().over("host")
+    vms_before = vms_after - pl.col("change")
+    change_in_hosts = (vms_after > 0).cast(pl.Int64) - (vms_before > 0).cast(pl.Int64)
+    after_events = history.events(host).select(
+        "time", hosts=change_in_hosts.cum_sum(), vms=pl.col("change").cast(pl.Int64).cum_sum()
     )
-    duration = (stays["end"] - stays["start"]).to_numpy()
-    for index, resource in enumerate(catalog.resources):
-        sizes = np.array([vm_type.size[index] for vm_type in catalog.vm_types])
-        capacities = np.array([k.capacity[index] if k.capacity else 0 for k in catalog.host_types])
-        used = np.bincount(host, duration * sizes[codes(stays["type"])], size)
-        offered = busy * capacities[codes(history.hosts["type"])]
-        share = np.divide(used, offered, out=np.full(size, np.nan), where=offered > 0)
-        summary = summary.with_columns(pl.Series(f"utilisation.{resource}", share).fill_nan(None))
-    return summary
+    at_start = pl.DataFrame({"time": [0.0], "hosts": [0], "vms": [0]})
+    return pl.concat([at_start, after_events]).unique("time", keep="last", maintain_order=True)
 
 
-def codes(names: pl.Series) -> np.ndarray:
-    """A column of type names as indices into the catalog."""
-    return names.to_physical().cast(pl.Int64).to_numpy()
+def sample_curve(curve: pl.DataFrame, every: float, end: float, clock: Clock) -> pl.DataFrame:
+    """Return the values of an occupancy curve at evenly spaced times from 0 to `end`."""
+    if every <= 0:
+        raise InputError(f"the time between samples must be above 0, and is {every}.")
+    SAMPLES.check(end / every)
+    # One time too many is made, in case the division rounded down past a sample at the very end.
+    times = clock.snap_all(np.arange(int(end / every) + 2, dtype=np.float64) * every)
+    return pl.DataFrame({"time": times[times <= end]}).join_asof(curve, on="time")
+
+
+# Questions about VMs.
 
 
 def vm_fates(history: History) -> pl.DataFrame:
-    """vm, type, fate: how each VM ended."""
-    words = {"departure": "finished", "running": "running"}
-    last = history.stays.filter(
-        pl.col("ended").is_in(list(words)),
+    """Return the name, the type and the fate of each VM."""
+    fate_by_ending = {"departure": "finished", "running": "running"}
+    # A VM that is still moving has two open stays, and only the one on its source counts.
+    last_stays = history.stays.filter(
+        pl.col("ended").is_in(list(fate_by_ending)),
         pl.col("runs_from").is_not_null() | (pl.col("began") != "migration"),
     )
-    fate = pl.when(pl.col("runs_from").is_null()).then(pl.lit("waiting"))
-    placed = last.select(
-        "vm", "type", fate=fate.otherwise(pl.col("ended").cast(pl.String).replace(words))
+    placed = last_stays.select(
+        "vm",
+        "type",
+        fate=pl.when(pl.col("runs_from").is_null())
+        .then(pl.lit("waiting"))
+        .otherwise(pl.col("ended").cast(pl.String).replace(fate_by_ending)),
     )
-    unplaced = history.unplaced.filter(pl.col("fate") != "queued")
-    return pl.concat([placed, unplaced.select("vm", "type", pl.col("fate").cast(pl.String))]).sort(
-        "vm"
+    unplaced = history.unplaced.filter(pl.col("fate") != "queued").select(
+        "vm", "type", pl.col("fate").cast(pl.String)
     )
+    return pl.concat([placed, unplaced]).sort("vm")
 
 
 def vm_stays(history: History, vm: int | str) -> pl.DataFrame:
-    """Its stays, and a row without a host for each time that it got none."""
-    wanted = pl.col("vm").cast(pl.String) == str(vm)
-    texts = pl.col("began", "ended").cast(pl.String)
-    stays = history.stays.filter(wanted).with_columns(texts)
-    unplaced = history.unplaced.filter(wanted).select(
+    """Return a VM's stays, and a row without a host for each time that it got none."""
+    is_this_vm = pl.col("vm").cast(pl.String) == str(vm)
+    stays = history.stays.filter(is_this_vm).with_columns(pl.col("began", "ended").cast(pl.String))
+    unplaced = history.unplaced.filter(is_this_vm).select(
         "vm", "type", start="time", end="time", ended=pl.col("fate").cast(pl.String), short="short"
     )
     rows = pl.concat([stays, unplaced], how="diagonal").sort("start", "end", maintain_order=True)
     if rows.is_empty():
-        known = pl.concat([history.stays["vm"], history.unplaced["vm"]])
-        hint = f"Its VMs are {known.min()!r} to {known.max()!r}." if len(known) else "It has none."
-        if known.dtype == pl.String and 0 < len(known) < 20_000:
-            hint = suggest(str(vm), known.unique(maintain_order=True))
-        raise InputError(f"this run has no VM {vm}. {hint}")
+        raise InputError(f"this run has no VM {vm}. {_hint_for_unknown_vm(history, vm)}")
     return rows
+
+
+def _hint_for_unknown_vm(history: History, vm: int | str) -> str:
+    names = pl.concat([history.stays["vm"], history.unplaced["vm"]])
+    if names.is_empty():
+        return "It has none."
+    if names.dtype == pl.String and len(names) < _MOST_NAMES_TO_SEARCH:
+        return suggest(str(vm), names.unique(maintain_order=True))
+    return f"Its VMs are {names.min()!r} to {names.max()!r}."

@@ -1,4 +1,4 @@
-"""What all the runs of one result have in common."""
+"""Run metadata is what all the runs of one result have in common."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,12 +12,23 @@ from vmplace.workload.workload import Workload
 
 @dataclass(frozen=True, kw_only=True)
 class RunMetadata:
+    """The input of a result, and what was noticed about it.
+
+    Attributes:
+        source: The input, as the user named it.
+        arguments: The command-line flags that changed the input.
+        scenario: The scenario as a dictionary, with every default and every flag filled in.
+        catalog: The resources, the VM types and the host types.
+        window: The measured window, from the warm-up to the horizon.
+        start: Time 0 of the run in a trace's own terms, or None if there is no trace.
+        notes: Remarks on how the input was read.
+        warnings: Reasons to doubt the input or the result.
+        version: The version of vmplace that made the result.
+    """
+
     source: str
-    """The input, as it was named."""
     arguments: tuple[str, ...]
-    """The flags that changed it."""
     scenario: dict[str, Any]
-    """With every default and every metadata filled in."""
     catalog: Catalog
     window: Window
     start: float | str | None
@@ -43,10 +54,11 @@ class RunMetadata:
         )
 
     def warned(self, warnings: list[str]) -> "RunMetadata":
+        """Return a copy that has these warnings after its own."""
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys that every JSON output starts with."""
+        """Return the keys that every JSON output starts with."""
         return {
             "input": self.source,
             "seed": self.scenario["seed"],

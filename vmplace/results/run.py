@@ -1,4 +1,4 @@
-"""The result of one run."""
+"""A `Run` is the result of one policy on one workload, with its metrics and its history."""
 
 from dataclasses import asdict, dataclass, field
 from math import inf
@@ -24,99 +24,199 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Time = float | str
+"""A time is given in seconds since the start, or as text such as `"2h"`."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run(Tabular):
-    """One policy on one workload. Times are seconds since the start, or text such as `"2h"`."""
+    """The result of one policy on one workload. `vmplace.run` makes it.
+
+    Tables give times in seconds since the start, and docs/results.md explains their columns.
+    Where a method takes a time, it also takes text such as `"2h"`. The tables of VMs, hosts and
+    edges come from the history, so they raise `InputError` if the run kept none.
+
+    Attributes:
+        policy: The policy's name, as it was given.
+        label: The policy's name in the literature, such as `GRAND(0.1Z)`, or else `policy`.
+        foresight: Whether the policy is told when VMs will leave.
+        replication: The number of this replication, from 0.
+        end: The horizon in seconds, or how far a stepped run has come.
+        metrics: The run's figures, such as `mean_hosts` and `peak_hosts`.
+        bound: The lower bound on the hosts. A stepped run has None until it reaches its horizon.
+        grand_a: The parameter a if the policy is GRAND(aZ), and otherwise None.
+        service: How well the VMs were served, by which experiments judge the run. It is not saved,
+            so a loaded run has None.
+        metadata: The input, the resolved scenario and the measured window.
+        samples: About a thousand samples of the occupied hosts, under the keys `time` and `hosts`.
+            It also has `powered` if the powered hosts can differ from the occupied ones.
+        history: What happened to every VM and host, or None if that was not kept.
+
+    Example:
+        >>> run = vmplace.run("paper-vector", "first-fit", scale=10)
+        >>> run.policy, run.end, run.metrics.rejected
+        ('first-fit', 20.0, 0)
+        >>> run.metrics.mean_hosts >= run.bound.mean
+        True
+        >>> run.host(0).select("event", "configuration").row(1)
+        ('initial', '1×small + 1×large')
+        >>> run.occupancy(every=10)["time"].to_list()
+        [0.0, 10.0, 20.0]
+    """
 
     policy: str
     label: str
     foresight: bool
     replication: int
     end: float
-    """The horizon, or how far a stepped run has come."""
     metrics: Metrics
     bound: Bound | None = None
-    """None for a stepped run that has not reached its horizon."""
     grand_a: float | None = field(default=None, repr=False)
-    """The a, if the policy is GRAND(aZ)."""
     service: Service | None = field(default=None, repr=False)
-    """What experiments judge the run by. It is not saved."""
     metadata: RunMetadata = field(repr=False)
     samples: dict[str, list[float]] = field(repr=False)
     history: History | None = field(repr=False)
 
     @property
     def setting(self) -> RunMetadata:
-        """Another name for `metadata`, which earlier programs use."""
+        """This is another name for `metadata`, which earlier programs use."""
         return self.metadata
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The warnings about the input and the result, which were also logged."""
         return self.metadata.warnings
 
     @property
     def stays(self) -> pl.DataFrame:
-        """Every stay of a VM on a host: vm, type, host, start, end, began, ended, runs_from."""
+        """The table of every stay of a VM on a host, in the order in which they start.
+
+        Its columns are vm, type, host, start, end, began, ended and runs_from.
+        """
         return history_of(self).stays
 
     @property
     def unplaced(self) -> pl.DataFrame:
-        """Each time that a VM got no host: vm, type, time, fate, short."""
+        """The table of every time that a VM got no host.
+
+        Its columns are vm, type, time, fate and short.
+        """
         return history_of(self).unplaced
 
     @property
     def states(self) -> pl.DataFrame:
-        """Changes among off, booting, on, idle and failed: host, time, before, after."""
+        """The table of every change of a host among off, booting, on, idle and failed.
+
+        Its columns are host, time, before and after. It is empty unless hosts can boot, idle or
+        fail.
+        """
         return history_of(self).states
 
     def vms(self) -> pl.DataFrame:
-        """Each VM's fate: finished, running, waiting, rejected, lost or no lifetime."""
+        """Return a table of the VMs, with the columns vm, type and fate.
+
+        A VM's fate is finished, running, waiting, rejected, lost or no lifetime.
+
+        Raises:
+            InputError: The run kept no history.
+        """
         return queries.vm_fates(history_of(self))
 
     def hosts(self) -> pl.DataFrame:
-        """Each host's type, stays, busy time and utilisation while busy, over the whole run."""
+        """Return each host's type, stays, busy time and utilisation while busy.
+
+        The figures cover the whole run, including the warm-up.
+
+        Raises:
+            InputError: The run kept no history.
+        """
         return queries.host_summaries(history_of(self), self.metadata.catalog, self.metadata.window)
 
     def host(self, number: int) -> pl.DataFrame:
-        """Each VM that came to a host or left it, in order, and the configuration afterwards."""
+        """Return what happened on one host, in order, with its configuration after each event.
+
+        An event is a VM that came or left, or a change in the host's state.
+
+        Args:
+            number: The host's number, from 0.
+
+        Raises:
+            InputError: The run kept no history, or has no such host.
+        """
         return queries.host_events(history_of(self), self.metadata.catalog, number)
 
     def vm(self, name: int | str) -> pl.DataFrame:
-        """Where a VM lived, or why it got no host."""
+        """Return a VM's stays, and a row without a host for each time that it got none.
+
+        Args:
+            name: The VM's name in the trace, or its number if it has no name.
+
+        Raises:
+            InputError: The run kept no history, or has no such VM.
+        """
         return queries.vm_stays(history_of(self), name)
 
     def occupancy(self, every: Time | None = None, *, host: int | None = None) -> pl.DataFrame:
-        """Occupied hosts and live VMs: after each change, or sampled from time 0.
+        """Return the occupied hosts and the live VMs over time, as the columns time, hosts and vms.
 
-        Without history, there are only about a thousand samples of the occupied hosts.
+        A run without a history has only `samples`, which it returns if neither argument is given.
+
+        Args:
+            every: The time between samples, which start at 0. By default there is a row for each
+                instant at which a VM came or left.
+            host: The number of the only host to count. By default all hosts count.
+
+        Raises:
+            InputError: An argument is given and the run kept no history, there is no such host,
+                or `every` is not a time above 0 or gives too many samples.
         """
         if self.history is None and every is None and host is None:
             return pl.DataFrame(self.samples)
         if host is not None:
             queries.check_host(history_of(self), host)
-        curve = queries.steps(history_of(self), host)
+        curve = queries.occupancy_curve(history_of(self), host)
         if every is None:
             return curve
-        return queries.sampled(curve, seconds(every), self.end, self.metadata.window.clock)
+        return queries.sample_curve(curve, seconds(every), self.end, self.metadata.window.clock)
 
     def edges(self, start: Time = 0, end: Time | None = None) -> pl.DataFrame:
-        """The edges crossed from `start` until just before `end`, the busiest first."""
+        """Return the edges of the configuration graph that were crossed, the busiest first.
+
+        An arrival goes from an edge's source to its target, and a departure goes back.
+
+        Args:
+            start: The time from which to count.
+            end: The time just before which counting stops. By default it goes on to the run's end.
+
+        Raises:
+            InputError: The run kept no history, or the window is empty or outside the run.
+        """
         return flows_of(self, start, end).table()
 
     def graph(
         self, start: Time = 0, end: Time | None = None, *, full: bool = False
     ) -> "nx.DiGraph[Configuration]":
-        """The same edges as a graph. With `full` it also has all those that nothing crossed."""
+        """Return the edges that were crossed as a NetworkX graph of `Configuration`s.
+
+        A node has the attributes hosts_at_start and hosts_at_end. An edge runs from k − e_i to k,
+        and has the attributes type, arrivals, departures, by_failure and by_migration.
+
+        Args:
+            start: The time from which to count.
+            end: The time just before which counting stops. By default it goes on to the run's end.
+            full: Whether to include the configurations and edges that no host reached.
+
+        Raises:
+            InputError: The run kept no history, the window is empty or outside the run, or the
+                full graph would have too many configurations.
+        """
         return flows_of(self, start, end).graph(full)
 
     def table(self) -> pl.DataFrame:
-        """The metrics, as one row."""
+        """Return the metrics as a table with one row."""
         return flat_table(self.to_dict()["results"])
 
     def to_dict(self) -> dict[str, Any]:
-        """What `vmplace run --json` prints."""
+        """Return what `vmplace run --json` prints."""
         names = {"policy": self.policy, "label": self.label, "foresight": self.foresight}
         intervals = {"replications": 1, "mean_hosts_ci": None, "peak_hosts_ci": None}
         row = names | asdict(self.metrics) | intervals | excess_keys(self.metrics, self.bound)
@@ -141,6 +241,7 @@ def run_of(record: Record, workload: Workload, policy: Policy, replication: int)
 
 
 def history_of(run: Run) -> History:
+    """Return a run's history, or raise an InputError that says how to get one."""
     if run.history is None:
         raise InputError(
             "this run kept no history. Run it again without --no-history "
@@ -150,16 +251,21 @@ def history_of(run: Run) -> History:
 
 
 def flows_of(run: Run, start: Time = 0, end: Time | None = None) -> Flows:
-    first, last = seconds(start), inf if end is None else seconds(end)
+    """Return the flows along the edges of the configuration graph in a window of a run."""
+    first = seconds(start)
+    last = inf if end is None else seconds(end)
     if not 0 <= first < last or first > run.end:
         raise InputError(
             f"the window from {start} to {'the end' if end is None else end} is empty, "
             f"or outside the run, which lasts from 0 to {run.end:.15g} s."
         )
-    return Flows(history_of(run), run.metadata.catalog, first, inf if last >= run.end else last)
+    if last >= run.end:
+        last = inf  # A window that reaches the run's end includes the events of that instant.
+    return Flows(history_of(run), run.metadata.catalog, first, last)
 
 
 def seconds(time: Time) -> float:
+    """Return a time in seconds, or raise an InputError if it cannot be read."""
     try:
         return duration(time)
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""The result of a grid of comparisons."""
+"""A sweep is the result of comparing policies at each point of a grid."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -14,31 +14,39 @@ from vmplace.results.flat_tables import Tabular, flat_table
 Value = bool | int | float | str
 
 
-@dataclass(frozen=True)
-class Point:
-    at: dict[str, Value]
-    series: dict[str, str]
-    """From each policy's name here to its name before any parameter was varied."""
-    comparison: Comparison | None
-    """None if every policy failed."""
-    failures: tuple[Failure, ...]
-
-
-def described(at: Mapping[str, Value]) -> str:
-    return ", ".join(f"{key}={value}" for key, value in at.items())
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sweep(Tabular):
+    """A comparison for each combination of the values that were varied. `vmplace.sweep` makes it.
+
+    Attributes:
+        axes: The values of each key that was varied.
+        points: Each combination of those values, with its comparison.
+
+    Example:
+        >>> sweep = vmplace.sweep(
+        ...     "paper-vector", {"scale": [10, 20]}, "first-fit", replications=1,
+        ...     engine="simpy", jobs=1,
+        ... )
+        >>> sweep.axes
+        {'scale': (10, 20)}
+        >>> sweep.table().select("scale", "policy").rows()
+        [(10, 'first-fit'), (20, 'first-fit')]
+        >>> sweep.at({"scale": 20}).standings[0].policy
+        'first-fit'
+    """
+
     axes: dict[str, tuple[Value, ...]]
-    points: tuple[Point, ...] = field(repr=False)
+    points: tuple["Point", ...] = field(repr=False)
 
     @property
     def first(self) -> Comparison:
-        return next(self._compared())[1]
+        """The comparison at the first point that has one."""
+        _, comparison = next(self._compared())
+        return comparison
 
     @property
     def failures(self) -> tuple[Failure, ...]:
+        """The failures at all points. Each message starts by naming its point."""
         return tuple(
             replace(failure, message=f"at {described(point.at)}: {failure.message}")
             for point in self.points
@@ -47,32 +55,42 @@ class Sweep(Tabular):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """One that does not hold at every point says where it does."""
-        places: dict[str, list[str]] = {}
+        """The warnings at all points. One that applies at only some points names them."""
+        points_by_warning: dict[str, list[str]] = {}
         for point, comparison in self._compared():
             for warning in comparison.warnings:
-                places.setdefault(warning, []).append(described(point.at))
+                points_by_warning.setdefault(warning, []).append(described(point.at))
         return tuple(
-            warning if len(where) == len(self.points) else f"at {'; '.join(where)}: {warning}"
-            for warning, where in places.items()
+            warning if len(points) == len(self.points) else f"at {'; '.join(points)}: {warning}"
+            for warning, points in points_by_warning.items()
         )
 
     def at(self, values: Mapping[str, Value]) -> Comparison:
-        """The comparison at one point, as in `at({"scale": 1000})`."""
+        """Return the comparison at one point.
+
+        Args:
+            values: The value of each key that was varied, as in `{"scale": 1000}`.
+
+        Raises:
+            InputError: The grid has no such point, or every policy failed there.
+        """
         for point, comparison in self._compared():
             if point.at == values:
                 return comparison
         raise InputError(f"this sweep has no result at {described(values)}. It has {self.axes}.")
 
     def table(self) -> pl.DataFrame:
-        """One row for each point and policy."""
-        mixed = [
-            key for key, values in self.axes.items() if any(isinstance(v, str) for v in values)
-        ]
-        return flat_table([row | {key: str(row[key]) for key in mixed} for row in self._rows()])
+        """Return a table with one row for each point and policy."""
+        rows = self._rows()
+        for key, values in self.axes.items():
+            # A column has one type, so an axis such as 10, "1m" must become text throughout.
+            if any(isinstance(value, str) for value in values):
+                for row in rows:
+                    row[key] = str(row[key])
+        return flat_table(rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `vmplace sweep --json` prints."""
+        """Return what `vmplace sweep --json` prints."""
         first = self.first
         return {
             "input": first.metadata.source,
@@ -84,10 +102,12 @@ class Sweep(Tabular):
             "results": self._rows(),
         }
 
-    def _compared(self) -> Iterator[tuple[Point, Comparison]]:
+    def _compared(self) -> Iterator[tuple["Point", Comparison]]:
+        """Yield the points at which some policy ran to the end, each with its comparison."""
         return ((point, point.comparison) for point in self.points if point.comparison)
 
     def _rows(self) -> list[dict[str, Any]]:
+        # The varied keys are put in twice: first to lead the row, and last to win a clash of names.
         return [
             {
                 **point.at,
@@ -99,3 +119,25 @@ class Sweep(Tabular):
             for point, comparison in self._compared()
             for standing in comparison.standings
         ]
+
+
+@dataclass(frozen=True)
+class Point:
+    """One point of a sweep's grid.
+
+    Attributes:
+        at: The value of each varied key at this point.
+        series: For each policy's name at this point, its name before any parameter was varied.
+        comparison: The result at this point, or None if every policy failed.
+        failures: The policies that failed at this point.
+    """
+
+    at: dict[str, Value]
+    series: dict[str, str]
+    comparison: Comparison | None
+    failures: tuple[Failure, ...]
+
+
+def described(at: Mapping[str, Value]) -> str:
+    """Return a point's values as text, such as `scale=100, seed=2`."""
+    return ", ".join(f"{key}={value}" for key, value in at.items())
