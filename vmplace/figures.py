@@ -1,4 +1,7 @@
-"""The figures of the report. Each draws on the Axes `ax`, or on a new one, and returns it."""
+"""This module offers the figures of the report, to draw in a notebook or a script.
+
+Each function draws on the matplotlib Axes `ax`, or on a new pyplot figure, and returns the Axes.
+"""
 
 from vmplace.report.figures.comparisons import bars, occupancy, ranking
 from vmplace.report.figures.graph import graph

@@ -1,1 +1,1 @@
-"""Figures, the HTML page, and the timeline export."""
+"""This package presents results: as rows of text, figures, an HTML page, and exported files."""

@@ -1,4 +1,4 @@
-"""Exports a configuration graph for other tools."""
+"""This module exports a configuration graph as GraphML, for other programs to read."""
 
 from collections.abc import Mapping
 from io import BytesIO
@@ -12,9 +12,10 @@ from vmplace.text.wording import harmless
 
 
 def graphml_of(graph: "nx.DiGraph[Configuration]") -> bytes:
-    """GraphML takes only plain values, so nodes are numbered, and labelled with text.
+    """Return a graph as the content of a GraphML file.
 
-    An attribute that the user has added wins over one of vmplace's with the same name.
+    GraphML takes only plain values, so nodes are numbered, and labelled with text. An attribute
+    that the user has added wins over one of vmplace's with the same name.
     """
     numbers = {node: number for number, node in enumerate(graph)}
     plain: nx.DiGraph[int] = nx.DiGraph()
@@ -31,6 +32,7 @@ def graphml_of(graph: "nx.DiGraph[Configuration]") -> bytes:
 
 
 def _description(node: object) -> dict[str, object]:
+    """Return the attributes that say what a node is. A user may have added nodes of any type."""
     if not isinstance(node, Configuration):
         return {"label": str(node)}
     vms = sum(count for _, count in node.vms)

@@ -1,4 +1,4 @@
-"""The pages and figures that are saved with a result."""
+"""This module lists the page and the figures that are saved with a result."""
 
 from functools import partial
 
@@ -13,6 +13,7 @@ from vmplace.storage.saved_results import Result
 
 
 def report_files(result: Result) -> Files:
+    """Return the name of each file of a result's report, with a function that makes its bytes."""
     if isinstance(result, Study):
         return study_files(result)
     files: Files = {"report.html": lambda: page(result).encode(errors="replace")}

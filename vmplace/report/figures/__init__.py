@@ -1,1 +1,1 @@
-"""The figures. Those that `vmplace.figures` exports draw on one matplotlib Axes each."""
+"""This package draws the figures. Those that `vmplace.figures` exports take one Axes each."""

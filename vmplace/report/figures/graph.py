@@ -1,6 +1,6 @@
-"""The configuration graph, with edges as wide as their flow."""
+"""This figure shows the configuration graph, with each edge as wide as its flow."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -13,11 +13,12 @@ from vmplace.report.figures.style import (
     FAINT,
     FALLBACK,
     INK,
+    LegendEntries,
+    add_legend,
     drawing,
-    key,
     label,
     name_rows,
-    width_of,
+    width_in_inches,
 )
 from vmplace.results.edges import Flows
 from vmplace.results.run import Run, flows_of
@@ -25,81 +26,139 @@ from vmplace.results.run import Run, flows_of
 if TYPE_CHECKING:
     import networkx as nx
 
-Places = dict[Configuration, tuple[float, float]]
+Positions = dict[Configuration, tuple[float, float]]
 
-LATTICE_EDGES, BUSIEST_EDGES = 2000, 14
+_MOST_LATTICE_EDGES = 2000
+_MOST_TREE_EDGES = 14
+_CROWDED_EDGES = 150
+"""With this many edges or more, lines and dots are drawn thinner so that they stay apart."""
+
+
+class _Edge(NamedTuple):
+    source: Configuration
+    target: Configuration
+    vm_type: str
+    flow: int
+
+
+def graph(run: Run, ax: Axes | None = None) -> Axes:
+    """Draw the configuration graph of a run, with each edge as wide as its flow.
+
+    With two VM types on one host type the graph is a lattice. Any other graph has too many
+    dimensions for that, so only its busiest edges are drawn, with a row for each configuration.
+
+    Args:
+        run: A run that kept its history.
+        ax: The Axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The Axes that was drawn on.
+
+    Raises:
+        InputError: The run kept no history.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> run = vmplace.run("paper-vector", "first-fit", scale=10)
+        >>> ax = vmplace.figures.graph(run, Figure().subplots())
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('small VMs on a host', 'large VMs on a host')
+    """
+    return draw_graph(run, busiest_subgraph(run, flows_of(run)), ax)
 
 
 def is_lattice(run: Run) -> bool:
+    """Return whether two counts describe a configuration, so that each is a point in a plane."""
     catalog = run.metadata.catalog
     return len(catalog.vm_types) == 2 and len(catalog.host_types) == 1
 
 
-def shown_part(run: Run, flows: Flows) -> "nx.DiGraph[Configuration]":
-    return flows.graph(top=LATTICE_EDGES if is_lattice(run) else BUSIEST_EDGES)
+def busiest_subgraph(run: Run, flows: Flows) -> "nx.DiGraph[Configuration]":
+    """Return as many of the busiest edges as the figure has room for."""
+    return flows.graph(top=_MOST_LATTICE_EDGES if is_lattice(run) else _MOST_TREE_EDGES)
 
 
-def graph(run: Run, ax: Axes | None = None) -> Axes:
-    """A lattice for two VM types on one host type, and otherwise the busiest edges."""
-    return draw_graph(run, shown_part(run, flows_of(run)), ax)
-
-
-def draw_graph(run: Run, part: "nx.DiGraph[Configuration]", ax: Axes | None = None) -> Axes:
+def draw_graph(run: Run, subgraph: "nx.DiGraph[Configuration]", ax: Axes | None = None) -> Axes:
+    """Draw a part of a run's graph, with a colour for each of its busiest VM types."""
     edges = [
-        (a, b, e["type"], e["arrivals"] + e["departures"]) for a, b, e in part.edges(data=True)
+        _Edge(source, target, data["type"], flow=data["arrivals"] + data["departures"])
+        for source, target, data in subgraph.edges(data=True)
     ]
-    edges.sort(key=lambda edge: -edge[3])
-    colours = dict(zip(dict.fromkeys(edge[2] for edge in edges), COLOURS, strict=False))
+    edges.sort(key=lambda edge: -edge.flow)
+    vm_types = dict.fromkeys(edge.vm_type for edge in edges)
+    colours = dict(zip(vm_types, COLOURS, strict=False))
     with drawing(ax) as ax:
-        places = (_lattice if is_lattice(run) else _tree)(ax, run, part)
-        widest = 9 if len(edges) < 150 else 3
+        lay_out = _lay_out_lattice if is_lattice(run) else _lay_out_tree
+        positions = lay_out(ax, run, subgraph)
+        widest = 9 if len(edges) < _CROWDED_EDGES else 3
         ax.add_collection(
             LineCollection(
-                [(places[source], places[target]) for source, target, *_ in edges],
-                linewidths=[0.4 + widest * flow / edges[0][3] for *_, flow in edges],
-                colors=[colours.get(vm_type, FALLBACK) for _, _, vm_type, _ in edges],
+                [(positions[edge.source], positions[edge.target]) for edge in edges],
+                linewidths=[0.4 + widest * edge.flow / edges[0].flow for edge in edges],
+                colors=[colours.get(edge.vm_type, FALLBACK) for edge in edges],
             )
         )
         if edges:
-            xs, ys = zip(*places.values(), strict=True)
+            xs, ys = zip(*positions.values(), strict=True)
             ax.plot(xs, ys, "o", ms=widest, color="white", mec=INK, mew=0.8)
-            key(
-                ax,
-                [(Line2D([], [], color=c, lw=3), label(name, 20)) for name, c in colours.items()],
-            )
+            legend: LegendEntries = [
+                (Line2D([], [], color=colour, lw=3), label(vm_type, 20))
+                for vm_type, colour in colours.items()
+            ]
+            add_legend(ax, legend)
         ax.grid(False)
     return ax
 
 
-def _lattice(ax: Axes, run: Run, part: "nx.DiGraph[Configuration]") -> Places:
-    first, second = (vm_type.name for vm_type in run.metadata.catalog.vm_types)
-    ax.set(xlabel=f"{label(first)} VMs on a host", ylabel=f"{label(second)} VMs on a host")
+def _lay_out_lattice(ax: Axes, run: Run, subgraph: "nx.DiGraph[Configuration]") -> Positions:
+    """Give each of the two VM types an axis, and place each configuration by its counts."""
+    x_type, y_type = (vm_type.name for vm_type in run.metadata.catalog.vm_types)
+    ax.set(xlabel=f"{label(x_type)} VMs on a host", ylabel=f"{label(y_type)} VMs on a host")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
-    return {node: (dict(node.vms).get(first, 0), dict(node.vms).get(second, 0)) for node in part}
+    positions: Positions = {}
+    for node in subgraph:
+        counts = dict(node.vms)
+        positions[node] = (counts.get(x_type, 0), counts.get(y_type, 0))
+    return positions
 
 
-def _tree(ax: Axes, run: Run, part: "nx.DiGraph[Configuration]") -> Places:
-    """A row for each configuration, so that its name can be read. Neighbours stay close."""
+def _lay_out_tree(ax: Axes, run: Run, subgraph: "nx.DiGraph[Configuration]") -> Positions:
+    """Give each configuration a row, so that its name can be read, and a column by its VM count."""
+    rows = _depth_first_order(subgraph)
+    if len(run.metadata.catalog.host_types) > 1:
+        names = [f"{node.host_type}: {node}" for node in rows]
+    else:
+        names = [str(node) for node in rows]
+    width = width_in_inches(ax)
+    name_rows(ax, [label(name, max_length=int(10 * width)) for name in names])
+    ax.tick_params(axis="y", labelsize=8.5)
+
+    columns = sorted({_vm_count(node) for node in rows})
+    tick_step = 1 + int(len(columns) / (2 * width))  # An inch has room for two ticks.
+    ax.set_xticks(range(0, len(columns), tick_step), map(str, columns[::tick_step]), fontsize=8.5)
+    ax.set(xlabel="VMs on the host", xlim=(-0.5, max(len(columns), 1) - 0.5))
+
+    positions = {
+        node: (float(columns.index(_vm_count(node))), float(row)) for row, node in enumerate(rows)
+    }
+    # A faint line leads from each name to its dot.
+    xs = [x for x, _ in positions.values()]
+    ax.hlines(range(len(rows)), -0.5, xs, color=FAINT, lw=0.8, zorder=0)
+    return positions
+
+
+def _depth_first_order(subgraph: "nx.DiGraph[Configuration]") -> list[Configuration]:
+    """Order the configurations depth first from the emptiest, which keeps neighbours close."""
     import networkx as nx
 
-    def vms(node: Configuration) -> int:
-        return sum(count for _, count in node.vms)
+    undirected = subgraph.to_undirected()
+    order: list[Configuration] = []
+    for node in sorted(subgraph, key=_vm_count):
+        if node not in order:
+            order.extend(nx.dfs_preorder_nodes(undirected, node))
+    return order
 
-    both_ways, rows = part.to_undirected(), list[Configuration]()
-    for node in sorted(part, key=vms):
-        rows += [] if node in rows else nx.dfs_preorder_nodes(both_ways, node)
-    mixed, levels = len(run.metadata.catalog.host_types) > 1, sorted(set(map(vms, rows)))
-    name_rows(
-        ax,
-        [label(f"{node.host_type}: " * mixed + str(node), int(10 * width_of(ax))) for node in rows],
-    )
-    ax.tick_params(axis="y", labelsize=8.5)
-    step = 1 + int(len(levels) / (2 * width_of(ax)))
-    ax.set_xticks(range(0, len(levels), step), map(str, levels[::step]), fontsize=8.5)
-    ax.set(xlabel="VMs on the host", xlim=(-0.5, max(len(levels), 1) - 0.5))
-    places = {node: (float(levels.index(vms(node))), float(row)) for row, node in enumerate(rows)}
-    ax.hlines(
-        range(len(rows)), -0.5, [x for x, _ in places.values()], color=FAINT, lw=0.8, zorder=0
-    )
-    return places
+
+def _vm_count(configuration: Configuration) -> int:
+    return sum(count for _, count in configuration.vms)

@@ -1,90 +1,164 @@
-"""Figures of what happened on the hosts of one run."""
+"""These figures show what happened on the hosts of one run."""
+
+from math import ceil
 
 import numpy as np
 import polars as pl
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from vmplace.model.arrays import Floats
 from vmplace.report.figures.style import (
     COLOURS,
     FALLBACK,
+    LegendEntries,
+    add_legend,
     drawing,
-    key,
     label,
     time_axis,
 )
 from vmplace.report.snapshots import snapshots
 from vmplace.report.text_tables import shown_name
-from vmplace.report.timeline import in_lanes, spells
+from vmplace.report.timeline import STATE_LANE, in_lanes, state_periods
 from vmplace.results.history import check_host
 from vmplace.results.run import Run, history_of
 
 STATE_COLOURS = {"booting": "#f3c98b", "idle": "#e3e6ec", "failed": "#b3261e"}
 MOST_ROWS = 400
+"""A heat map with more hosts than this blends neighbouring hosts into one row."""
+
+_FULLNESS_COLOURS = ["#f6e3c2", "#8fc6e8", COLOURS[0], "#0b3a5c"]
+_CROWDED_STAYS = 400
+"""With this many stays or more, a timeline's bars get no outline, which would hide them."""
 
 
 def heat_map(run: Run, ax: Axes | None = None, *, hosts: int | None = None) -> Axes:
-    """How full each host is over time. `hosts` sets the height, to compare runs."""
-    seen = snapshots(run)
-    shades = LinearSegmentedColormap.from_list("", ["#f6e3c2", "#8fc6e8", COLOURS[0], "#0b3a5c"])
-    colours = shades(seen.fullness.clip(0, 1))
-    colours[seen.vms < 0.5] = (1, 1, 1, 1)
-    colours[seen.failed] = to_rgba(STATE_COLOURS["failed"])
-    rows = np.arange(0, len(colours), -(-len(colours) // MOST_ROWS))
-    colours = np.add.reduceat(colours, rows) / np.diff(rows, append=len(colours))[:, None, None]
-    top = seen.hosts[-1] + seen.stride
+    """Draw how full each host is over time, in its fullest resource.
+
+    Each row is a host, and the darker it is, the fuller. An empty host is white, and a failed one
+    is red.
+
+    Args:
+        run: A run that kept its history.
+        ax: The Axes to draw on. By default a new pyplot figure is made.
+        hosts: How many hosts the y axis spans. Give several maps the same number to compare them.
+            By default the axis ends at the last host that was used.
+
+    Returns:
+        The Axes that was drawn on.
+
+    Raises:
+        InputError: The run kept no history.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> run = vmplace.run("paper-vector", "first-fit", scale=10)
+        >>> ax = vmplace.figures.heat_map(run, Figure().subplots(), hosts=8)
+        >>> ax.get_ylabel(), ax.get_title("left")
+        ('host', 'first-fit')
+    """
+    fleet = snapshots(run)
+    shades = LinearSegmentedColormap.from_list("", _FULLNESS_COLOURS)
+    pixels = shades(fleet.fullness.clip(0, 1))
+    pixels[fleet.vms < 0.5] = to_rgba("white")
+    pixels[fleet.failed] = to_rgba(STATE_COLOURS["failed"])
+    pixels = _blend_rows(pixels)
     with drawing(ax) as ax:
-        end = run.end / time_axis(ax, run.end) or 1
-        extent = (0, end, -0.5, top - 0.5)
+        unit = time_axis(ax, run.end)
         ax.imshow(
-            colours[..., :3].clip(0, 1),
+            pixels[..., :3].clip(0, 1),
             aspect="auto",
             origin="lower",
-            extent=extent,
+            extent=(0, run.end / unit or 1, -0.5, fleet.hosts_spanned - 0.5),
             interpolation="none",
         )
-        ax.set(ylabel="host", ylim=(-0.5, (hosts or top) - 0.5))
+        ax.set(ylabel="host", ylim=(-0.5, (hosts or fleet.hosts_spanned) - 0.5))
         ax.set_title(label(shown_name(run), 40), y=1, pad=22, fontweight="bold")
-        key(ax, [(Patch(color=shades(n / 4)), f"{n / 4:.0%}") for n in range(1, 5)])
+        shares = (0.25, 0.5, 0.75, 1.0)
+        add_legend(ax, [(Patch(color=shades(share)), f"{share:.0%}") for share in shares])
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         ax.grid(False)
     return ax
 
 
-def type_colours(run: Run) -> dict[str, str]:
-    """For the VM types that take the most time. The others share `FALLBACK`."""
-    spent = run.stays.group_by("type").agg(time=(pl.col("end") - pl.col("start")).sum())
-    ordered = spent.sort("time", "type", descending=[True, False])["type"]
-    return dict(zip(ordered, COLOURS, strict=False))
+def _blend_rows(pixels: Floats) -> Floats:
+    """Average neighbouring rows of an image, so that at most `MOST_ROWS` are left."""
+    group_starts = np.arange(0, len(pixels), ceil(len(pixels) / MOST_ROWS))
+    group_sizes = np.diff(group_starts, append=len(pixels))
+    return np.asarray(np.add.reduceat(pixels, group_starts) / group_sizes[:, None, None])
 
 
 def timeline(run: Run, host: int, ax: Axes | None = None) -> Axes:
-    """The VMs of one host. Those that overlap in time are in different lanes."""
+    """Draw the VMs of one host as bars over time, coloured by type.
+
+    VMs that overlap in time are in different lanes. A lane below them shows when the host was
+    booting, idle or failed.
+
+    Args:
+        run: A run that kept its history.
+        host: The host's number, from 0.
+        ax: The Axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The Axes that was drawn on.
+
+    Raises:
+        InputError: The run kept no history, or has no such host.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> run = vmplace.run("paper-vector", "first-fit", scale=10)
+        >>> ax = vmplace.figures.timeline(run, 0, Figure().subplots())
+        >>> ax.get_ylabel()
+        'VMs on host 0, under first-fit'
+    """
     check_host(history_of(run), host)
-    stays, states = in_lanes(run.stays.filter(host=host)), spells(run).filter(host=host)
+    stays = in_lanes(run.stays.filter(host=host))
+    states = state_periods(run).filter(host=host).with_columns(lane=STATE_LANE)
     colours = type_colours(run)
+
+    # Each group of bars has a name, a colour and its rows.
     groups = [
-        (label(name, 20), colour, stays.filter(type=name)) for name, colour in colours.items()
+        (label(vm_type, 20), colour, stays.filter(type=vm_type))
+        for vm_type, colour in colours.items()
     ]
     groups.append(("other sizes", FALLBACK, stays.filter(~pl.col("type").is_in(list(colours)))))
     for state, colour in STATE_COLOURS.items():
-        groups.append((f"host {state}", colour, states.filter(state=state).with_columns(lane=-1)))
+        groups.append((f"host {state}", colour, states.filter(state=state)))
+
     with drawing(ax) as ax:
-        unit, entries = time_axis(ax, run.end), list[tuple[Artist, str]]()
+        unit = time_axis(ax, run.end)
+        outline = 0.4 if stays.height < _CROWDED_STAYS else 0
+        legend: LegendEntries = []
         for name, colour, rows in groups:
             if rows.height:
-                start, end, lane = rows.select("start", "end", "lane").to_numpy().T
-                x, y = np.c_[start, start, end, end] / unit, lane[:, None] + [-0.4, 0.4, 0.4, -0.4]
-                edge = 0.4 if stays.height < 400 else 0
-                boxes = PolyCollection(list(np.dstack([x, y])), fc=colour, ec="white", lw=edge)
-                entries.append((ax.add_collection(boxes), name))
+                bars = PolyCollection(_rectangles(rows, unit), fc=colour, ec="white", lw=outline)
+                legend.append((ax.add_collection(bars), name))
+        lowest_lane = STATE_LANE if states.height else 0
         lanes = int(stays["lane"].to_numpy().max(initial=0)) + 1
-        ax.set(ylim=(-0.6 - bool(states.height), lanes - 0.4), yticks=[])
+        ax.set(ylim=(lowest_lane - 0.6, lanes - 0.4), yticks=[])
         ax.set_ylabel(f"VMs on host {host}, under {label(shown_name(run))}")
-        if entries:
-            key(ax, entries)
+        if legend:
+            add_legend(ax, legend)
     return ax
+
+
+def _rectangles(rows: pl.DataFrame, unit: float) -> list[Floats]:
+    """Return the four corners of the bar for each row, which has a start, an end and a lane."""
+    start, end, lane = rows.select("start", "end", "lane").to_numpy().T
+    xs = np.c_[start, start, end, end] / unit
+    ys = lane[:, None] + [-0.4, 0.4, 0.4, -0.4]
+    return list(np.dstack([xs, ys]))
+
+
+def type_colours(run: Run) -> dict[str, str]:
+    """Return a colour for each of the VM types that spend the most time on hosts.
+
+    The other types share `FALLBACK`.
+    """
+    time_by_type = run.stays.group_by("type").agg(time=(pl.col("end") - pl.col("start")).sum())
+    longest_first = time_by_type.sort("time", "type", descending=[True, False])["type"]
+    return dict(zip(longest_first, COLOURS, strict=False))

@@ -1,5 +1,6 @@
-"""The figures of the paper's study."""
+"""This module draws the figures of the paper from the tables of a `Study`."""
 
+from collections.abc import Callable
 from functools import partial
 
 import polars as pl
@@ -7,78 +8,91 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter, StrMethodFormatter
 
-from vmplace.report.figures.style import COLOURS, INK, line_style, rendered, styled
+from vmplace.report.figures.style import AXIS_COLOUR, COLOURS, INK, line_style, rendered, styled
 from vmplace.results.study import Study
 from vmplace.storage.safe_writing import Files
 
-_TIME = "time t, in mean lifetimes"
+_TIME_LABEL = "time t, in mean lifetimes"
 _TITLES = {
     "fluid-and-simulation": "Corner system: one run at r = 1,000, and the fluid limit",
     "fluid-corner": "Corner system: fluid paths of GRAND(aZ)",
     "fluid-corner-late": "Corner system: fluid paths of GRAND(aZ) at large times",
     "fluid-vector": "Vector system: fluid paths of GRAND(aZ)",
 }
+_POINTS_PER_CURVE = 250
+"""A curve is thinned to about this many points, since dense noise would hide its dashes."""
 
 
 def study_files(study: Study) -> Files:
+    """Return a PNG and a PDF file for each of a study's figures."""
     files: Files = {}
     for name, table in study.tables.items():
         with styled():
             figure = _figure(name, table)
-        files |= {f"{name}.{kind}": partial(rendered, figure, kind) for kind in ("png", "pdf")}
+        for file_format in ("png", "pdf"):
+            files[f"{name}.{file_format}"] = partial(rendered, figure, file_format)
     return files
 
 
 def _figure(name: str, table: pl.DataFrame) -> Figure:
-    figure = Figure((7, 5.6 if name.startswith("fluid-corner") else 3.9), layout="constrained")
-    if name in ("feasible-sets", "conjectures"):
-        draw = _feasible_set if name == "feasible-sets" else _gaps
-        panels = figure.subplots(1, 2, sharex=True, sharey=True)
-        for ax, ((system,), rows) in zip(panels, _groups(table, "system"), strict=True):
-            draw(ax, rows)
-            ax.set_title(f"{system} system".capitalize())
-        panels[1].set_ylabel("")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    """Draw the figure that a table's name calls for."""
+    has_lower_panel = name.startswith("fluid-corner")
+    figure = Figure((7, 5.6 if has_lower_panel else 3.9), layout="constrained")
+    if name == "feasible-sets":
+        _draw_both_systems(figure, table, _draw_feasible_set)
+    elif name == "conjectures":
+        _draw_both_systems(figure, table, _draw_gaps)
     elif name.startswith("simulation"):
         _, system, scale = name.split("-")
+        title = f"{system.capitalize()} system, r = {int(scale):,}"
         ax = figure.subplots()
-        _curves(ax, table, "occupied hosts", f"{system.capitalize()} system, r = {int(scale):,}")
+        _draw_curves(ax, table, "occupied hosts", title)
         ax.set_ylim(bottom=0)
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    elif name.startswith("fluid-corner"):
-        ax, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-        _curves(ax, table, "occupied hosts / r", _TITLES[name])
-        ax.set_xlabel("")
-        _lead(below, table)
+    elif has_lower_panel:
+        upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+        _draw_curves(upper, table, "occupied hosts / r", _TITLES[name])
+        upper.set_xlabel("")
+        _draw_difference(lower, table)
     else:
-        _curves(figure.subplots(), table, "occupied hosts / r", _TITLES[name])
+        _draw_curves(figure.subplots(), table, "occupied hosts / r", _TITLES[name])
     return figure
 
 
-def _groups(table: pl.DataFrame, key: str) -> list[tuple[tuple[object, ...], pl.DataFrame]]:
-    return list(table.group_by(key, maintain_order=True))
+def _draw_both_systems(
+    figure: Figure, table: pl.DataFrame, draw: Callable[[Axes, pl.DataFrame], None]
+) -> None:
+    """Draw the paper's two systems side by side, with one legend below them."""
+    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
+    for ax, (system, rows) in zip((left, right), _groups(table, "system"), strict=True):
+        draw(ax, rows)
+        ax.set_title(f"{system} system".capitalize())
+    right.set_ylabel("")
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 
-def _curves(ax: Axes, table: pl.DataFrame, quantity: str, title: str) -> None:
-    for index, ((label,), rows) in enumerate(_groups(table, "curve")):
-        every = rows.gather_every(max(1, rows.height // 250))  # Dense noise would hide the dashes.
-        ax.plot(every["time"], every["hosts"], label=label, **line_style(index))
-    ax.set(xlabel=_TIME, ylabel=quantity, title=title, xlim=(0, table["time"].max()))
+def _draw_curves(ax: Axes, table: pl.DataFrame, quantity: str, title: str) -> None:
+    for index, (curve, rows) in enumerate(_groups(table, "curve")):
+        thinned = rows.gather_every(max(1, rows.height // _POINTS_PER_CURVE))
+        ax.plot(thinned["time"], thinned["hosts"], label=curve, **line_style(index))
+    ax.set(xlabel=_TIME_LABEL, ylabel=quantity, title=title, xlim=(0, table["time"].max()))
     ax.locator_params(axis="x", integer=True, steps=[1, 2, 5])
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _lead(ax: Axes, table: pl.DataFrame) -> None:
-    """The two smallest values of a differ too little to show in the panel above."""
-    *_, (_, eighth), (_, ninth) = _groups(table, "curve")
-    ax.axhline(0, color="#8b93a1", linewidth=0.8)
-    ax.plot(ninth["time"], (ninth["hosts"] - eighth["hosts"]) * 1e5, color=INK)
-    ax.set(xlabel=_TIME, ylabel="difference / r, in 10⁻⁵")
+def _draw_difference(ax: Axes, table: pl.DataFrame) -> None:
+    """Draw the gap between the paths of the two smallest a, which is too small to show above."""
+    paths = [rows for _, rows in _groups(table, "curve")]
+    larger_a, smaller_a = paths[-2:]
+    ax.axhline(0, color=AXIS_COLOUR, linewidth=0.8)
+    ax.plot(smaller_a["time"], (smaller_a["hosts"] - larger_a["hosts"]) * 1e5, color=INK)
+    ax.set(xlabel=_TIME_LABEL, ylabel="difference / r, in 10⁻⁵")
     ax.set_title("a = 1e-09 less a = 1e-08: above 0, more zero-servers help")
 
 
-def _feasible_set(ax: Axes, table: pl.DataFrame) -> None:
-    inner, maximal = table.filter(maximal=False), table.filter(maximal=True)
+def _draw_feasible_set(ax: Axes, table: pl.DataFrame) -> None:
+    inner = table.filter(maximal=False)
+    maximal = table.filter(maximal=True)
     ax.plot(inner["k1"], inner["k2"], "o", color=COLOURS[0], fillstyle="none", label="feasible")
     ax.plot(maximal["k1"], maximal["k2"], "s", color=COLOURS[1], label="maximal")
     ax.set(xlabel="k₁, small VMs", ylabel="k₂, large VMs", aspect="equal")
@@ -86,11 +100,20 @@ def _feasible_set(ax: Axes, table: pl.DataFrame) -> None:
         axis.set_major_locator(MultipleLocator(1))
 
 
-def _gaps(ax: Axes, table: pl.DataFrame) -> None:
-    for index, ((label,), rows) in enumerate(_groups(table, "policy")):
-        ax.plot(rows["scale"], rows["gap"], marker="os"[index], label=label, **line_style(index))
+def _draw_gaps(ax: Axes, table: pl.DataFrame) -> None:
+    """Draw how far each policy is above the LP optimum as the scale grows."""
+    markers = ("o", "s")
+    for index, (policy, rows) in enumerate(_groups(table, "policy")):
+        style = line_style(index)
+        ax.plot(rows["scale"], rows["gap"], marker=markers[index], label=policy, **style)
     ax.set(xscale="log", xlabel="scale r", ylabel="hosts above the LP optimum")
-    ax.set_xticks(table["scale"].unique(), [f"{r:,}" for r in table["scale"].unique()])
+    scales = table["scale"].unique()
+    ax.set_xticks(scales, [f"{scale:,}" for scale in scales])
     ax.minorticks_off()
-    ax.update_datalim([(table["scale"][0], 0)])
+    ax.update_datalim([(table["scale"][0], 0)])  # The y axis must reach 0, which is the optimum.
     ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _groups(table: pl.DataFrame, column: str) -> list[tuple[object, pl.DataFrame]]:
+    """Return each value of a column with its rows, in the order in which the values appear."""
+    return [(value, rows) for (value,), rows in table.group_by(column, maintain_order=True)]

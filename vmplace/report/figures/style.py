@@ -1,4 +1,7 @@
-"""One look for all figures. Curves differ in dash as well as in colour, so they survive grey."""
+"""This module gives all figures one look, and renders them as files.
+
+Curves differ in dash as well as in colour, so that they can be told apart in grey.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -13,13 +16,21 @@ from matplotlib.figure import Figure
 
 from vmplace.text.wording import harmless, unit_of_time
 
-# Okabe and Ito's palette for the colour-blind, without its yellow.
+# This is Okabe and Ito's palette for the colour-blind, without its yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 DASHES = ("solid", (0, (5, 2)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5)), (0, (9, 2)))
-INK, MUTED, FAINT, ALARM = "#1c2330", "#6b7484", "#e3e6ec", "#D55E00"
+INK = "#1c2330"
+MUTED = "#6b7484"
+FAINT = "#e3e6ec"
+ALARM = "#D55E00"
+AXIS_COLOUR = "#8b93a1"
 FALLBACK = "#b9c0cc"
+"""The VM types for which `COLOURS` has run out share this colour."""
 
-_SETTINGS: Any = {
+LegendEntries = list[tuple[Artist, str]]
+"""Each entry of a legend is something that was drawn, and its name."""
+
+_RC_PARAMS: Any = {
     "text.parse_math": True,
     "text.usetex": False,
     "font.size": 10,
@@ -29,7 +40,7 @@ _SETTINGS: Any = {
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.edgecolor": "#8b93a1",
+    "axes.edgecolor": AXIS_COLOUR,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
@@ -43,79 +54,97 @@ _SETTINGS: Any = {
     "svg.hashsalt": "vmplace",
 }
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None, "Creator": None, "Type": None}}
+"""Files leave out this metadata, so that the same result always gives the same bytes."""
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with rc_context(_SETTINGS):
+    """Apply vmplace's style for a while, and then restore the user's own."""
+    with rc_context(_RC_PARAMS):
         yield
-
-
-def line_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
-
-
-def rendered(figure: Figure, kind: str) -> bytes:
-    buffer = BytesIO()
-    with styled(), warnings.catch_warnings():
-        if kind == "svg":  # Its text is drawn by the viewer, which has more fonts.
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-        if (layout := figure.get_layout_engine()) is not None:
-            layout.execute(figure)  # Left to savefig, this would draw everything twice.
-            figure.set_layout_engine(None)
-        figure.savefig(buffer, format=kind, dpi=200, metadata=_UNDATED.get(kind))
-    return buffer.getvalue()
-
-
-def picture(draw: Callable[..., Axes], size: tuple[float, float], kind: str) -> bytes:
-    """A figure's file, made without pyplot and so without a window."""
-    with styled():
-        figure = Figure(size, layout="constrained")
-        draw(ax=figure.subplots())
-    return rendered(figure, kind)
 
 
 @contextmanager
 def drawing(ax: Axes | None) -> Iterator[Axes]:
-    """The Axes that was given, or else that of a new pyplot figure."""
+    """Apply the style, and yield the given Axes or else that of a new pyplot figure."""
     with styled():
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.subplots(figsize=(7.5, 4.2), layout="constrained")[1]
+            _, ax = pyplot.subplots(figsize=(7.5, 4.2), layout="constrained")
         yield ax
 
 
-def label(name: object, most: int = 30) -> str:
-    """A name from a user's file, as text that matplotlib takes literally."""
+def picture(draw: Callable[..., Axes], size: tuple[float, float], file_format: str) -> bytes:
+    """Return the file of a figure that `draw` fills. It avoids pyplot, so no window opens."""
+    with styled():
+        figure = Figure(size, layout="constrained")
+        draw(ax=figure.subplots())
+    return rendered(figure, file_format)
+
+
+def rendered(figure: Figure, file_format: str) -> bytes:
+    """Return a figure as the content of a "png", "svg" or "pdf" file."""
+    buffer = BytesIO()
+    with styled(), warnings.catch_warnings():
+        if file_format == "svg":  # Its text is drawn by the viewer, which has more fonts.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+        if (layout := figure.get_layout_engine()) is not None:
+            layout.execute(figure)  # Left to savefig, this would draw everything twice.
+            figure.set_layout_engine(None)
+        figure.savefig(buffer, format=file_format, dpi=200, metadata=_UNDATED.get(file_format))
+    return buffer.getvalue()
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Return the colour and the dashes of the curve with this index, as keywords for `plot`."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def label(name: object, max_length: int = 30) -> str:
+    """Return a name from a user's file as short text that matplotlib takes literally."""
+    return shortened(name, max_length).replace("$", r"\$")
+
+
+def shortened(name: object, max_length: int) -> str:
+    """Return a name without control characters, and cut to an ellipsis if it is too long."""
     text = harmless(name)
-    return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
+    return text if len(text) <= max_length else f"{text[: max_length - 1]}…"
 
 
 def time_axis(ax: Axes, end: float) -> float:
-    """Labels the x axis, and gives the seconds in its unit."""
+    """Make the x axis show time from 0 to `end`, and return the seconds in its unit."""
     unit, seconds = unit_of_time(end)
     ax.set(xlabel=f"time, {unit}", xlim=(0, end / seconds or 1))
     return seconds
 
 
-def width_of(ax: Axes) -> float:
-    """In inches."""
+def width_in_inches(ax: Axes) -> float:
     return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
 
 
-def key(ax: Axes, entries: Sequence[tuple[Artist, str]], handle: float = 2) -> None:
-    """A legend above the Axes, in as many columns as its width allows."""
+def add_legend(ax: Axes, entries: LegendEntries, handle_length: float = 2) -> None:
+    """Put a legend above the Axes, in as many columns as its width allows."""
     handles, labels = zip(*entries, strict=True)
-    columns = max(1, int(width_of(ax) / (0.25 + handle / 8 + 0.068 * max(map(len, labels)))))
-    options = {"fontsize": 9, "handlelength": handle, "columnspacing": 1.2, "borderaxespad": 0.2}
-    right = not ax.spines["left"].get_visible()  # Then it may reach over the names of the rows.
-    corner: Any = "lower right" if right else "lower left"
-    ax.legend(handles, labels, ncols=columns, loc=corner, bbox_to_anchor=(right, 1), **options)
+    # A column holds a gap, a handle and the longest label. These are estimates in inches.
+    column_width = 0.25 + handle_length / 8 + 0.068 * max(map(len, labels))
+    # Without a left spine the rows have names, and a legend that is set right can reach over them.
+    is_on_right = not ax.spines["left"].get_visible()
+    ax.legend(
+        handles,
+        labels,
+        ncols=max(1, int(width_in_inches(ax) / column_width)),
+        loc="lower right" if is_on_right else "lower left",
+        bbox_to_anchor=(1, 1) if is_on_right else (0, 1),
+        fontsize=9,
+        handlelength=handle_length,
+        columnspacing=1.2,
+        borderaxespad=0.2,
+    )
 
 
 def name_rows(ax: Axes, names: Sequence[str]) -> None:
-    """One row for each name, from the top."""
+    """Give the y axis one row for each name, with the first at the top."""
     ax.set_yticks(range(len(names)), names)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)

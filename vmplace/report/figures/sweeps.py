@@ -1,93 +1,186 @@
-"""The figure of a sweep."""
+"""This figure shows how a metric changes across the grid of a sweep."""
 
 from collections.abc import Callable
 from contextlib import suppress
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from vmplace.report.figures.comparisons import metric_axis
-from vmplace.report.figures.style import COLOURS, DASHES, MUTED, drawing, key, label
+from vmplace.report.figures.style import (
+    COLOURS,
+    DASHES,
+    MUTED,
+    LegendEntries,
+    add_legend,
+    drawing,
+    label,
+)
+from vmplace.results.comparison import Standing
 from vmplace.results.sweep_result import Sweep, Value, described
 from vmplace.text import units
 from vmplace.text.wording import in_label
 
 MOST_CURVES = 14
 
+_MOST_TICKS = 7
+_MARKERS = "osD^vPX"
+_WIDE_RATIO = 30
+"""A linear axis cannot show lengths that differ by more than this factor."""
 
-def curves_of(
-    result: Sweep, metric: str
-) -> dict[tuple[str, str], list[tuple[Value, float, float, bool]]]:
-    """By policy and the values of the other keys: the first key, the metric, its half interval,
-    and whether VMs were rejected or lost.
-    """
-    along, *others = result.axes
-    curves: dict[tuple[str, str], list[tuple[Value, float, float, bool]]] = {}
-    for point in result.points:
-        standings = {s.policy: s for s in point.comparison.standings} if point.comparison else {}
-        for standing in filter(None, map(standings.get, point.series)):
-            row = standing.to_dict()
-            name = in_label(point.series[standing.policy], standing.foresight)
-            low, high = row.get(f"{metric}_ci") or (0, 0)
-            value = np.nan if row[metric] is None else row[metric]
-            rest = described({other: point.at[other] for other in others})
-            curves.setdefault((name, rest), []).append(
-                (point.at[along], value, (high - low) / 2, bool(row["rejected"] or row["lost"]))
-            )
-    return curves
+
+class Curve(NamedTuple):
+    """A curve belongs to one policy, and to one value of each key but the first."""
+
+    policy: str
+    other_values: str
+
+
+class CurvePoint(NamedTuple):
+    at: Value
+    """The value of the first key."""
+    value: float
+    half_width: float
+    """Half the width of the value's 95% interval, or 0 if it has none."""
+    turned_vms_away: bool
+    """Whether VMs were rejected or lost, which can make a policy look better than it is."""
 
 
 def sweep(result: Sweep, metric: str = "mean_hosts", ax: Axes | None = None) -> Axes:
-    """A metric against the first key that was varied: a curve for each policy and other value."""
-    (title, factor), along = metric_axis(metric), next(iter(result.axes))
-    curves = dict(list(curves_of(result, metric).items())[:MOST_CURVES])
-    policies, rests = (list(dict.fromkeys(names)) for names in zip(*curves, strict=True))
+    """Draw a metric against the first key that a sweep varied.
+
+    There is a curve for each policy and each combination of the other keys, up to 14 curves. A
+    ring marks each point at which VMs were rejected or lost.
+
+    Args:
+        result: The sweep.
+        metric: The name of a metric that is one number, or `"excess"` for the mean hosts above the
+            lower bound.
+        ax: The Axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The Axes that was drawn on.
+
+    Raises:
+        InputError: There is no such metric, or it is not one number.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> result = vmplace.sweep(
+        ...     "paper-vector", {"scale": [10, 20]}, "first-fit", replications=1,
+        ...     engine="simpy", jobs=1,
+        ... )
+        >>> ax = vmplace.figures.sweep(result, "peak_hosts", Figure().subplots())
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('scale', 'peak hosts')
+    """
+    title, factor = metric_axis(metric)
+    x_key = next(iter(result.axes))
+    curves = curves_of(result, metric)
+    shown = list(curves)[:MOST_CURVES]
     with drawing(ax) as ax:
-        places, entries = _places(ax, result.axes[along]), list[tuple[Artist, str]]()
-        rings: list[Line2D] = []
-        for (policy, rest), points in curves.items():
-            x, y, half, short = np.array(sorted((places[at], *more) for at, *more in points)).T
-            kind = rests.index(rest) if len(rests) > 1 else policies.index(policy)
-            hue = policies.index(policy) if len(policies) > 1 else kind
+        positions = _lay_out_x_axis(ax, result.axes[x_key])
+        legend: LegendEntries = []
+        first_ring = None
+        for curve in shown:
+            points = sorted(
+                (positions[point.at], point.value, point.half_width, point.turned_vms_away)
+                for point in curves[curve]
+            )
+            x, y, half_width, turned_vms_away = np.array(points).T
+            colour_index, line_index = _style_indices(curve, shown)
             drawn = ax.errorbar(
                 x,
                 y * factor,
-                half * factor,
-                color=COLOURS[hue % len(COLOURS)],
-                linestyle=DASHES[kind % len(DASHES)],
-                marker="osD^vPX"[kind % 7],
+                half_width * factor,
+                color=COLOURS[colour_index % len(COLOURS)],
+                linestyle=DASHES[line_index % len(DASHES)],
+                marker=_MARKERS[line_index % len(_MARKERS)],
                 markersize=4.5,
             )
-            rings += ax.plot(x[short > 0], y[short > 0] * factor, "o", ms=11, mfc="none", mec=MUTED)
-            entries.append((drawn.lines[0], label(f"{policy}, {rest}" if rest else policy, 48)))
-        entries += [(ring, "VMs rejected or lost") for ring in rings if np.size(ring.get_xdata())][
-            :1
-        ]
-        low, high = ax.dataLim.intervaly
-        if ax.get_xscale() == "log" and 0 < 30 * low < high:
+            name = f"{curve.policy}, {curve.other_values}" if curve.other_values else curve.policy
+            legend.append((drawn.lines[0], label(name, 48)))
+
+            ringed = turned_vms_away > 0
+            (ring,) = ax.plot(x[ringed], y[ringed] * factor, "o", ms=11, mfc="none", mec=MUTED)
+            if first_ring is None and ringed.any():
+                first_ring = ring
+        if first_ring is not None:
+            legend.append((first_ring, "VMs rejected or lost"))
+        if ax.get_xscale() == "log" and _needs_log_scale(*ax.dataLim.intervaly):
             ax.set_yscale("log")
-        ax.set(xlabel=label(along, 44), ylabel=title)
-        key(ax, entries, handle=3.5)
+        ax.set(xlabel=label(x_key, 44), ylabel=title)
+        add_legend(ax, legend, handle_length=3.5)
     return ax
 
 
-def _places(ax: Axes, values: tuple[Value, ...]) -> dict[Value, float]:
-    """Numbers, times and rates go by their size; anything else is evenly spaced."""
-    places = [float(index) for index in range(len(values))]
+def curves_of(result: Sweep, metric: str) -> dict[Curve, list[CurvePoint]]:
+    """Return the points of each curve, with the policies in the order in which they were given."""
+    x_key, *other_keys = result.axes
+    curves: dict[Curve, list[CurvePoint]] = {}
+    for point in result.points:
+        if point.comparison is None:
+            continue
+        standings = {standing.policy: standing for standing in point.comparison.standings}
+        other_values = described({key: point.at[key] for key in other_keys})
+        for policy, series in point.series.items():
+            if standing := standings.get(policy):  # A policy that failed here has no standing.
+                curve = Curve(in_label(series, standing.foresight), other_values)
+                curves.setdefault(curve, []).append(_curve_point(point.at[x_key], standing, metric))
+    return curves
+
+
+def _curve_point(at: Value, standing: Standing, metric: str) -> CurvePoint:
+    row = standing.to_dict()
+    low, high = row.get(f"{metric}_ci") or (0, 0)
+    return CurvePoint(
+        at=at,
+        value=np.nan if row[metric] is None else row[metric],
+        half_width=(high - low) / 2,
+        turned_vms_away=bool(row["rejected"] or row["lost"]),
+    )
+
+
+def _style_indices(curve: Curve, curves: list[Curve]) -> tuple[int, int]:
+    """Return the index of a curve's colour, and that of its dashes and marker.
+
+    Colours tell the policies apart, and dashes the other keys' values. If only one of the two
+    varies, it gets both.
+    """
+    policies = list(dict.fromkeys(other.policy for other in curves))
+    other_values = list(dict.fromkeys(other.other_values for other in curves))
+    policy_index = policies.index(curve.policy)
+    values_index = other_values.index(curve.other_values)
+    colour_index = policy_index if len(policies) > 1 else values_index
+    line_index = values_index if len(other_values) > 1 else policy_index
+    return colour_index, line_index
+
+
+def _lay_out_x_axis(ax: Axes, values: tuple[Value, ...]) -> dict[Value, float]:
+    """Set the scale and the ticks of the x axis, and return the position of each value.
+
+    Numbers, times and rates are placed by their size. Anything else is evenly spaced.
+    """
+    positions = [float(index) for index in range(len(values))]
     readers: tuple[Callable[[object], float], ...] = (units.rate, units.duration, units.number)
     for read in readers:
         with suppress(ValueError):
             sizes = [read(value) for value in values]
-            if 0 < 30 * min(sizes) < max(sizes):
+            smallest_gap = min(np.diff(sorted(sizes)), default=1)
+            if _needs_log_scale(min(sizes), max(sizes)):
                 ax.set_xscale("log")
-                places = sizes
-            elif min(np.diff(sorted(sizes)), default=1) > np.ptp(sizes) / 30:
-                places = sizes
-            else:  # They would crowd at one end.
-                places = [float(sorted(sizes).index(size)) for size in sizes]
-    step = -(-len(values) // 7)
-    ax.set_xticks(places[::step], [label(value, 12) for value in values[::step]])
+                positions = sizes
+            elif smallest_gap > np.ptp(sizes) / _WIDE_RATIO:
+                positions = sizes
+            else:  # Some values would crowd together, so they are spaced evenly, in order of size.
+                positions = [float(sorted(sizes).index(size)) for size in sizes]
+    step = ceil(len(values) / _MOST_TICKS)
+    ax.set_xticks(positions[::step], [label(value, 12) for value in values[::step]])
     ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
-    return dict(zip(values, places, strict=True))
+    return dict(zip(values, positions, strict=True))
+
+
+def _needs_log_scale(low: float, high: float) -> bool:
+    return 0 < _WIDE_RATIO * low < high

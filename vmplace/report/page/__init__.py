@@ -1,1 +1,1 @@
-"""The HTML page: one file, which needs no network."""
+"""This package makes the HTML page, which is one file that needs no network."""

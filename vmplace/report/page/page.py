@@ -1,8 +1,8 @@
-"""Puts a result's sections into the template."""
+"""This module puts a result's headline and sections into the page's template."""
 
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from vmplace.recording.metrics import METRICS
 from vmplace.report import text_tables
@@ -10,6 +10,7 @@ from vmplace.report.page.headline import answer, sweep_answer
 from vmplace.report.page.repeat_command import command
 from vmplace.report.page.sections import Section, sections_of_runs, sections_of_sweep
 from vmplace.results.comparison import Comparison
+from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.sweep_result import Sweep
@@ -17,39 +18,52 @@ from vmplace.scenario.writing import toml_of
 from vmplace.text.wording import counted
 
 _LONGEST_SCENARIO = 200_000
+"""The page shows at most this many characters of the scenario."""
 
 
 def page(result: Run | Comparison | Sweep | Sizing) -> str:
+    """Return the HTML of a result's report."""
     metadata = result.first.metadata if isinstance(result, Sweep) else result.metadata
     about = text_tables.heading(metadata)
     if isinstance(result, Sweep):
         about = f"{metadata.source}, {counted(len(result.points), 'point')}"
-        opening, sections = sweep_answer(result), list(sections_of_sweep(result))
+        headline = sweep_answer(result)
+        sections = list(sections_of_sweep(result))
     elif isinstance(result, Sizing):
-        opening, sections = (
-            result.verdict,
-            [Section("Evidence", tables=[text_tables.sizing_rows(result)])],
-        )
+        headline = result.verdict
+        sections = [Section("Evidence", tables=[text_tables.sizing_rows(result)])]
     else:
-        opening, sections = answer(result), list(sections_of_runs(result))
-    if len(scenario := toml_of(metadata.scenario)) > _LONGEST_SCENARIO:
-        scenario = f"{scenario[:_LONGEST_SCENARIO]}\n# Cut short here: result.json has all of it."
-    templates = Environment(
+        headline = answer(result)
+        sections = list(sections_of_runs(result))
+    failures = [failure.message for failure in getattr(result, "failures", ())]
+    return _template().render(
+        about=about,
+        answer=headline,
+        warnings=[*result.warnings, *failures],
+        sections=sections,
+        help={text_tables.heading_of(name): metric.help for name, metric in METRICS.items()},
+        command=command(result),
+        scenario=_scenario_text(metadata),
+        metadata=metadata,
+        is_sweep=isinstance(result, Sweep),
+    )
+
+
+def _template() -> Template:
+    environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return templates.get_template("page.html").render(
-        about=about,
-        answer=opening,
-        warnings=[*result.warnings, *(each.message for each in getattr(result, "failures", ()))],
-        sections=sections,
-        help={text_tables.heading_of(name): metric.help for name, metric in METRICS.items()},
-        command=command(result),
-        scenario=scenario,
-        metadata=metadata,
-        is_sweep=isinstance(result, Sweep),
-    )
+    # The picker's data can be most of the page, so its JSON is written without spaces.
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template("page.html")
+
+
+def _scenario_text(metadata: RunMetadata) -> str:
+    text = toml_of(metadata.scenario)
+    if len(text) > _LONGEST_SCENARIO:
+        return f"{text[:_LONGEST_SCENARIO]}\n# Cut short here: result.json has all of it."
+    return text

@@ -1,71 +1,123 @@
 "use strict";
+// This script draws the timeline of the chosen host, from the data that picker.py makes.
 // Names come from users' files, so they enter the page only as text nodes.
 const data = JSON.parse(document.getElementById("stays").textContent);
-const [policy, host, legend, chart, reading, coverage] =
-  ["policy", "host", "legend", "timeline", "reading", "coverage"].map((id) => document.getElementById(id));
+const policySelect = document.getElementById("policy");
+const hostSelect = document.getElementById("host");
+const legend = document.getElementById("legend");
+const chart = document.getElementById("timeline");
+const reading = document.getElementById("reading");
+const coverage = document.getElementById("coverage");
 const colours = new Map(data.colours);
-const shown = (number) => number.toLocaleString("en", { maximumSignificantDigits: 5 });
 
-function add(tag, attributes, text = "") {
+const PIXELS_PER_TICK = 110;
+const TALLEST_LANE = 26;
+const TALLEST_CHART = 340;
+
+// List the hosts of the chosen policy, and stay on the same host if that policy has it too.
+function listHosts() {
+  const run = data.runs[policySelect.selectedIndex];
+  const previousHost = hostSelect.value;
+  const options = Object.entries(run.hosts).map(([number, host]) => new Option(`${number} (${host.type})`, number));
+  hostSelect.replaceChildren(...options);
+  if (previousHost in run.hosts) hostSelect.value = previousHost;
+  coverage.textContent = run.note;
+  draw();
+}
+
+function draw() {
+  const run = data.runs[policySelect.selectedIndex];
+  const host = run.hosts[hostSelect.value] ?? { stays: [], states: [] };
+  const bars = barsOf(host);
+  const lanes = bars.reduce((most, bar) => Math.max(most, bar.lane + 1), 1);
+  const laneHeight = Math.min(TALLEST_LANE, TALLEST_CHART / lanes);
+  const bottom = lanes * laneHeight;
+  const width = chart.getBoundingClientRect().width || 900;
+  const toPixels = (time) => (time / data.end) * width;
+
+  chart.replaceChildren();
+  chart.setAttribute("viewBox", `0 0 ${width} ${bottom + 24}`);
+  drawAxis(toPixels, width, bottom);
+  for (const bar of bars) {
+    const rect = addShape("rect", {
+      x: toPixels(bar.start),
+      y: bottom - (bar.lane + 0.92) * laneHeight,
+      height: 0.84 * laneHeight,
+      // Neighbours keep a thin gap between them, and even the shortest stay can be seen.
+      width: Math.max(toPixels(bar.end - bar.start) - 0.6, 0.6),
+      rx: 2,
+      fill: bar.colour,
+    });
+    rect.onpointerenter = rect.onclick = () => describe(bar);
+  }
+  drawLegend(bars);
+  const stays = host.stays.length;
+  reading.textContent = `Host ${hostSelect.value}: ${formatted(stays)} stay${stays === 1 ? "" : "s"}.`;
+}
+
+// Return a bar for each stay and each period of a state. The states take the lowest lane.
+function barsOf(host) {
+  const firstVmLane = host.states.length ? 1 : 0;
+  const stays = host.stays.map(([lane, start, end, type, vm, ended]) => ({
+    lane: firstVmLane + lane, start, end, ended,
+    group: colours.has(type) ? type : "other sizes",
+    colour: colours.get(type) ?? data.fallback,
+    text: `VM ${vm} (${type})`,
+  }));
+  const states = host.states.map(([state, start, end]) => ({
+    lane: 0, start, end,
+    group: `host ${state}`,
+    colour: data.states[state],
+    text: `Host ${state}`,
+  }));
+  return stays.concat(states);
+}
+
+// Draw ticks whose step is 1, 2 or 5 times a power of ten.
+function drawAxis(toPixels, width, bottom) {
+  const roughStep = data.end / Math.max(2, width / PIXELS_PER_TICK);
+  const power = 10 ** Math.floor(Math.log10(roughStep));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= roughStep);
+  for (let tick = 0; tick * step <= data.end; tick++) {
+    const x = toPixels(tick * step);
+    // A label at either edge is turned inwards, so that it is not cut off.
+    let anchor = "middle";
+    if (tick === 0) anchor = "start";
+    else if (x > width - 30) anchor = "end";
+    addShape("line", { x1: x, x2: x, y1: 0, y2: bottom + 4 });
+    addShape("text", { x, y: bottom + 18, "text-anchor": anchor }, `${formatted(tick * step)} ${data.unit}`);
+  }
+}
+
+function drawLegend(bars) {
+  const colourByGroup = new Map(bars.map((bar) => [bar.group, bar.colour]));
+  legend.replaceChildren();
+  for (const [group, colour] of [...colourByGroup].sort()) {
+    const swatch = document.createElement("i");
+    swatch.style.background = colour;
+    const entry = document.createElement("span");
+    entry.append(swatch, group);
+    legend.append(entry);
+  }
+}
+
+function describe(bar) {
+  const why = bar.ended ? ` (${bar.ended})` : "";
+  reading.textContent = `${bar.text}: from ${formatted(bar.start)} to ${formatted(bar.end)} ${data.unit}${why}.`;
+}
+
+function addShape(tag, attributes, text = "") {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   element.textContent = text;
   return chart.appendChild(element);
 }
 
-function listHosts() {
-  const run = data.runs[policy.selectedIndex], before = host.value;
-  host.replaceChildren(...Object.entries(run.hosts).map(([n, h]) => new Option(`${n} (${h.type})`, n)));
-  if (before in run.hosts) host.value = before;
-  coverage.textContent = run.note;
-  draw();
+function formatted(number) {
+  return number.toLocaleString("en", { maximumSignificantDigits: 5 });
 }
 
-function drawAxis(x, width, bottom) {
-  const rough = data.end / Math.max(2, width / 110), power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
-  for (let n = 0; n * step <= data.end; n++) {
-    const at = x(n * step), anchor = n === 0 ? "start" : at > width - 30 ? "end" : "middle";
-    add("line", { x1: at, x2: at, y1: 0, y2: bottom + 4 });
-    add("text", { x: at, y: bottom + 18, "text-anchor": anchor }, `${shown(n * step)} ${data.unit}`);
-  }
-}
-
-function draw() {
-  const { stays, states } = data.runs[policy.selectedIndex].hosts[host.value] ?? { stays: [], states: [] };
-  const bars = stays.map(([lane, start, end, type, vm, ended]) => ({
-    lane: lane + (states.length ? 1 : 0), start, end,
-    key: colours.has(type) ? type : "other sizes", colour: colours.get(type) ?? data.fallback,
-    text: `VM ${vm} (${type})`, ended,
-  })).concat(states.map(([state, start, end]) => ({
-    lane: 0, start, end, key: `host ${state}`, colour: data.states[state], text: `Host ${state}`,
-  })));
-  const lanes = bars.reduce((most, bar) => Math.max(most, bar.lane + 1), 1);
-  const width = chart.getBoundingClientRect().width || 900, pitch = Math.min(26, 340 / lanes);
-  const bottom = lanes * pitch, x = (time) => (time / data.end) * width;
-  chart.replaceChildren();
-  chart.setAttribute("viewBox", `0 0 ${width} ${bottom + 24}`);
-  drawAxis(x, width, bottom);
-  for (const bar of bars) {
-    const rect = add("rect", {
-      x: x(bar.start), y: bottom - (bar.lane + 0.92) * pitch, height: 0.84 * pitch,
-      width: Math.max(x(bar.end - bar.start) - 0.6, 0.6), rx: 2, fill: bar.colour,
-    });
-    rect.onpointerenter = rect.onclick = () => {
-      const why = bar.ended ? ` (${bar.ended})` : "";
-      reading.textContent = `${bar.text}: from ${shown(bar.start)} to ${shown(bar.end)} ${data.unit}${why}.`;
-    };
-  }
-  legend.replaceChildren(...[...new Map(bars.map((bar) => [bar.key, bar.colour]))].sort().map(([key, colour]) => {
-    const entry = document.createElement("span"), swatch = document.createElement("i");
-    swatch.style.background = colour;
-    entry.append(swatch, key);
-    return entry;
-  }));
-  reading.textContent = `Host ${host.value}: ${shown(stays.length)} stay${stays.length === 1 ? "" : "s"}.`;
-}
-
-policy.append(...data.runs.map((run) => new Option(run.policy)));
-policy.onchange = listHosts;
-host.onchange = window.onresize = draw;
+policySelect.append(...data.runs.map((run) => new Option(run.policy)));
+policySelect.onchange = listHosts;
+hostSelect.onchange = window.onresize = draw;
 listHosts();

@@ -1,6 +1,7 @@
-"""The command that gives a result again."""
+"""This module writes the command line that gives a result again."""
 
 import shlex
+from collections.abc import Iterable
 
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
@@ -8,29 +9,61 @@ from vmplace.results.sizing import Sizing
 from vmplace.results.sweep_result import Sweep
 from vmplace.scenario.origin import UNNAMED
 
+Flags = list[tuple[str, object]]
+"""Each flag comes with its value. One whose value is None is left out of the command."""
+
 
 def command(result: Run | Comparison | Sweep | Sizing) -> str:
-    """Flags that change no result, such as --jobs, are left out."""
-    metadata = result.first.metadata if isinstance(result, Sweep) else result.metadata
-    flags: list[tuple[str, object]] = []
+    """Return the command for a result, without the flags that change no result, such as --jobs."""
+    flags: Flags
     if isinstance(result, Run):
-        name, policies = "run", [result.policy]
-    elif isinstance(result, Sizing):
-        name, policies = "size", [size.policy for size in result.sizes]
-        keys = ("max_rejected", "max_wait", "host_type", "spare")
-        flags = [(key, getattr(result, key)) for key in keys]
+        name, flags = "run", [("--policy", result.policy)]
+    elif isinstance(result, Comparison):
+        name, flags = "compare", _comparison_flags(result)
+    elif isinstance(result, Sweep):
+        name, flags = "sweep", _sweep_flags(result)
     else:
-        name, comparison, series = "compare", result, {}
-        if isinstance(result, Sweep):
-            point = next(point for point in result.points if point.comparison)
-            name, comparison, series = "sweep", result.first, point.series
-            flags = [("vary", f"{k}={','.join(map(str, v))}") for k, v in result.axes.items()]
-        assert isinstance(comparison, Comparison)
-        policies = list(series.values() or dict.fromkeys(run.policy for run in comparison.runs))
-        flags.append(("baseline", series.get(comparison.baseline or "", comparison.baseline)))
-        flags.append(("rank_by", None if comparison.rank_by == "mean" else comparison.rank_by))
-    words = ["vmplace", name, "scenario.toml" if metadata.source == UNNAMED else metadata.source]
-    words += metadata.arguments
-    for key, value in [*(("policy", policy) for policy in policies), *flags]:
-        words += [] if value is None else [f"--{key.replace('_', '-')}", str(value)]
+        name, flags = "size", _sizing_flags(result)
+
+    metadata = result.first.metadata if isinstance(result, Sweep) else result.metadata
+    source = "scenario.toml" if metadata.source == UNNAMED else metadata.source
+    words = ["vmplace", name, source, *metadata.arguments]
+    for flag, value in flags:
+        if value is not None:
+            words += [flag, str(value)]
     return shlex.join(words)
+
+
+def _comparison_flags(comparison: Comparison) -> Flags:
+    policies = dict.fromkeys(run.policy for run in comparison.runs)
+    return _policy_flags(policies) + _ranking_flags(comparison.baseline, comparison.rank_by)
+
+
+def _sweep_flags(sweep: Sweep) -> Flags:
+    """Return a sweep's flags, which name each policy as it was before any parameter was varied."""
+    series = next(point.series for point in sweep.points if point.comparison)
+    flags = _policy_flags(series.values())
+    for key, values in sweep.axes.items():
+        flags.append(("--vary", f"{key}={','.join(map(str, values))}"))
+    baseline = sweep.first.baseline
+    if baseline is not None:
+        baseline = series.get(baseline, baseline)
+    return flags + _ranking_flags(baseline, sweep.first.rank_by)
+
+
+def _sizing_flags(sizing: Sizing) -> Flags:
+    return [
+        *_policy_flags(size.policy for size in sizing.sizes),
+        ("--max-rejected", sizing.max_rejected),
+        ("--max-wait", sizing.max_wait),
+        ("--host-type", sizing.host_type),
+        ("--spare", sizing.spare),
+    ]
+
+
+def _policy_flags(policies: Iterable[str]) -> Flags:
+    return [("--policy", policy) for policy in policies]
+
+
+def _ranking_flags(baseline: str | None, rank_by: str) -> Flags:
+    return [("--baseline", baseline), ("--rank-by", None if rank_by == "mean" else rank_by)]

@@ -1,4 +1,4 @@
-"""What a page says, section by section."""
+"""This module decides what a page says, section by section. page.html lays it out."""
 
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
@@ -14,124 +14,142 @@ from vmplace.report.figures import comparisons, graph, host_history, sweeps, was
 from vmplace.report.figures.style import picture
 from vmplace.report.page.picker import picker_data
 from vmplace.report.snapshots import INSTANTS, MOST_HOSTS, snapshots
-from vmplace.results.comparison import Comparison
+from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.run import Run, flows_of
 from vmplace.results.sweep_result import Sweep
 from vmplace.text.wording import counted, listed, share
 
-_NARROW, _WIDE = 4.6, 9.8
-"""Inches. A wide figure is drawn in both widths, so that its text can be read on a phone."""
-_MOST_MAPS = 4
-_MOST_ROWS = 2000
+_NARROW_INCHES = 4.6
+_WIDE_INCHES = 9.8
+_MOST_HEAT_MAPS = 4
+_MOST_TABLE_ROWS = 2000
 _MOST_RESOURCES = 5
 
 
 @dataclass(frozen=True)
-class Picture:
-    about: str
-    narrow: str
-    wide: str | None
-
-
-@dataclass(frozen=True)
 class Section:
+    """One section of the page.
+
+    Attributes:
+        title: The heading, which is also the section's link at the top of the page.
+        text: The paragraph below the heading.
+        tables: The rows of each table.
+        pictures: The figures, which the page sets in two columns.
+        notes: The lines of small print at the end.
+        facts: Figures that are listed one below the other, each after its name.
+        picker: The data of the host picker, if the section has it.
+    """
+
     title: str
     text: str = ""
     tables: Sequence[list[text_tables.Row]] = ()
-    pictures: Sequence[Picture] = ()
+    pictures: Sequence["Picture"] = ()
     notes: Sequence[str] = ()
     facts: text_tables.Row = field(default_factory=dict)
     picker: dict[str, Any] | None = None
 
 
-def _picture(about: str, draw: Callable[..., Axes], height: float, wide: bool = False) -> Picture:
-    def drawn(width: float, height: float) -> str:
-        return (
-            f"data:image/svg+xml;base64,{b64encode(picture(draw, (width, height), 'svg')).decode()}"
-        )
+@dataclass(frozen=True)
+class Picture:
+    """One figure, as data URLs.
 
-    return Picture(
-        about, drawn(_NARROW, height + 0.5 * wide), drawn(_WIDE, height) if wide else None
-    )
+    Attributes:
+        about: The text for a reader who cannot see the figure.
+        narrow: The figure at the width of one column, or of a phone.
+        wide: The figure at the width of both columns, or None if it takes only one. A wide figure
+            is drawn in both widths, so that its text can be read on a phone.
+    """
+
+    about: str
+    narrow: str
+    wide: str | None
 
 
-def _height(result: Run | Comparison) -> float:
-    return 1.25 + 0.3 * len(comparisons.entrants(result))
+# A run or a comparison.
 
 
 def sections_of_runs(result: Run | Comparison) -> Iterator[Section]:
+    """Yield the sections of a run or a comparison, without those that have nothing to show."""
     runs = comparisons.first_runs(result)
+    best = runs[0]
+    yield _ranking(result) if isinstance(result, Comparison) else _run_figures(result)
+    yield _hosts_over_time(result)
     if isinstance(result, Comparison):
-        about = "Mean and peak hosts of each policy"
-        drawn = _picture(about, partial(comparisons.ranking, result), _height(result), wide=True)
-        notes = [result.verdict, *text_tables.remarks(result)]
-        yield Section("Ranking", "", [text_tables.ranking_rows(result)], [drawn], notes)
-    else:
-        yield Section(
-            "Figures",
-            facts=text_tables.run_row(result),
-            notes=[text_tables.ALLOCATION] * (result.metrics.energy_kwh is not None),
-        )
-    yield Section(
-        "Hosts over time",
-        "No policy that serves every VM at once can go into the grey area."
-        + " These are the curves of the first replication." * isinstance(result, Comparison),
-        pictures=[
-            _picture("Occupied hosts over time", partial(comparisons.occupancy, result), 3.9, True)
-        ],
-    )
-    yield from _operations(result)
-    yield from _waste(result, runs[0])
-    if runs[0].history is None:
+        yield from _operations(result)
+    yield from _waste(result, best)
+    if best.history is None:
         yield Section("Hosts", "This result kept no history, so single hosts cannot be shown.")
-    elif runs[0].stays.height:
+    elif best.stays.height:
         yield _fleet(runs)
         text = "Each bar is a VM. Point at one, or tap it, to see its name."
         yield Section("One host", text, picker=picker_data(runs))
-        yield from _graph(runs[0], len(runs))
+        yield from _graph(best, has_rivals=len(runs) > 1)
 
 
-def _operations(result: Run | Comparison) -> Iterator[Section]:
-    entrants = comparisons.entrants(result)
-    every = [entrant.metrics for entrant in entrants]
-    if isinstance(result, Comparison) and any(table := text_tables.metric_rows(every)):
-        named = [
-            {"policy": text_tables.shown_name(e)} | row
-            for e, row in zip(entrants, table, strict=True)
-        ]
-        pictures = [
-            _picture(
-                text_tables.heading_of(name),
-                partial(comparisons.bars, result, name),
-                _height(result) - 0.4,
-            )
-            for name in _present(every)
-        ]
-        yield Section("Operations", tables=[named], pictures=pictures)
+def _ranking(comparison: Comparison) -> Section:
+    about = "Mean and peak hosts of each policy"
+    draw = partial(comparisons.ranking, comparison)
+    return Section(
+        "Ranking",
+        tables=[text_tables.ranking_rows(comparison)],
+        pictures=[_picture(about, draw, _height_of_rows(comparison), wide=True)],
+        notes=[comparison.verdict, *text_tables.remarks(comparison)],
+    )
 
 
-def _present(every: Sequence[Metrics]) -> list[str]:
-    """Return the key metrics that are worth a chart, because some run has a value besides 0."""
-    names = text_tables.listed_metrics(every, key_only=True)
-    return [name for name in names if any(getattr(metrics, name) for metrics in every)]
+def _run_figures(run: Run) -> Section:
+    notes = [] if run.metrics.energy_kwh is None else [text_tables.ENERGY_NOTE]
+    return Section("Figures", facts=text_tables.run_row(run), notes=notes)
 
 
-def _waste(result: Run | Comparison, run: Run) -> Iterator[Section]:
-    resources, height = run.metadata.catalog.resources, _height(result)
+def _hosts_over_time(result: Run | Comparison) -> Section:
+    text = "No policy that serves every VM at once can go into the grey area."
+    if isinstance(result, Comparison):
+        text += " These are the curves of the first replication."
+    draw = partial(comparisons.occupancy, result)
+    pictures = [_picture("Occupied hosts over time", draw, height=3.9, wide=True)]
+    return Section("Hosts over time", text, pictures=pictures)
+
+
+def _operations(comparison: Comparison) -> Iterator[Section]:
+    """Yield the section on power, waits, failures and migrations, if the runs had any."""
+    table = text_tables.operations_rows(comparison)
+    if not table:
+        return
+    height = _height_of_rows(comparison) - 0.4  # These figures have no legend.
+    pictures = [
+        _picture(text_tables.heading_of(name), partial(comparisons.bars, comparison, name), height)
+        for name in _metrics_to_chart([standing.metrics for standing in comparison.standings])
+    ]
+    yield Section("Operations", tables=[table], pictures=pictures)
+
+
+def _waste(result: Run | Comparison, best: Run) -> Iterator[Section]:
+    """Yield the section on unused capacity, unless there are neither resources nor a history."""
+    catalog = best.metadata.catalog
+    height = _height_of_rows(result)
     pictures = [
         _picture(f"Used, stranded and free {name}", partial(waste.waste, result, name), height)
-        for name in resources[:_MOST_RESOURCES]
+        for name in catalog.resources[:_MOST_RESOURCES]
     ]
-    text, notes = (
-        "",
-        [f"Not drawn: {listed(resources[_MOST_RESOURCES:])}."] * (len(resources) > _MOST_RESOURCES),
-    )
-    if run.history is not None:
-        draw, alone = partial(waste.fullness, result), len(pictures) % 2 == 0
-        pictures.append(_picture("How full the hosts are", draw, height + 0.2 * (not alone), alone))
-        text = "Capacity is stranded when its host has room for no VM of this workload, most often "
-        text += "because another resource has run out. A host is as full as its fullest resource."
-        if not run.metadata.catalog.has_capacities:
+    text = ""
+    notes = []
+    if left_out := catalog.resources[_MOST_RESOURCES:]:
+        notes.append(f"Not drawn: {listed(left_out)}.")
+    if best.history is not None:
+        # This figure takes both columns if it would otherwise be alone in its row.
+        wide = len(pictures) % 2 == 0
+        if not wide:
+            height += 0.2
+        draw = partial(waste.fullness, result)
+        pictures.append(_picture("How full the hosts are", draw, height, wide=wide))
+        if catalog.has_capacities:
+            text = (
+                "Capacity is stranded when its host has room for no VM of this workload, most "
+                "often because another resource has run out. A host is as full as its fullest "
+                "resource."
+            )
+        else:
             text = "These hosts have no resources: the fullest is the one with the most VMs."
         notes.append(
             f"Stranded capacity and fullness are sampled at {INSTANTS} instants of the measured "
@@ -142,71 +160,130 @@ def _waste(result: Run | Comparison, run: Run) -> Iterator[Section]:
 
 
 def _fleet(runs: Sequence[Run]) -> Section:
-    shown, notes = list(runs), []
-    if len(runs) > _MOST_MAPS:
-        shown[_MOST_MAPS - 1 :] = runs[-1:]
-        notes.append(f"Of {len(runs)} policies, these are the best {_MOST_MAPS - 1} and the last.")
-    seen = [snapshots(run) for run in shown]
-    if (stride := max(each.stride for each in seen)) > 1:
+    """Return the section of heat maps, which share one y axis so that they can be compared."""
+    shown = runs
+    notes = []
+    if len(runs) > _MOST_HEAT_MAPS:
+        best_count = _MOST_HEAT_MAPS - 1
+        shown = [*runs[:best_count], runs[-1]]
+        notes.append(f"Of {len(runs)} policies, these are the best {best_count} and the last.")
+    fleets = [snapshots(run) for run in shown]
+    if (stride := max(fleet.stride for fleet in fleets)) > 1:
         notes.append(
             f"There are more hosts than pixels, so a map shows one in up to {stride}, from host 0."
         )
-    if max(len(each.hosts) for each in seen) > host_history.MOST_ROWS:
+    if max(len(fleet.hosts) for fleet in fleets) > host_history.MOST_ROWS:
         notes.append(f"Neighbouring hosts are blended, into at most {host_history.MOST_ROWS} rows.")
-    top = max(each.hosts[-1] + each.stride for each in seen)
+
     text = "Each row is a host, and the darker it is, the fuller. White is empty"
-    text += ", and red is failed." if any(each.failed.any() for each in seen) else "."
-    maps = [
+    text += ", and red is failed." if any(fleet.failed.any() for fleet in fleets) else "."
+    hosts = max(fleet.hosts_spanned for fleet in fleets)
+    heat_maps = [
         _picture(
             f"Hosts against time under {run.policy}",
-            partial(host_history.heat_map, run, hosts=top),
-            3.3,
-            len(runs) == 1,
+            partial(host_history.heat_map, run, hosts=hosts),
+            height=3.3,
+            wide=len(runs) == 1,
         )
         for run in shown
     ]
-    return Section("The fleet", text, pictures=maps, notes=notes)
+    return Section("The fleet", text, pictures=heat_maps, notes=notes)
 
 
-def _graph(run: Run, policies_in_all: int) -> Iterator[Section]:
+def _graph(run: Run, has_rivals: bool) -> Iterator[Section]:
+    """Yield the section on the configuration graph, if any edge was crossed."""
     flows = flows_of(run)
-    part = graph.shown_part(run, flows)
-    if not part:
+    subgraph = graph.busiest_subgraph(run, flows)
+    if not subgraph:
         return
+    policy = text_tables.shown_name(run)
+    if has_rivals:
+        policy += ", the first in the ranking"
     text = (
-        f"Each dot is a configuration of a host under {text_tables.shown_name(run)}"
-        f"{', the first in the ranking' * (policies_in_all > 1)}. An arrival takes a host along an "
+        f"Each dot is a configuration of a host under {policy}. An arrival takes a host along an "
         "edge, and a departure takes it back: the wider the edge, the more often."
     )
-    carried = (part.size("arrivals") + part.size("departures")) / flows.crossings
-    note = f"These are the busiest {part.size():,} of {counted(len(flows), 'edge')}, "
-    note += f"and carry {share(carried)} of the flow."
-    height = 3.9 if graph.is_lattice(run) else 1.3 + 0.2 * len(part)
-    drawn = _picture("The configuration graph", partial(graph.draw_graph, run, part), height, True)
-    yield Section(
-        "The configuration graph", text, pictures=[drawn], notes=[note] * (part.size() < len(flows))
-    )
+    notes = []
+    if subgraph.size() < len(flows):
+        carried = (subgraph.size("arrivals") + subgraph.size("departures")) / flows.crossings
+        notes.append(
+            f"These are the busiest {subgraph.size():,} of {counted(len(flows), 'edge')}, "
+            f"and carry {share(carried)} of the flow."
+        )
+    title = "The configuration graph"
+    height = 3.9 if graph.is_lattice(run) else 1.3 + 0.2 * len(subgraph)
+    draw = partial(graph.draw_graph, run, subgraph)
+    yield Section(title, text, pictures=[_picture(title, draw, height, wide=True)], notes=notes)
+
+
+# A sweep.
 
 
 def sections_of_sweep(sweep: Sweep) -> Iterator[Section]:
-    standings = [s for p in sweep.points if p.comparison for s in p.comparison.standings]
-    metrics = [
-        "mean_hosts",
-        "peak_hosts",
-        *["excess"] * (sum(s.excess is not None for s in standings) > len(standings) / 2),
-    ]
-    metrics += _present([standing.metrics for standing in standings])
+    yield _across_the_grid(sweep)
+    yield _every_point(sweep)
+
+
+def _across_the_grid(sweep: Sweep) -> Section:
+    standings: list[Standing] = []
+    for point in sweep.points:
+        if point.comparison is not None:
+            standings += point.comparison.standings
+    metrics = ["mean_hosts", "peak_hosts"]
+    with_excess = [standing for standing in standings if standing.excess is not None]
+    if len(with_excess) > len(standings) / 2:
+        metrics.append("excess")
+    metrics += _metrics_to_chart([standing.metrics for standing in standings])
+
     curves = len(sweeps.curves_of(sweep, "mean_hosts"))
-    height = 3.2 + 0.17 * min(curves, sweeps.MOST_CURVES)
-    pictures = [
-        _picture(comparisons.metric_axis(name)[0], partial(sweeps.sweep, sweep, name), height)
-        for name in metrics
-    ]
-    note = f"Only the first {sweeps.MOST_CURVES} of {curves} curves are drawn. The table has all."
-    yield Section(
-        "Across the grid", pictures=pictures, notes=[note] * (curves > sweeps.MOST_CURVES)
+    height = 3.2 + 0.17 * min(curves, sweeps.MOST_CURVES)  # Each curve has a line in the legend.
+    pictures = []
+    for name in metrics:
+        title, _ = comparisons.metric_axis(name)
+        pictures.append(_picture(title, partial(sweeps.sweep, sweep, name), height))
+    notes = []
+    if curves > sweeps.MOST_CURVES:
+        notes.append(
+            f"Only the first {sweeps.MOST_CURVES} of {curves} curves are drawn. The table has all."
+        )
+    return Section("Across the grid", pictures=pictures, notes=notes)
+
+
+def _every_point(sweep: Sweep) -> Section:
+    table = text_tables.sweep_rows(sweep)
+    notes = [text_tables.SWEEP_NOTE]
+    if len(table) > _MOST_TABLE_ROWS:
+        notes.append(
+            f"These are the first {_MOST_TABLE_ROWS:,} rows. table.csv has all {len(table):,}."
+        )
+    return Section("Every point", tables=[table[:_MOST_TABLE_ROWS]], notes=notes)
+
+
+# Pictures.
+
+
+def _metrics_to_chart(all_metrics: Sequence[Metrics]) -> list[str]:
+    """Return the key metrics that are worth a chart, because some run has a value besides 0."""
+    names = text_tables.listed_metrics(all_metrics, key_only=True)
+    return [name for name in names if any(getattr(metrics, name) for metrics in all_metrics)]
+
+
+def _height_of_rows(result: Run | Comparison) -> float:
+    """Return the height in inches of a figure that has a row for each policy."""
+    return 1.25 + 0.3 * len(comparisons.policy_results(result))
+
+
+def _picture(about: str, draw: Callable[..., Axes], height: float, wide: bool = False) -> Picture:
+    if not wide:
+        return Picture(about, narrow=_data_url(draw, _NARROW_INCHES, height), wide=None)
+    # The narrow form of a wide figure is taller, because its legend takes more rows.
+    return Picture(
+        about,
+        narrow=_data_url(draw, _NARROW_INCHES, height + 0.5),
+        wide=_data_url(draw, _WIDE_INCHES, height),
     )
-    notes = [text_tables.SWEEP_KEY]
-    if len(table := text_tables.sweep_rows(sweep)) > _MOST_ROWS:
-        notes.append(f"These are the first {_MOST_ROWS:,} rows. table.csv has all {len(table):,}.")
-    yield Section("Every point", tables=[table[:_MOST_ROWS]], notes=notes)
+
+
+def _data_url(draw: Callable[..., Axes], width: float, height: float) -> str:
+    svg = picture(draw, (width, height), "svg")
+    return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
