@@ -1,4 +1,4 @@
-"""The command line: parse, call the library, print.
+"""The command line parses its arguments, calls the library, and prints the result.
 
 Commands import the library inside their bodies, so that `--help` stays quick.
 """
@@ -13,7 +13,10 @@ from vmplace.model.errors import InputError
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # The default spends a fifth of the loading and drawing time here.
+    """Run the command in `sys.argv`. Bad input ends in a message and the exit code 2."""
+    # With Python's default, garbage collection takes a fifth of the time for loading and drawing.
+    gc.set_threshold(100_000)
+    # A character that the terminal cannot encode, such as ×, must not end the program.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -25,5 +28,6 @@ def main() -> None:
         complain("error", str(error))
         sys.exit(2)
     except BrokenPipeError:
+        # The reader has gone, as `head` does. Python's last flush would fail on the pipe again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

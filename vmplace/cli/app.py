@@ -1,4 +1,4 @@
-"""The list of commands."""
+"""This module lists the commands, in the order in which `--help` shows them."""
 
 from typing import Annotated
 

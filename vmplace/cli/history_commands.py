@@ -1,4 +1,4 @@
-"""The commands that look into a saved run."""
+"""These commands look into a saved run: host, vm, edges and report."""
 
 from functools import partial
 from pathlib import Path
@@ -28,25 +28,29 @@ def host(
     json: options.Json = False,
 ) -> None:
     """Show each VM that came to a host or left it."""
-    from vmplace.cli.terminal import naming, say
+    from vmplace.cli.terminal import errors_about, say
     from vmplace.text.wording import figure, share
 
     run = _saved_run(folder, policy)
-    with naming(folder):
+    with errors_about(folder):
         events = run.host(number)
     if plot is not None:
-        _draw(run, number, plot, force)
+        _save_timeline_plot(run, number, plot, force)
     summary = run.hosts().row(number, named=True)
-    used = {name: summary.pop(f"utilisation.{name}") for name in run.metadata.catalog.resources}
+    resources = run.metadata.catalog.resources
+    utilisation = {name: summary.pop(f"utilisation.{name}") for name in resources}
     if json:
-        _print_json(run, **summary, utilisation=used, events=events.to_dicts())
+        _print_json(run, **summary, utilisation=utilisation, events=events.to_dicts())
         return
-    shares = ", ".join(f"{name} {share(value)}" for name, value in used.items())
-    say(f"Host {number} ({summary['type']}) under {_policy(run)}")
-    say(
-        f"{counted(summary['stays'], 'stay')}; busy for {figure(summary['busy_time'])} s of "
-        f"{figure(run.end)} s" + f"; utilisation while busy: {shares}" * bool(used)
-    )
+    say(f"Host {number} ({summary['type']}) under {_policy_name(run)}")
+    facts = [
+        counted(summary["stays"], "stay"),
+        f"busy for {figure(summary['busy_time'])} s of {figure(run.end)} s",
+    ]
+    if utilisation:
+        shares = ", ".join(f"{name} {share(used)}" for name, used in utilisation.items())
+        facts.append(f"utilisation while busy: {shares}")
+    say("; ".join(facts))
     _print_table(run, events)
 
 
@@ -57,18 +61,20 @@ def vm(
     json: options.Json = False,
 ) -> None:
     """Show where a VM lived."""
-    from vmplace.cli.terminal import naming, say
+    from vmplace.cli.terminal import errors_about, say
 
     run = _saved_run(folder, policy)
-    with naming(folder):
+    with errors_about(folder):
         stays = run.vm(name)
     if json:
         _print_json(run, vm=stays["vm"][0], stays=stays.to_dicts())
         return
-    say(f"VM {name} under {_policy(run)}")
+    say(f"VM {name} under {_policy_name(run)}")
+    # The table leaves out the columns that would say nothing.
     if (stays["runs_from"] == stays["start"]).all():
         stays = stays.drop("runs_from")
-    _print_table(run, stays.select(c for c in stays.drop("vm") if c.is_not_null().any()))
+    columns = [column for column in stays.drop("vm") if column.is_not_null().any()]
+    _print_table(run, stays.select(columns))
 
 
 def edges(
@@ -83,26 +89,27 @@ def edges(
     json: options.Json = False,
 ) -> None:
     """List the busiest edges of the configuration graph."""
-    from vmplace.cli.terminal import naming, remark, say
+    from vmplace.cli.terminal import errors_about, remark, say
     from vmplace.results.run import flows_of
 
     run = _saved_run(folder, policy)
-    with naming(folder):
-        crossed = flows_of(run, start, end)
-        graph = None if graphml is None else crossed.graph(full)
-    busiest = crossed.table(top or None)
+    with errors_about(folder):
+        flows = flows_of(run, start, end)
+        graph = None if graphml is None else flows.graph(full)
+    busiest = flows.table(top or None)
     if graphml is not None and graph is not None:
         vmplace.write_graph(graph, graphml, force=force)
         remark(f"Saved the graph in {graphml}.")
     if json:
-        _print_json(run, edges_crossed=len(crossed), edges=busiest.to_dicts())
+        _print_json(run, edges_crossed=len(flows), edges=busiest.to_dicts())
         return
-    say(f"The busiest {busiest.height:,} of {counted(len(crossed), 'edge')} under {_policy(run)}")
+    all_edges = counted(len(flows), "edge")
+    say(f"The busiest {busiest.height:,} of {all_edges} under {_policy_name(run)}")
     say("An arrival goes from source to target, and a departure goes back.")
-    idle = [name for name in ("by_failure", "by_migration") if not busiest[name].sum()]
-    _print_table(
-        run, busiest.drop(idle + ["host_type"] * (len(run.metadata.catalog.host_types) == 1))
-    )
+    needless = [name for name in ("by_failure", "by_migration") if not busiest[name].sum()]
+    if len(run.metadata.catalog.host_types) == 1:
+        needless.append("host_type")
+    _print_table(run, busiest.drop(needless))
 
 
 def report(
@@ -114,7 +121,7 @@ def report(
     force: options.ForceFile = False,
 ) -> None:
     """Make the page and figures of saved results again."""
-    from vmplace.cli.terminal import naming, remark
+    from vmplace.cli.terminal import errors_about, remark
 
     if timeline is None:
         if policy is not None:
@@ -122,39 +129,41 @@ def report(
         remark(f"Saved {listed(vmplace.write_report(folder, force=force), 3)}.")
         return
     run = _saved_run(folder, policy)
-    with naming(folder):
+    with errors_about(folder):
         vmplace.write_timeline(run, timeline, force=force)
     remark(f"Saved the timeline in {timeline}.")
 
 
-def _draw(run: "Run", host: int, path: Path, force: bool) -> None:
+def _save_timeline_plot(run: "Run", host: int, path: Path, force: bool) -> None:
     from vmplace.cli.terminal import remark
     from vmplace.figures import timeline
     from vmplace.report.figures.style import picture
     from vmplace.storage.safe_writing import write_file
 
-    if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+    file_format = path.suffix.lower().removeprefix(".")
+    if file_format not in ("png", "svg", "pdf"):
         raise InputError(f"--plot {path}: the name must end in .png, .svg or .pdf.")
-    write_file(path, picture(partial(timeline, run, host), (9, 4.2), kind), force)
+    write_file(path, picture(partial(timeline, run, host), (9, 4.2), file_format), force)
     remark(f"Saved the timeline in {path}.")
 
 
 def _saved_run(folder: Path, policy: str | None) -> "Run":
+    """Load a policy's first replication. The policy need not be named if there is only one."""
     result = vmplace.load(folder)
     if not isinstance(result, vmplace.Run | vmplace.Comparison):
         raise InputError(
             f"{folder}: holds no run with a history. Save one with `vmplace run --out`."
         )
     runs = result.runs if isinstance(result, vmplace.Comparison) else (result,)
-    first = {run.policy: run for run in runs if run.replication == 0}
-    if policy is None and len(first) == 1:
+    first_runs = {run.policy: run for run in runs if run.replication == 0}
+    if policy is None and len(first_runs) == 1:
         return runs[0]
-    if policy not in first:
-        raise InputError(f"{folder}: holds {listed(first, 20)}. Choose one with --policy.")
-    return first[policy]
+    if policy not in first_runs:
+        raise InputError(f"{folder}: holds {listed(first_runs, 20)}. Choose one with --policy.")
+    return first_runs[policy]
 
 
-def _policy(run: "Run") -> str:
+def _policy_name(run: "Run") -> str:
     from vmplace.text.wording import in_prose
 
     return in_prose(run.policy, run.foresight)
@@ -167,6 +176,7 @@ def _print_json(run: "Run", **content: object) -> None:
 
 
 def _print_table(run: "Run", table: "pl.DataFrame") -> None:
+    """Print a table of a run's history, in which every column of floats holds times."""
     from vmplace.cli.terminal import print_table, say
     from vmplace.text.wording import instants
 
@@ -176,6 +186,9 @@ def _print_table(run: "Run", table: "pl.DataFrame") -> None:
         instants(column.to_list(), run.end) if column.dtype.is_float() else column.to_list()
         for column in table
     ]
-    rows = (["-" if cell is None else cell for cell in row] for row in zip(*columns, strict=True))
+    rows = []
+    for row in zip(*columns, strict=True):
+        rows.append(["-" if cell is None else cell for cell in row])
+    align = "".join(">" if column.dtype.is_numeric() else "<" for column in table)
     say()
-    print_table(table.columns, rows, "".join(">" if c.dtype.is_numeric() else "<" for c in table))
+    print_table(table.columns, rows, align)

@@ -1,4 +1,4 @@
-"""The command that shows what was understood of a trace."""
+"""This command shows what vmplace understood of a trace."""
 
 from typing import Annotated, Any
 
@@ -7,6 +7,8 @@ from typer import Argument, Option
 import vmplace
 from vmplace.cli import options
 from vmplace.cli.options import SCENARIO, TRACE, Settings, with_settings
+
+_MOST_SIZES = 10
 
 
 @with_settings({key: SCENARIO[key] for key in ("host", "horizon")}, TRACE)
@@ -25,43 +27,68 @@ def inspect(
         print_json({**inspection.to_dict(), "fit": inspection.fit()})
     elif fit:
         print(inspection.fit(), end="")
+    elif json:
+        print_json(inspection.to_dict())
     else:
-        (print_json if json else _show)(inspection.to_dict())
+        _show(inspection.to_dict())
 
 
 def _show(facts: dict[str, Any]) -> None:
-    from vmplace.cli.terminal import print_table, say
-    from vmplace.text.wording import figure, share, span
+    from vmplace.cli.terminal import say
 
-    def demand(key: str) -> str:
-        amounts = (f"{name} {figure(value)}" for name, value in facts[f"{key}_demand"].items())
-        return ", ".join([f"{figure(facts[f'{key}_vms'])} VMs", *amounts])
+    _show_overview(facts)
+    say()
+    _show_columns(facts)
+    say()
+    _show_sizes(facts)
+    say()
+    for oddity in facts["oddities"] or ["No oddities."]:
+        say(oddity)
 
-    percentiles = facts["lifetime_percentiles"].items()
+
+def _show_overview(facts: dict[str, Any]) -> None:
+    from vmplace.cli.terminal import print_table
+    from vmplace.text.wording import figure, span
+
+    def demand(vms: float, by_resource: dict[str, float]) -> str:
+        amounts = [f"{name} {figure(amount)}" for name, amount in by_resource.items()]
+        return ", ".join([f"{figure(vms)} VMs", *amounts])
+
+    lifetimes = [
+        f"{percent}% within {span(lifetime)}"
+        for percent, lifetime in facts["lifetime_percentiles"].items()
+    ]
     rows = {
         "format": facts["format"],
         "VMs": f"{facts['vms']:,}, of {len(facts['sizes']):,} sizes",
         "span": f"{span(facts['horizon'])}, from {facts['start']}",
-        "mean demand": demand("mean"),
-        "peak demand": demand("peak"),
-        "lifetimes": ", ".join(f"{p}% within {span(life)}" for p, life in percentiles) or "-",
+        "mean demand": demand(facts["mean_vms"], facts["mean_demand"]),
+        "peak demand": demand(facts["peak_vms"], facts["peak_demand"]),
+        "lifetimes": ", ".join(lifetimes) or "-",
     }
-    print_table(["", ""], rows.items(), "<<")
-    say()
-    columns = [(role, c["name"], c["unit"] or "") for role, c in facts["columns"].items()]
-    print_table(["role", "column", "unit"], columns, "<<<")
-    say()
-    sizes = [
-        (
-            *(f"{amount:g}" for amount in s["size"].values()),
-            f"{s['vms']:,}",
-            share(s["vms"] / facts["vms"]),
-        )
-        for s in facts["sizes"][:10]
+    print_table(["", ""], rows.items(), align="<<")
+
+
+def _show_columns(facts: dict[str, Any]) -> None:
+    """Print which column of the file was taken for each role."""
+    from vmplace.cli.terminal import print_table
+
+    rows = [
+        (role, column["name"], column["unit"] or "") for role, column in facts["columns"].items()
     ]
-    print_table([*facts["peak_demand"], "VMs", "share"], sizes, ">" * len(sizes[0]))
-    if more := len(facts["sizes"]) - len(sizes):
-        say(f"and {more:,} rarer ones, which --json lists")
-    say()
-    for oddity in facts["oddities"] or ["No oddities."]:
-        say(oddity)
+    print_table(["role", "column", "unit"], rows, align="<<<")
+
+
+def _show_sizes(facts: dict[str, Any]) -> None:
+    """Print the most common VM sizes."""
+    from vmplace.cli.terminal import print_table, say
+    from vmplace.text.wording import share
+
+    rows = []
+    for entry in facts["sizes"][:_MOST_SIZES]:
+        amounts = [f"{amount:g}" for amount in entry["size"].values()]
+        rows.append([*amounts, f"{entry['vms']:,}", share(entry["vms"] / facts["vms"])])
+    resources = list(facts["peak_demand"])
+    print_table([*resources, "VMs", "share"], rows, align=">" * len(rows[0]))
+    if left_out := len(facts["sizes"]) - len(rows):
+        say(f"and {left_out:,} rarer ones, which --json lists")

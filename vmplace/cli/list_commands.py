@@ -1,7 +1,8 @@
-"""The commands that show what ships."""
+"""These commands show what ships with vmplace: scenarios, policies and the schema."""
 
+from collections.abc import Callable
 from inspect import getdoc
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -18,8 +19,9 @@ def scenarios(
 
     texts = {key: path.read_text("utf-8") for key, path in shipped_scenarios().items()}
     if name is None:
+        # The first line of each file is a comment that says what the scenario is.
         rows = [(key, text.split("\n")[0].lstrip("# ")) for key, text in texts.items()]
-        print_table(["scenario", "what it is"], rows, "<<")
+        print_table(["scenario", "what it is"], rows, align="<<")
     elif name in texts:
         print(texts[name], end="")
     else:
@@ -39,21 +41,27 @@ def policies(
 ) -> None:
     """List the policies, with their parameters."""
     from vmplace.cli.terminal import print_table
-    from vmplace.policies.parameters import parameters_of
     from vmplace.policies.registry import BUILT_IN, installed
 
-    rows = {
-        key: (
-            ",".join(
-                f"{key}={'…' if p.default is None else str(p.default).lower()}"
-                for key, p in parameters_of(factory).items()
-            ),
-            (getdoc(factory) or "").split("\n")[0],
-        )
-        for key, factory in BUILT_IN.items()
-    }
-    rows |= {key: ("", f"Installed, from {point.value}.") for key, point in installed().items()}
+    rows = {}
+    for policy, factory in BUILT_IN.items():
+        summary = (getdoc(factory) or "").split("\n")[0]
+        rows[policy] = (policy, _parameters_text(factory), summary)
+    for policy, entry_point in installed().items():
+        rows[policy] = (policy, "", f"Installed, from {entry_point.value}.")
+
     if name is not None and name not in rows:
         raise InputError(f"no policy {name!r}. {suggest(name, rows)}")
-    shown = [(key, *row) for key, row in rows.items() if name in (None, key)]
-    print_table(["policy", "parameters", "chooses"], shown, "<<<")
+    shown = list(rows.values()) if name is None else [rows[name]]
+    print_table(["policy", "parameters", "chooses"], shown, align="<<<")
+
+
+def _parameters_text(factory: Callable[..., Any]) -> str:
+    """Return a policy's parameters with their defaults, in the form that --policy takes."""
+    from vmplace.policies.parameters import parameters_of
+
+    pairs = []
+    for name, parameter in parameters_of(factory).items():
+        default = "…" if parameter.default is None else str(parameter.default).lower()
+        pairs.append(f"{name}={default}")
+    return ",".join(pairs)

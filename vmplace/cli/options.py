@@ -1,4 +1,9 @@
-"""Arguments and options that several commands share."""
+"""This module declares the arguments and options that several commands share.
+
+Typer reads a command's options from its signature. A single option is therefore a type that a
+parameter is annotated with. A whole group of options is a dictionary of such types, which a
+decorator adds to the signature.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import wraps
@@ -8,15 +13,26 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+Command = Callable[..., None]
+
+OptionGroup = dict[str, Any]
+"""A group maps the name of each parameter to the annotation that makes it an option."""
+
+Settings = dict[str, Any]
+"""The scenario's options that the user gave, as keywords for the library."""
+
 
 def _scenario_names(incomplete: str) -> list[str]:
-    """With nothing typed it offers none, so that the shell offers files."""
+    """Complete a shipped scenario's name. With nothing typed, leave the shell to offer files."""
     from vmplace.scenario.shipped import shipped_scenarios
 
-    return [name for name in shipped_scenarios() if incomplete and name.startswith(incomplete)]
+    if not incomplete:
+        return []
+    return [name for name in shipped_scenarios() if name.startswith(incomplete)]
 
 
 def policy_names(incomplete: str) -> list[str]:
+    """Complete a policy's name for the shell."""
     from vmplace.policies.registry import BUILT_IN, installed
 
     return [name for name in (*BUILT_IN, *installed()) if name.startswith(incomplete)]
@@ -54,78 +70,51 @@ NoHistory = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
-Settings = dict[str, Any]
 
-
-def text(metavar: str, help: str) -> Any:
+def text_option(metavar: str, help: str) -> Any:
+    """Return the annotation of an option whose text the library parses."""
     return Annotated[str | None, Option(metavar=metavar, help=help)]
 
 
-def _texts(flag: str, metavar: str, help: str) -> Any:
+def _repeated_option(flag: str, metavar: str, help: str) -> Any:
+    """Return the annotation of an option that may be given several times."""
     return Annotated[list[str] | None, Option(flag, metavar=metavar, help=help)]
 
 
-SCENARIO = {
-    "host": _texts(
+SCENARIO: OptionGroup = {
+    "host": _repeated_option(
         "--host", "SPEC", "A host type: cores=32,memory=128[,count=N]. May be repeated."
     ),
     "seed": Annotated[int | None, Option(metavar="N", help="The seed of everything random.")],
-    "scale": text("R", "Multiplies rates, populations, counts and initial hosts."),
-    "horizon": text("TIME", "When the run ends: seconds, or 90s, 15m, 2h, 7d."),
-    "warmup": text("TIME", "How much of the start the metrics leave out."),
+    "scale": text_option("R", "Multiplies rates, populations, counts and initial hosts."),
+    "horizon": text_option("TIME", "When the run ends: seconds, or 90s, 15m, 2h, 7d."),
+    "warmup": text_option("TIME", "How much of the start the metrics leave out."),
 }
-TRACE = {
-    "format": text("NAME", "Trace: table, azure-vmtable, azure-packing, huawei, google, alibaba."),
-    "fleet": text("FILE", "Trace: a list of machines, in place of --host."),
-    "machine": text("ID", "Trace: which machine of Azure's packing trace."),
-    "start": text("WHEN", "Trace: when the run starts, in the trace's own terms."),
-    "columns": _texts("--column", "ROLE=NAME", "Trace: a column's name. May be repeated."),
-    "time_unit": text("UNIT", "Trace: the unit of plain times: ns, us, ms, s, m, h or d."),
-    "decimal": text("MARK", "Trace: the decimal mark, point or comma."),
-    "date_order": text("ORDER", "Trace: dmy, mdy or ymd."),
-    "timezone": text("ZONE", "Trace: the zone of dates that name none."),
-    "encoding": text("NAME", "Trace: its code page, such as cp1251."),
-    "sheet": text("NAME", "Trace: the worksheet."),
+TRACE: OptionGroup = {
+    "format": text_option(
+        "NAME", "Trace: table, azure-vmtable, azure-packing, huawei, google, alibaba."
+    ),
+    "fleet": text_option("FILE", "Trace: a list of machines, in place of --host."),
+    "machine": text_option("ID", "Trace: which machine of Azure's packing trace."),
+    "start": text_option("WHEN", "Trace: when the run starts, in the trace's own terms."),
+    "columns": _repeated_option(
+        "--column", "ROLE=NAME", "Trace: a column's name. May be repeated."
+    ),
+    "time_unit": text_option("UNIT", "Trace: the unit of plain times: ns, us, ms, s, m, h or d."),
+    "decimal": text_option("MARK", "Trace: the decimal mark, point or comma."),
+    "date_order": text_option("ORDER", "Trace: dmy, mdy or ymd."),
+    "timezone": text_option("ZONE", "Trace: the zone of dates that name none."),
+    "encoding": text_option("NAME", "Trace: its code page, such as cp1251."),
+    "sheet": text_option("NAME", "Trace: the worksheet."),
     "skip_bad_rows": Annotated[
         bool | None, Option("--skip-bad-rows", help="Trace: list bad rows and go on without them.")
     ],
 }
 
-Command = Callable[..., None]
 
-
-def gathering(
-    name: str, groups: Sequence[dict[str, Any]], make: Callable[[dict[str, Any]], object]
-) -> Callable[[Command], Command]:
-    """Gives a command these options, and hands it what `make` makes of those given, as `name`."""
-    options = {key: annotation for group in groups for key, annotation in group.items()}
-
-    def decorate(command: Command) -> Command:
-        @wraps(command)
-        def wrapped(**given: Any) -> None:
-            from vmplace.cli.terminal import show_log
-
-            values = {key: given.pop(key) for key in options}
-            show_log()
-            command(
-                **given, **{name: make({k: v for k, v in values.items() if v not in (None, [])})}
-            )
-
-        own = [p for p in signature(command).parameters.values() if p.name != name]
-        added = [
-            Parameter(key, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-            for key, annotation in options.items()
-        ]
-        wrapped.__signature__ = signature(command).replace(parameters=own + added)  # type: ignore[attr-defined]
-        wrapped.__annotations__ = {p.name: p.annotation for p in own + added}
-        return wrapped
-
-    return decorate
-
-
-def with_settings(*groups: dict[str, Any]) -> Callable[[Command], Command]:
-    """Gives a command these options, and hands them to it as one dictionary, `settings`."""
-    return gathering("settings", groups, _settings)
+def with_settings(*groups: OptionGroup) -> Callable[[Command], Command]:
+    """Give a command these options, and hand them to it as one dictionary, `settings`."""
+    return with_option_groups("settings", groups, _settings)
 
 
 def _settings(given: dict[str, Any]) -> Settings:
@@ -134,3 +123,41 @@ def _settings(given: dict[str, Any]) -> Settings:
     if "columns" in given:
         given["columns"] = pairs(",".join(given["columns"]), "--column")
     return given
+
+
+def with_option_groups(
+    name: str, groups: Sequence[OptionGroup], combine: Callable[[dict[str, Any]], object]
+) -> Callable[[Command], Command]:
+    """Return a decorator that shows Typer many options in place of one parameter of a command.
+
+    Args:
+        name: The parameter that the options replace.
+        groups: The options.
+        combine: Makes the parameter's value from a dictionary of the options that the user gave.
+    """
+    options: OptionGroup = {}
+    for group in groups:
+        options |= group
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def wrapped(**arguments: Any) -> None:
+            from vmplace.cli.terminal import show_log
+
+            show_log()
+            values = {key: arguments.pop(key) for key in options}
+            given = {key: value for key, value in values.items() if value not in (None, [])}
+            arguments[name] = combine(given)
+            command(**arguments)
+
+        original = signature(command)
+        parameters = [parameter for key, parameter in original.parameters.items() if key != name]
+        parameters += [
+            Parameter(key, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for key, annotation in options.items()
+        ]
+        wrapped.__signature__ = original.replace(parameters=parameters)  # type: ignore[attr-defined]
+        wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return wrapped
+
+    return decorate

@@ -1,4 +1,4 @@
-"""The commands that run policies."""
+"""These commands run policies: compare, run, sweep, size and paper."""
 
 from typing import Annotated
 
@@ -6,13 +6,18 @@ from typer import Option
 
 import vmplace
 from vmplace.cli import options
-from vmplace.cli.experiment_options import OUTPUT, WORKERS, Delivery, delivering
+from vmplace.cli.experiment_options import (
+    OUTPUT,
+    WORKERS,
+    ExperimentOptions,
+    with_experiment_options,
+)
 from vmplace.cli.options import SCENARIO, TRACE, Settings, with_settings
 from vmplace.model.errors import InputError
 
 
 @with_settings(SCENARIO, TRACE)
-@delivering(WORKERS, OUTPUT)
+@with_experiment_options(WORKERS, OUTPUT)
 def compare(
     source: options.Input,
     policies: options.Policies = None,
@@ -21,11 +26,11 @@ def compare(
     rank_by: options.RankBy = "mean",
     no_history: options.NoHistory = False,
     *,
-    delivery: Delivery,
+    experiment: ExperimentOptions,
     settings: Settings,
 ) -> None:
     """Rank policies on the same VMs."""
-    delivery.of(
+    experiment.run(
         "comparison",
         vmplace.compare,
         source,
@@ -33,13 +38,13 @@ def compare(
         replications=replications,
         baseline=baseline,
         rank_by=rank_by,
-        history=delivery.out is not None and not no_history,
+        history=experiment.out is not None and not no_history,
         **settings,
     )
 
 
 @with_settings(SCENARIO, TRACE)
-@delivering(OUTPUT)
+@with_experiment_options(OUTPUT)
 def run(
     source: options.Input,
     policies: Annotated[
@@ -54,19 +59,19 @@ def run(
     engine: Annotated[str, Option(metavar="NAME", help="simpy, compiled or auto.")] = "simpy",
     no_history: options.NoHistory = False,
     *,
-    delivery: Delivery,
+    experiment: ExperimentOptions,
     settings: Settings,
 ) -> None:
     """Run one policy once."""
     if policies and len(policies) > 1:
         raise InputError("run takes one --policy. For several, use `vmplace compare`.")
-    history = delivery.out is not None and not no_history
+    history = experiment.out is not None and not no_history
     policy = policies[0] if policies else None
-    delivery.of("run", vmplace.run, source, policy, engine=engine, history=history, **settings)
+    experiment.run("run", vmplace.run, source, policy, engine=engine, history=history, **settings)
 
 
 @with_settings(SCENARIO, TRACE)
-@delivering(WORKERS, OUTPUT)
+@with_experiment_options(WORKERS, OUTPUT)
 def sweep(
     source: options.Input,
     vary: Annotated[
@@ -82,11 +87,11 @@ def sweep(
     baseline: options.Baseline = None,
     rank_by: options.RankBy = "mean",
     *,
-    delivery: Delivery,
+    experiment: ExperimentOptions,
     settings: Settings,
 ) -> None:
     """Compare policies at each point of a grid."""
-    delivery.of(
+    experiment.run(
         "sweep",
         vmplace.sweep,
         source,
@@ -99,26 +104,33 @@ def sweep(
     )
 
 
-def _axes(given: list[str]) -> dict[str, list[str]]:
+def _axes(vary: list[str]) -> dict[str, list[str]]:
+    """Return the values of each key, from the texts of the --vary options."""
     axes: dict[str, list[str]] = {}
-    for text in given:
+    for text in vary:
         key, _, listing = (part.strip() for part in text.partition("="))
         values = [value.strip() for value in listing.rstrip(", ").split(",")]
         if not key or not all(values) or "=" in listing:
             raise InputError(f"--vary {text}: give one key and its values, as in scale=100,1000.")
-        if padded := [v for v in values[1:] if len(v) == 3 and v.isdigit() and v[0] == "0"]:
-            raise InputError(
-                f"--vary {text}: {padded[0]!r} looks like part of a number. Commas separate the "
-                "values, so write 1000 and not 1,000."
-            )
+        for value in values[1:]:
+            if _looks_like_digit_group(value):
+                raise InputError(
+                    f"--vary {text}: {value!r} looks like part of a number. Commas separate the "
+                    "values, so write 1000 and not 1,000."
+                )
         if key in axes:
             raise InputError(f"--vary {key} is given twice. List all of its values in one.")
         axes[key] = values
     return axes
 
 
+def _looks_like_digit_group(value: str) -> bool:
+    """Return whether a value is like the 000 of 1,000, which nobody would write on its own."""
+    return len(value) == 3 and value.isdigit() and value.startswith("0")
+
+
 @with_settings(SCENARIO, TRACE)
-@delivering(WORKERS, OUTPUT)
+@with_experiment_options(WORKERS, OUTPUT)
 def size(
     source: options.Input,
     max_rejected: Annotated[
@@ -132,11 +144,11 @@ def size(
     policies: options.Policies = None,
     replications: options.Replications = None,
     *,
-    delivery: Delivery,
+    experiment: ExperimentOptions,
     settings: Settings,
 ) -> None:
     """Find the smallest fleet that meets a target."""
-    delivery.of(
+    experiment.run(
         "size",
         vmplace.size,
         source,
@@ -150,12 +162,12 @@ def size(
     )
 
 
-@delivering(WORKERS, OUTPUT)
+@with_experiment_options(WORKERS, OUTPUT)
 def paper(
     quick: Annotated[bool, Option("--quick", help="Use smaller scales.")] = False,
     seed: Annotated[int, Option(metavar="N", help="The seed of everything random.")] = 1,
     *,
-    delivery: Delivery,
+    experiment: ExperimentOptions,
 ) -> None:
     """Reproduce the paper's figures, and check its claims."""
-    delivery.of("paper", vmplace.reproduce_paper, quick=quick, seed=seed)
+    experiment.run("paper", vmplace.reproduce_paper, quick=quick, seed=seed)

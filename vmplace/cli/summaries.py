@@ -1,13 +1,17 @@
-"""A result, as text."""
+"""This module prints each kind of result as text for a person to read."""
 
 from vmplace.cli.terminal import print_table, say
 from vmplace.report import text_tables
 from vmplace.results.comparison import Comparison
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
+from vmplace.results.study import Study
 from vmplace.results.sweep_result import Sweep
 from vmplace.storage.saved_results import Result
 from vmplace.text.wording import counted
+
+_LEFT_ALIGNED = ("policy", "fleet", "target")
+"""These columns hold words. The others hold numbers, and are aligned to the right."""
 
 
 def show(result: Result) -> None:
@@ -16,46 +20,63 @@ def show(result: Result) -> None:
     elif isinstance(result, Comparison):
         _show_comparison(result)
     elif isinstance(result, Sweep):
-        say(f"{result.first.metadata.source}, {counted(len(result.points), 'point')}")
-        _print_rows(text_tables.sweep_rows(result))
-        say(text_tables.SWEEP_KEY)
+        _show_sweep(result)
     elif isinstance(result, Sizing):
-        say(text_tables.heading(result.metadata))
-        _print_rows(text_tables.sizing_rows(result))
-        say(result.verdict)
+        _show_sizing(result)
     else:
-        for claim in result.claims:
-            say(f"[{claim.verdict}] {claim.name}: {claim.statement}")
-            say(f"Measured: {claim.measured}.", indent=4)
-            say()
+        _show_study(result)
 
 
 def _show_run(run: Run) -> None:
-    name = run.policy if run.label == run.policy else f"{run.policy}, that is {run.label},"
-    say(f"{name}{' with foresight' * run.foresight} on {text_tables.heading(run.metadata)}")
+    name = run.policy
+    if run.label != run.policy:
+        name += f", that is {run.label},"
+    if run.foresight:
+        name += " with foresight"
+    say(f"{name} on {text_tables.heading(run.metadata)}")
     say()
-    print_table(["", ""], text_tables.run_row(run).items(), "<<")
+    print_table(["", ""], text_tables.run_row(run).items(), align="<<")
     if run.metrics.energy_kwh is not None:
         say()
-        say(text_tables.ALLOCATION)
+        say(text_tables.ENERGY_NOTE)
 
 
 def _show_comparison(comparison: Comparison) -> None:
-    standings = comparison.standings
-    most = max(standing.replications for standing in standings)
-    say(f"{text_tables.heading(comparison.metadata)}, {counted(most, 'replication')}")
+    replications = max(standing.replications for standing in comparison.standings)
+    say(f"{text_tables.heading(comparison.metadata)}, {counted(replications, 'replication')}")
+    say()
     _print_rows(text_tables.ranking_rows(comparison))
-    if any(more := text_tables.metric_rows([standing.metrics for standing in standings])):
-        named = zip(standings, more, strict=True)
-        _print_rows([{"policy": text_tables.shown_name(s)} | row for s, row in named], gap=False)
+    if operations := text_tables.operations_rows(comparison):
+        _print_rows(operations)
     for line in (comparison.verdict, *text_tables.remarks(comparison)):
         say(line)
 
 
-def _print_rows(table: list[text_tables.Row], gap: bool = True) -> None:
-    names = list(table[0])
-    align = "".join("<" if name in ("policy", "fleet", "target") else ">" for name in names)
-    if gap:
+def _show_sweep(sweep: Sweep) -> None:
+    say(f"{sweep.first.metadata.source}, {counted(len(sweep.points), 'point')}")
+    say()
+    _print_rows(text_tables.sweep_rows(sweep))
+    say(text_tables.SWEEP_NOTE)
+
+
+def _show_sizing(sizing: Sizing) -> None:
+    say(text_tables.heading(sizing.metadata))
+    say()
+    _print_rows(text_tables.sizing_rows(sizing))
+    say(sizing.verdict)
+
+
+def _show_study(study: Study) -> None:
+    for claim in study.claims:
+        say(f"[{claim.verdict}] {claim.name}: {claim.statement}")
+        say(f"Measured: {claim.measured}.", indent=4)
         say()
-    print_table(names, ([row.get(name, "-") for name in names] for row in table), align)
+
+
+def _print_rows(rows: list[text_tables.Row]) -> None:
+    """Print a table with the columns of its first row, and then an empty line."""
+    headings = list(rows[0])
+    align = "".join("<" if heading in _LEFT_ALIGNED else ">" for heading in headings)
+    cells = [[row.get(heading, "-") for heading in headings] for row in rows]
+    print_table(headings, cells, align)
     say()

@@ -1,4 +1,8 @@
-"""Prints to the terminal. Whatever came from a user's file stays plain text."""
+"""This module prints to the terminal.
+
+Results go to standard output and everything else to standard error, so that a result can be piped.
+Whatever came from a user's file stays plain text, and cannot move the cursor or change colours.
+"""
 
 import json
 import logging
@@ -14,13 +18,16 @@ from rich.cells import cell_len
 from vmplace.model.errors import InputError
 from vmplace.text.wording import harmless
 
+_WIDEST_PARAGRAPH = 100
 _QUIET_SECONDS = 2
+"""Work that ends sooner than this prints no line of progress."""
 _SECONDS_BETWEEN_LINES = 10
 
 
 def say(text: str = "", indent: int = 0) -> None:
-    """A paragraph of the result."""
-    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+    """Print a paragraph of the result, wrapped to the width of the terminal."""
+    columns = shutil.get_terminal_size(fallback=(_WIDEST_PARAGRAPH, 24)).columns
+    width = min(columns, _WIDEST_PARAGRAPH)
     lines = textwrap.fill(
         harmless(text), width - indent, break_long_words=False, break_on_hyphens=False
     )
@@ -28,16 +35,17 @@ def say(text: str = "", indent: int = 0) -> None:
 
 
 def remark(text: str) -> None:
+    """Print text that is no part of the result to standard error."""
     print("\n".join(map(harmless, text.split("\n"))), file=sys.stderr)
 
 
-def complain(kind: str, text: str) -> None:
-    remark(f"{kind}: {text}")
+def complain(severity: str, text: str) -> None:
+    remark(f"{severity}: {text}")
 
 
 @contextmanager
-def naming(place: object) -> Iterator[None]:
-    """Puts the file or the flag in front of a message from code that does not know it."""
+def errors_about(place: object) -> Iterator[None]:
+    """Put the name of a file or a flag in front of any InputError from code that lacks it."""
     try:
         yield
     except InputError as error:
@@ -49,12 +57,21 @@ def print_json(value: object) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> None:
-    """`align` has `<` or `>` for each column. Nothing is cut or wrapped to fit the screen."""
-    lines = [[harmless(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    """Print a table. Nothing is cut or wrapped to fit the screen.
+
+    Args:
+        header: The heading of each column. If all are empty, no header is printed.
+        rows: The cells of each row.
+        align: A `<` (left) or a `>` (right) for each column.
+    """
+    headings = [harmless(heading) for heading in header]
+    lines = [[harmless(cell) for cell in row] for row in rows]
+    # Some characters are two columns wide, so `len` would not do.
+    widths = [max(map(cell_len, column)) for column in zip(headings, *lines, strict=True)]
     if any(header):
-        lines.insert(1, ["-" * width for width in widths])
-    for line in lines[0 if any(header) else 1 :]:
+        rule = ["-" * width for width in widths]
+        lines = [headings, rule, *lines]
+    for line in lines:
         cells = []
         for cell, width, side in zip(line, widths, align, strict=True):
             padding = " " * (width - cell_len(cell))
@@ -62,7 +79,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], align: 
         print("  ".join(cells).rstrip())
 
 
-class _Log(logging.Handler):
+class _LogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         remark(prefix + record.getMessage())
@@ -71,19 +88,24 @@ class _Log(logging.Handler):
 def show_log() -> None:
     """Send the library's notes and warnings to standard error."""
     log = logging.getLogger("vmplace")
-    log.handlers = [_Log()]
+    log.handlers = [_LogHandler()]
     log.setLevel(logging.INFO)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, and elsewhere a line now and then. A policy's prints go there too."""
-    with _bar() if sys.stderr.isatty() else _lines() as progress, redirect_stdout(sys.stderr):
+    """Yield a function that shows what share of the work is done.
+
+    A terminal gets a bar, and a file or a pipe gets a line now and then. Meanwhile, whatever a
+    policy prints goes to standard error, so that it cannot spoil the result.
+    """
+    display = _animated_bar() if sys.stderr.isatty() else _occasional_lines()
+    with display as progress, redirect_stdout(sys.stderr):
         yield progress
 
 
 @contextmanager
-def _bar() -> Iterator[Callable[[float], None]]:
+def _animated_bar() -> Iterator[Callable[[float], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
@@ -93,7 +115,7 @@ def _bar() -> Iterator[Callable[[float], None]]:
 
 
 @contextmanager
-def _lines() -> Iterator[Callable[[float], None]]:
+def _occasional_lines() -> Iterator[Callable[[float], None]]:
     due = monotonic() + _QUIET_SECONDS
 
     def progress(share: float) -> None:
