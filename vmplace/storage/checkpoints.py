@@ -1,4 +1,7 @@
-"""Finished tasks, kept on disk until their experiment is saved, so that it can be resumed."""
+"""A checkpoint is the outcome of one finished task, kept on disk until its experiment is saved.
+
+An experiment that was interrupted can therefore resume, and runs only the tasks that are missing.
+"""
 
 import json
 import logging
@@ -25,51 +28,66 @@ from vmplace.storage.safe_writing import STAGING, PathLike, write_file
 log = logging.getLogger("vmplace")
 
 UNFINISHED = "unfinished"
-_OWN = re.compile(r"cell-[0-9a-f]{32}\.npz")
+"""The subfolder of a result's folder in which the checkpoints are kept."""
+_CHECKPOINT_NAME = re.compile(r"cell-[0-9a-f]{32}\.npz")
 
 
 class Checkpoints:
-    """Without a folder it keeps nothing. Its files hold numbers and JSON, and never code."""
+    """The checkpoints in one folder. If the folder is None, nothing is kept.
+
+    The files hold only numbers and JSON, so opening one never runs code.
+    """
 
     def __init__(self, folder: PathLike | None) -> None:
         self._folder = None if folder is None else Path(folder, UNFINISHED)
 
     def recall(self, keys: Iterable[str]) -> dict[str, Record | Bound]:
-        found = {}
-        for key in keys if self._folder else ():
-            # A task that is missing or damaged is simply run.
+        """Return the outcomes that were kept for these task keys."""
+        if self._folder is None:
+            return {}
+        outcomes = {}
+        for key in keys:
+            # A task whose checkpoint is missing or damaged is simply run again.
             with suppress(OSError, ValueError, LookupError, TypeError, EOFError, BadZipFile):
-                found[key] = _decoded(dict(np.load(BytesIO(self._path(key).read_bytes()))))
-        return found
+                outcomes[key] = _decode(self._path(key).read_bytes())
+        return outcomes
 
     def keep(self, key: str, outcome: Record | Bound) -> None:
+        """Write a task's outcome. If that fails, warn once and write no more checkpoints."""
         if self._folder is not None:
             try:
-                write_file(self._path(key), _encoded(outcome), force=True)
+                write_file(self._path(key), _encode(outcome), force=True)
             except InputError as error:
                 log.warning(f"{error} The work goes on, but cannot be resumed past this point.")
                 self._folder = None
 
     def clear(self) -> None:
+        """Delete the checkpoints, and then their folder unless it holds someone else's files."""
         if self._folder is not None and self._folder.is_dir():
             with suppress(OSError):
                 for path in self._folder.iterdir():
-                    if _OWN.fullmatch(path.name):
+                    if _CHECKPOINT_NAME.fullmatch(path.name):
                         path.unlink()
                     elif path.name.startswith(STAGING):
                         shutil.rmtree(path)
                 self._folder.rmdir()
 
     def _path(self, key: str) -> Path:
+        # The version is part of the name, because another version may give another outcome.
         digest = sha256(f"{VERSION} {key}".encode(errors="replace")).hexdigest()
         return Path(self._folder or "", f"cell-{digest[:32]}.npz")
 
 
-def _encoded(outcome: Record | Bound) -> bytes:
+def _encode(outcome: Record | Bound) -> bytes:
+    """Return an `.npz` file with a run's event arrays, and with all else as JSON in `head`."""
     arrays: dict[str, Any] = {}
     if isinstance(outcome, Record):
-        head = {"end": outcome.end, "metrics": asdict(outcome.metrics), "samples": outcome.samples}
-        head["service"] = asdict(outcome.service)
+        head = {
+            "end": outcome.end,
+            "metrics": asdict(outcome.metrics),
+            "samples": outcome.samples,
+            "service": asdict(outcome.service),
+        }
         arrays |= outcome.rows
     else:
         head = asdict(outcome)
@@ -78,9 +96,11 @@ def _encoded(outcome: Record | Bound) -> bytes:
     return buffer.getvalue()
 
 
-def _decoded(arrays: dict[str, Any]) -> Record | Bound:
+def _decode(content: bytes) -> Record | Bound:
+    arrays = dict(np.load(BytesIO(content)))
     head = json.loads(arrays.pop("head").tobytes())
     if "metrics" in head:
-        metrics, service = Metrics(**head["metrics"]), Service(**head["service"])
+        metrics = Metrics(**head["metrics"])
+        service = Service(**head["service"])
         return Record(head["end"], metrics, service, head["samples"], arrays)
     return Bound(head["mean"], head["peak"], tuple(head["samples"]))

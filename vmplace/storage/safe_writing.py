@@ -1,4 +1,8 @@
-"""Writes files so that they appear whole or not at all, and harms nobody else's."""
+"""This module writes files so that they appear whole or not at all.
+
+Everything is first written to a staging folder, and then renamed into place. A result's manifest
+lists the files that vmplace wrote, so that replacing a result leaves all other files alone.
+"""
 
 import json
 import os
@@ -13,19 +17,62 @@ from vmplace.model.errors import InputError
 from vmplace.text.wording import listed
 
 MANIFEST = "result.json"
-"""Written last, and lists the other files. A folder without it holds no result."""
+"""The file that lists a result's other files. It is written last, so it marks a whole result."""
 
 STAGING = ".vmplace-"
+"""The prefix of the name of every staging folder."""
 
 PathLike = str | os.PathLike[str]
 Files = dict[str, Callable[[], bytes]]
-"""By name. Each is made only when it is written, so they are never all in memory."""
+"""For each file name, a function that makes the content. So only one is in memory at a time."""
 
 
-def folder_of(path: PathLike) -> Path:
-    """A result may be named by its manifest."""
+def write_folder(
+    folder: PathLike,
+    manifest: Mapping[str, Any],
+    files: Files,
+    force: bool,
+) -> None:
+    """Write a result's files and its manifest. With `force` they replace an earlier result."""
+    folder = Path(folder)
+    check_target(folder, files, force)
+    old_names = _files_of_result(folder)
+    manifest_text = json.dumps({**manifest, "files": list(files)}, indent=1, allow_nan=False)
+    contents = {**files, MANIFEST: manifest_text.encode}
+    is_new = not folder.exists()
+    with _reporting(folder), _staging(folder.parent if is_new else folder) as staging:
+        staged = staging / "new"
+        staged.mkdir()
+        for name, make_content in contents.items():
+            _write(staged / name, make_content())
+        if is_new:
+            staged.rename(folder)
+        else:
+            moves_out = [(folder / name, staging / f"old-{name}") for name in old_names]
+            moves_in = [(staged / name, folder / name) for name in contents]
+            _move_all(moves_out + moves_in)
+
+
+def add_files(folder: Path, files: Files, force: bool) -> None:
+    """Add files to a saved result. Those that its manifest lists are replaced without `force`."""
+    replaceable = _files_of_result(folder)
+    manifest = json.loads((folder / MANIFEST).read_bytes())
+    for name, make_content in files.items():
+        write_file(folder / name, make_content(), force or name in replaceable)
+    if new_names := [name for name in files if name not in manifest["files"]]:
+        manifest["files"] += new_names
+        write_file(folder / MANIFEST, json.dumps(manifest, indent=1).encode(), force=True)
+
+
+def write_file(path: PathLike, content: bytes, force: bool) -> None:
+    """Write one file atomically. An existing file is replaced only with `force`."""
     path = Path(path)
-    return path.parent if path.name == MANIFEST and path.is_file() else path
+    with _reporting(path):
+        if os.path.lexists(path) and not (force and path.is_file()):
+            raise InputError(f"{path}: exists already. Choose another name, or add --force.")
+        with _staging(path.parent) as staging:
+            _write(staging / "new", content)
+            os.replace(staging / "new", path)
 
 
 def check_target(folder: PathLike, names: Iterable[str], force: bool) -> None:
@@ -37,19 +84,27 @@ def check_target(folder: PathLike, names: Iterable[str], force: bool) -> None:
             raise InputError(f"{folder}: {existing} is not a folder. Choose another --out.")
         if not os.access(existing, os.W_OK | os.X_OK):
             raise InputError(f"{folder}: no permission to write in {existing}.")
-        if (own := own_files(folder)) and not force:
+        old_names = _files_of_result(folder)
+        if old_names and not force:
             raise InputError(
                 f"{folder}: holds results already. Choose another --out, or add --force."
             )
-        if taken := [name for name in names if name not in own and os.path.lexists(folder / name)]:
+        taken = [name for name in names if name not in old_names and os.path.lexists(folder / name)]
+        if taken:
             raise InputError(
                 f"{folder}: holds {listed(taken)}, which vmplace did not write and will not "
                 "replace. Choose another --out."
             )
 
 
-def own_files(folder: Path) -> list[str]:
-    """The files that vmplace wrote there, its manifest first."""
+def folder_of(path: PathLike) -> Path:
+    """Return the folder of a result, which the user may also name by the path of its manifest."""
+    path = Path(path)
+    return path.parent if path.name == MANIFEST and path.is_file() else path
+
+
+def _files_of_result(folder: Path) -> list[str]:
+    """Return the names of the files that vmplace wrote in a folder, with the manifest first."""
     if not os.path.lexists(folder / MANIFEST):
         return []
     with suppress(OSError, ValueError, KeyError, TypeError):
@@ -63,49 +118,6 @@ def own_files(folder: Path) -> list[str]:
     )
 
 
-def write_folder(
-    folder: PathLike,
-    manifest: Mapping[str, Any],
-    files: Files,
-    force: bool,
-) -> None:
-    folder = Path(folder)
-    check_target(folder, files, force)
-    old = own_files(folder)
-    text = json.dumps({**manifest, "files": list(files)}, indent=1, allow_nan=False)
-    contents = {**files, MANIFEST: text.encode}
-    is_new = not folder.exists()
-    with _reporting(folder), _staging(folder.parent if is_new else folder) as staging:
-        (new := staging / "new").mkdir()
-        for name, content in contents.items():
-            _write(new / name, content())
-        if is_new:
-            new.rename(folder)
-        else:
-            moves = [(folder / name, staging / f"old-{name}") for name in old]
-            _move_all(moves + [(new / name, folder / name) for name in contents])
-
-
-def add_files(folder: Path, files: Files, force: bool) -> None:
-    """To a saved result. Those that its manifest lists are vmplace's own, and are replaced."""
-    own, manifest = own_files(folder), json.loads((folder / MANIFEST).read_bytes())
-    for name, content in files.items():
-        write_file(folder / name, content(), force or name in own)
-    if new := [name for name in files if name not in manifest["files"]]:
-        manifest["files"] += new
-        write_file(folder / MANIFEST, json.dumps(manifest, indent=1).encode(), force=True)
-
-
-def write_file(path: PathLike, content: bytes, force: bool) -> None:
-    path = Path(path)
-    with _reporting(path):
-        if os.path.lexists(path) and not (force and path.is_file()):
-            raise InputError(f"{path}: exists already. Choose another name, or add --force.")
-        with _staging(path.parent) as staging:
-            _write(staging / "new", content)
-            os.replace(staging / "new", path)
-
-
 def _write(path: Path, content: bytes) -> None:
     with path.open("wb") as file:
         file.write(content)
@@ -114,7 +126,7 @@ def _write(path: Path, content: bytes) -> None:
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """All of them, or none."""
+    """Move each source to its target. If any move fails, undo those that were made."""
     begun = []
     try:
         for source, target in moves:
@@ -129,7 +141,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 @contextmanager
 def _staging(parent: Path) -> Iterator[Path]:
-    """A scratch folder on the same file system, since only there is a rename atomic."""
+    """Yield a scratch folder in `parent`, since a rename is atomic only within a file system."""
     parent.mkdir(parents=True, exist_ok=True)
     staging = Path(mkdtemp(prefix=STAGING, dir=parent))
     try:
@@ -140,6 +152,7 @@ def _staging(parent: Path) -> Iterator[Path]:
 
 @contextmanager
 def _reporting(path: Path) -> Iterator[None]:
+    """Turn an error of the operating system into a message for the user."""
     try:
         yield
     except OSError as error:
