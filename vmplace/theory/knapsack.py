@@ -1,4 +1,7 @@
-"""Finds the configuration that is worth the most at given prices for the VM types."""
+"""This module finds the configuration that is worth the most at given prices for the VM types.
+
+That is a knapsack problem, and the pricing step of the column generation in `optimum.py`.
+"""
 
 import os
 from collections.abc import Callable, Iterator
@@ -13,73 +16,103 @@ from vmplace.model.configurations import feasible_counts
 from vmplace.model.packing import Packing, members
 
 _LARGEST_GRID = 2_000_000
-"""Cells times VM types."""
-_NODES = 200
+"""Dynamic programming is used while its grid points times the VM types are at most this many."""
+_NODE_LIMIT = 200
+"""Branch and bound gives up after this many nodes, and returns the best that it has."""
 
 
 class Best(NamedTuple):
+    """The best configuration that a search found."""
+
     counts: Ints
+    """The number of VMs of each type."""
     at_most: float
-    """No configuration is worth more, even if `counts` is not quite the best."""
+    """No configuration is worth more than this, even if `counts` is not quite the best."""
 
 
 class Pricer(NamedTuple):
+    """The search for the best configuration of one host type."""
+
     best: Callable[[Floats], Best]
     effort: float
     """About how many milliseconds a call takes. Budgets use it so as not to depend on a clock."""
 
 
 def pricer(packing: Packing, host_type: int) -> Pricer:
-    """Every VM type must have a size."""
-    kind = packing.catalog.host_types[host_type]
-    if kind.maximal and kind.capacity is None and kind.fits is None:
-        return _from_list(np.array(kind.maximal))
-    if not kind.by_vectors:
-        return _from_list(np.array(feasible_counts(packing, host_type)))
-    types = list(members(packing.empty_room[host_type]))
-    if not types:
-        return _from_list(np.zeros((1, len(packing.sizes)), dtype=np.int64))
-    sizes, limits = np.array(packing.sizes)[types], np.array(packing.limits[host_type])
-    needed = sizes.any(axis=0)
-    unit = np.array([gcd(*column) for column in sizes.T[needed].tolist()])
-    sizes, limits = sizes[:, needed] // unit, limits[needed] // unit
-    work = prod(limit + 1 for limit in limits.tolist()) * len(types)
-    search = _on_grid if work <= _LARGEST_GRID else _by_branching
-
-    def best(prices: Floats) -> Best:
-        counts = np.zeros(len(prices), dtype=np.int64)
-        counts[types], at_most = search(prices[types], sizes, limits)
-        return Best(counts, at_most)
-
-    return Pricer(best, 1 + work / 50_000 if search is _on_grid else 60 + len(types))
+    """Choose the search that suits a host type. Every VM type must have a size."""
+    definition = packing.catalog.host_types[host_type]
+    if definition.maximal and definition.capacity is None and definition.fits is None:
+        return _list_pricer(np.array(definition.maximal))
+    if not definition.by_vectors:
+        return _list_pricer(np.array(feasible_counts(packing, host_type)))
+    return _vector_pricer(packing, host_type)
 
 
-def _from_list(configurations: Ints) -> Pricer:
+def _list_pricer(configurations: Ints) -> Pricer:
+    """Return a search that tries each of these configurations."""
+
     def best(prices: Floats) -> Best:
         worth = configurations @ prices
         return Best(configurations[worth.argmax()], float(worth.max()))
 
-    return Pricer(best, 1)
+    return Pricer(best, effort=1)
 
 
-def _on_grid(prices: Floats, sizes: Ints, limits: Ints) -> Best:
-    """The knapsack by dynamic programming: real sizes are multiples of a coarse unit."""
+def _vector_pricer(packing: Packing, host_type: int) -> Pricer:
+    """Return a search for a host type whose only limit is the capacity of each resource."""
+    vm_types = list(members(packing.empty_room[host_type]))
+    if not vm_types:
+        return _list_pricer(np.zeros((1, len(packing.sizes)), dtype=np.int64))
+    sizes = np.array(packing.sizes)[vm_types]
+    limits = np.array(packing.limits[host_type])
+
+    # Real sizes are multiples of a coarse unit, and counting in that unit keeps the grid small.
+    needed = sizes.any(axis=0)
+    units = np.array([gcd(*amounts) for amounts in sizes.T[needed].tolist()])
+    sizes = sizes[:, needed] // units
+    limits = limits[needed] // units
+
+    grid_work = prod(limit + 1 for limit in limits.tolist()) * len(vm_types)
+    if grid_work <= _LARGEST_GRID:
+        search = _by_dynamic_programming
+        effort = 1 + grid_work / 50_000
+    else:
+        search = _by_branch_and_bound
+        effort = 60 + len(vm_types)
+
+    def best(prices: Floats) -> Best:
+        found = search(prices[vm_types], sizes, limits)
+        counts = np.zeros(len(prices), dtype=np.int64)
+        counts[vm_types] = found.counts
+        return Best(counts, found.at_most)
+
+    return Pricer(best, effort)
+
+
+def _by_dynamic_programming(prices: Floats, sizes: Ints, limits: Ints) -> Best:
+    """Solve the knapsack exactly, on a grid that holds the best worth of every capacity."""
     worth = np.zeros(limits + 1)
     for price, size in zip(prices, sizes, strict=True):
+        # Bundles of 1, 2, 4, ... VMs add up to any count, and each needs one pass over the grid.
         while price > 0 and (size <= limits).all():
-            larger = worth[tuple(slice(low, None) for low in size)]
-            np.maximum(larger, worth[tuple(map(slice, limits + 1 - size))] + price, out=larger)
+            with_bundle = worth[tuple(slice(low, None) for low in size)]
+            without_bundle = worth[tuple(map(slice, limits + 1 - size))]
+            np.maximum(with_bundle, without_bundle + price, out=with_bundle)
             price, size = 2 * price, 2 * size
-    counts, left = np.zeros(len(prices), dtype=np.int64), limits
-    while len(options := np.flatnonzero((sizes <= left).all(axis=1) & (prices > 0))):
-        chosen = options[(worth[tuple((left - sizes[options]).T)] + prices[options]).argmax()]
+
+    # The grid holds only the worth, so the VMs that reach it are traced back one at a time.
+    counts = np.zeros(len(prices), dtype=np.int64)
+    room = limits
+    while len(fitting := np.flatnonzero((sizes <= room).all(axis=1) & (prices > 0))):
+        worth_of_rest = worth[tuple((room - sizes[fitting]).T)]
+        chosen = fitting[(worth_of_rest + prices[fitting]).argmax()]
         counts[chosen] += 1
-        left = left - sizes[chosen]
+        room = room - sizes[chosen]
     return Best(counts, float(worth[tuple(limits)]))
 
 
-def _by_branching(prices: Floats, sizes: Ints, limits: Ints) -> Best:
-    """The knapsack by HiGHS, whose tolerances are looser than the model's."""
+def _by_branch_and_bound(prices: Floats, sizes: Ints, limits: Ints) -> Best:
+    """Solve the knapsack as an integer program with HiGHS."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     most = np.where(sizes > 0, limits // np.maximum(sizes, 1), 2**62).min(axis=1)
@@ -90,12 +123,13 @@ def _by_branching(prices: Floats, sizes: Ints, limits: Ints) -> Best:
             integrality=np.ones(len(prices), dtype=np.int64),
             bounds=Bounds(0, most),
             constraints=LinearConstraint((1e3 * sizes / limits).T, ub=1e3),
-            options={"mip_rel_gap": 0, "node_limit": _NODES},
+            options={"mip_rel_gap": 0, "node_limit": _NODE_LIMIT},
         )
     counts = np.zeros(len(prices), dtype=np.int64)
     if result.x is None or result.mip_dual_bound is None:
         return Best(counts, float(prices @ most))
     counts += np.rint(result.x).astype(np.int64)
+    # HiGHS has looser tolerances than the model, so the cheapest VMs go until the rest fit.
     while (counts @ sizes > limits).any():
         counts[np.where(counts > 0, prices, np.inf).argmin()] -= 1
     return Best(counts, max(-result.mip_dual_bound / factor, float(prices @ counts)))
@@ -103,12 +137,13 @@ def _by_branching(prices: Floats, sizes: Ints, limits: Ints) -> Best:
 
 @contextmanager
 def _muted() -> Iterator[None]:
-    """HiGHS's integer solver sometimes prints to standard output, whatever it is told."""
-    saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    """Discard standard output, to which HiGHS's integer solver prints whatever it is told."""
+    stdout = os.dup(1)
+    sink = os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(sink, 1)
         yield
     finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+        os.dup2(stdout, 1)
+        os.close(stdout)
         os.close(sink)

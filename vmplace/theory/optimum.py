@@ -1,7 +1,13 @@
-"""Solves the LP over configurations, which is the best that any policy could do at fluid scale."""
+"""This module solves the LP over configurations, which no policy can beat at fluid scale.
+
+There may be too many configurations to list, so it uses column generation. A master program is
+solved over the configurations that are known so far. Its dual prices pose a knapsack problem for
+each host type, and a configuration that is worth more than its host joins the master program.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,150 +17,237 @@ from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
 from vmplace.theory.knapsack import pricer
 
-Column = tuple[int, tuple[int, ...]]
-"""A host type, and counts by VM type."""
-
 _BUDGET = 30_000
+"""The effort that the search for an optimum may take, in the units of `Pricer.effort`."""
+_GAP = 1e-9
+"""The search stops when the mix is within this share of the dual bound."""
+_SOLVED_GAP = 1e-6
+"""A search that stops for another reason still counts as solved within this share."""
+_PENALTY = 1e6
+"""The cost, in hosts, of leaving a VM out. It keeps the master feasible while columns are few."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Optimum:
+    """The best mix of configurations for a load. `System.optimum` returns it.
+
+    Attributes:
+        hosts: The number of hosts in the mix.
+        cost: What those hosts cost for an hour. A host of a type without a cost counts as 1.
+        mix: The number of hosts in each configuration. Together they carry exactly the load.
+        prices: For each VM type, how much the objective rises with one more live VM. These are
+            the paper's η.
+        solved: False if the search was cut short. The true optimum then lies between `at_least`
+            and the value of this mix.
+        at_least: A lower bound on the objective, which is the hosts or, with `by_cost`, the cost.
+
+    Example:
+        >>> optimum = vmplace.analyse("paper-vector", scale=10).optimum()
+        >>> round(optimum.hosts, 4), optimum.solved
+        (1.6667, True)
+    """
+
     hosts: float
     cost: float
-    """For an hour; a host type without a cost counts 1."""
     mix: dict[Configuration, float]
-    """Hosts by configuration. They carry exactly the load."""
     prices: dict[str, float]
-    """η: how much the objective rises with one more live VM of a type."""
     solved: bool
-    """False if the search was cut short: the optimum lies between `at_least` and this mix."""
     at_least: float
 
 
+class Column(NamedTuple):
+    """A configuration, as a variable of the linear program."""
+
+    host_type: int
+    counts: tuple[int, ...]
+    """The number of VMs of each type."""
+
+
 def optimum(packing: Packing, load: Floats, supply: Floats, by_cost: bool) -> Optimum:
+    """Return the mix that carries the load with the fewest hosts, or with the least cost."""
     catalog = packing.catalog
     costs = np.array([host_type.weight for host_type in catalog.host_types])
-    solution = Program(packing, costs if by_cost else costs**0, supply, _BUDGET).solve(load)
+    weights = costs if by_cost else np.ones_like(costs)
+    solution = Program(packing, weights, supply, _BUDGET).solve(load)
     if solution.mix is None:
+        extent = ", however it is packed" if solution.solved else " in any packing that was found"
         raise InputError(
-            "the fleet is too small to carry the mean load"
-            + (", however it is packed" if solution.solved else " in any packing that was found")
-            + ". Raise count, or leave it out."
+            f"the fleet is too small to carry the mean load{extent}. Raise count, or leave it out."
         )
-    mix = sorted(_without_surplus(solution.mix, load).items(), key=lambda item: -item[1])
+    mix = _without_surplus(solution.mix, load)
+    columns = sorted(mix, key=lambda column: -mix[column])
+    vm_names = [vm_type.name for vm_type in catalog.vm_types]
     return Optimum(
-        hosts=sum(hosts for _, hosts in mix),
-        cost=float(sum(costs[host_type] * hosts for (host_type, _), hosts in mix)),
-        mix={named(catalog, *column): hosts for column, hosts in mix},
-        prices={vm.name: float(p) for vm, p in zip(catalog.vm_types, solution.prices, strict=True)},
+        hosts=sum(mix[column] for column in columns),
+        cost=float(sum(costs[column.host_type] * mix[column] for column in columns)),
+        mix={named(catalog, *column): mix[column] for column in columns},
+        prices=dict(zip(vm_names, solution.bound.prices.tolist(), strict=True)),
         solved=solution.solved,
-        at_least=float(solution.prices @ load - solution.offset),
+        at_least=solution.bound.at(load),
     )
 
 
 def _without_surplus(mix: dict[Column, float], load: Floats) -> dict[Column, float]:
-    """The program may offer more places than there are VMs. Monotonicity lets them go unused."""
-    surplus = np.array(list(mix.values())) @ np.array([counts for _, counts in mix]) - load
-    result = defaultdict(float, mix)
+    """Return a mix that carries exactly the load, where this one has more places than VMs.
+
+    A configuration stays feasible when VMs are taken out, so the surplus can simply be dropped.
+    """
+    surplus = np.array(list(mix.values())) @ np.array([column.counts for column in mix]) - load
+    exact = defaultdict(float, mix)
     for vm_type in np.flatnonzero(surplus > 1e-9 * load).tolist():
-        for (host_type, counts), hosts in list(result.items()):
+        for column, hosts in list(exact.items()):
+            counts = column.counts
             if counts[vm_type] and surplus[vm_type] > 0:
                 moved = float(min(hosts, surplus[vm_type] / counts[vm_type]))
                 surplus[vm_type] -= moved * counts[vm_type]
-                result[host_type, counts] -= moved
-                result[host_type, (*counts[:vm_type], 0, *counts[vm_type + 1 :])] += moved
-    return {c: hosts for c, hosts in result.items() if hosts > 1e-12 * load.sum() and any(c[1])}
+                without_type = (*counts[:vm_type], 0, *counts[vm_type + 1 :])
+                exact[column] -= moved
+                exact[Column(column.host_type, without_type)] += moved
+    negligible = 1e-12 * load.sum()
+    return {
+        column: hosts
+        for column, hosts in exact.items()
+        if hosts > negligible and any(column.counts)
+    }
 
 
-_GAP = 1e-9
-_PENALTY = 1e6
-"""On a VM that is left out, so that the program can be solved before the columns suffice."""
+class DualBound(NamedTuple):
+    """Any load Y needs hosts whose total weight is at least `prices · Y − offset`."""
+
+    prices: Floats
+    offset: float
+
+    def at(self, load: Floats) -> float:
+        return float(self.prices @ load - self.offset)
 
 
 @dataclass(frozen=True)
 class Solution:
-    """For any load Y, the least weight of hosts is at least `prices · Y − offset`."""
+    """The best mix and the best lower bound that the search found for one load."""
 
     mix: dict[Column, float] | None
-    """None if no way was found to carry the load."""
-    prices: Floats
-    offset: float
+    """The number of hosts in each configuration, or None if no mix found carries the load."""
+    bound: DualBound
     solved: bool
 
 
+class _MasterSolution(NamedTuple):
+    """The optimum over the columns that are known so far."""
+
+    mix: dict[Column, float] | None
+    value: float
+    prices: Floats
+    """For each VM type, the dual value of its load."""
+    rents: Floats
+    """For each host type, the dual value of its supply. It is 0 unless the type is used up."""
+
+
 class Program:
-    """Least Σ weight·x_k such that Σ k·x_k ≥ load, within the supply of each host type."""
+    """This LP minimises Σ weight·x_k such that Σ k·x_k ≥ load, within each host type's supply.
+
+    It can be solved for several loads. They share the columns that were found, and the `budget`,
+    which is in the units of `Pricer.effort`.
+    """
 
     def __init__(self, packing: Packing, weights: Floats, supply: Floats, budget: float) -> None:
-        """`budget` is in the pricers' units of effort, and is shared by all loads."""
-        self._weights, self._supply, self.budget = weights, supply, budget
-        self._pricers = {s: pricer(packing, s) for s in np.flatnonzero(supply).tolist()}
-        types = len(packing.sizes)
+        self.budget = budget
+        self._weights = weights
+        self._supply = supply
+        self._pricers = {
+            host_type: pricer(packing, host_type) for host_type in np.flatnonzero(supply).tolist()
+        }
         self._columns: dict[Column, None] = {}
+        """The known columns, as an ordered set. The first ones fill a host with one VM type."""
+        vm_types = len(packing.sizes)
         for host_type in self._pricers:
-            for vm_type in range(types):
-                if alone := packing.most(host_type, vm_type):
-                    counts = (0,) * vm_type + (alone,) + (0,) * (types - vm_type - 1)
-                    self._columns[host_type, counts] = None
+            for vm_type in range(vm_types):
+                if most := packing.most(host_type, vm_type):
+                    counts = [0] * vm_types
+                    counts[vm_type] = most
+                    self._columns[Column(host_type, tuple(counts))] = None
 
     @property
     def effort(self) -> float:
-        """Of one round of the search."""
-        return sum(effort for _, effort in self._pricers.values())
+        """The effort of solving the knapsack problem of every host type once."""
+        return sum(host_pricer.effort for host_pricer in self._pricers.values())
 
     def solve(self, load: Floats) -> Solution:
-        best = (np.zeros(len(load)), 0.0)
+        """Add columns until the mix meets the dual bound, none helps, or the budget is spent."""
+        best = DualBound(np.zeros(len(load)), 0.0)
         while True:
-            mix, value, duals, rents = self._master(load)
-            worth, known = np.zeros(len(self._supply)), len(self._columns)
-            for host_type, (find, effort) in self._pricers.items():
-                counts, worth[host_type] = find(duals)
-                self.budget -= effort
-                if counts @ duals > (self._weights[host_type] + rents[host_type]) * (1 + _GAP):
-                    self._columns[host_type, tuple(counts.tolist())] = None
-            best = max(
-                self._feasible(duals, worth), best, key=lambda dual: dual[0] @ load - dual[1]
-            )
-            gap = 1 - (best[0] @ load - best[1]) / value
-            if gap < _GAP or len(self._columns) == known or self.budget <= 0:
-                return Solution(mix, *best, solved=bool(gap < 1e-6))
+            master = self._solve_master(load)
+            columns_before = len(self._columns)
+            worth = self._generate_columns(master)
+            bound = self._dual_bound(master.prices, worth)
+            best = max(bound, best, key=lambda candidate: candidate.at(load))
+            gap = 1 - best.at(load) / master.value
+            if gap < _GAP or len(self._columns) == columns_before or self.budget <= 0:
+                return Solution(master.mix, best, solved=bool(gap < _SOLVED_GAP))
 
-    def _master(self, load: Floats) -> tuple[dict[Column, float] | None, float, Floats, Floats]:
-        """Over the columns so far: the mix, its value, and the duals of types and of supplies."""
+    def _solve_master(self, load: Floats) -> _MasterSolution:
+        """Solve the LP over the known columns, with a slack for the VMs that are left out."""
         from scipy.optimize import linprog
         from scipy.sparse import csc_array, eye_array, hstack, vstack
 
-        kinds = np.array([host_type for host_type, _ in self._columns])
-        counts = csc_array(np.array([counts for _, counts in self._columns], dtype=float).T)
-        finite, types = np.flatnonzero(np.isfinite(self._supply)), len(load)
-        taken = np.c_[finite[:, None] == kinds, np.zeros((len(finite), types))]
-        unit, cheapest = load.sum() / 1e3, self._weights.min()
+        vm_types = len(load)
+        host_types = np.array([column.host_type for column in self._columns])
+        counts = csc_array(np.array([column.counts for column in self._columns], dtype=float).T)
+        limited = np.flatnonzero(np.isfinite(self._supply))
+        load_rows = -hstack([counts, eye_array(vm_types)])
+        supply_rows = np.c_[limited[:, None] == host_types, np.zeros((len(limited), vm_types))]
+        penalties = np.full(vm_types, _PENALTY * self._weights.max())
+        # The solver's tolerances are absolute, so loads and weights are brought to a fixed scale.
+        load_unit = load.sum() / 1e3
+        weight_unit = self._weights.min()
         result = linprog(
-            np.r_[self._weights[kinds], np.full(types, _PENALTY * self._weights.max())] / cheapest,
-            A_ub=vstack([-hstack([counts, eye_array(types)]), csc_array(taken)]),
-            b_ub=np.r_[-load, self._supply[finite]] / unit,
+            np.r_[self._weights[host_types], penalties] / weight_unit,
+            A_ub=vstack([load_rows, csc_array(supply_rows)]),
+            b_ub=np.r_[-load, self._supply[limited]] / load_unit,
             method="highs-ds",
             options={"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-9},
         )
-        self.budget -= 5 + types * len(kinds) / 2000
+        self.budget -= 5 + vm_types * len(host_types) / 2000  # This estimates its milliseconds.
         if not result.success:
             raise InputError(f"HiGHS could not solve the linear program: {result.message}")
-        duals = np.maximum(-result.ineqlin.marginals, 0) * cheapest
-        rents = np.zeros(len(self._supply))
-        rents[finite] = duals[types:]
-        hosts = zip(self._columns, (unit * result.x).tolist(), strict=False)
-        mix = None if result.x[-types:].sum() > 1e-7 else {c: x for c, x in hosts if x > 0}
-        return mix, result.fun * unit * cheapest, duals[:types], rents
 
-    def _feasible(self, duals: Floats, worth: Floats) -> tuple[Floats, float]:
-        """Prices and an offset that hold against every configuration, found or not.
+        duals = np.maximum(-result.ineqlin.marginals, 0) * weight_unit
+        rents = np.zeros(len(self._supply))
+        rents[limited] = duals[vm_types:]
+        column_hosts = zip(self._columns, (load_unit * result.x).tolist(), strict=False)
+        mix = {column: hosts for column, hosts in column_hosts if hosts > 0}
+        leaves_vms_out = result.x[-vm_types:].sum() > 1e-7
+        return _MasterSolution(
+            mix=None if leaves_vms_out else mix,
+            value=result.fun * load_unit * weight_unit,
+            prices=duals[:vm_types],
+            rents=rents,
+        )
+
+    def _generate_columns(self, master: _MasterSolution) -> Floats:
+        """Add each host type's best configuration, if it is worth more than the host costs.
+
+        Return, for each host type, the most that any configuration is worth at these prices.
+        """
+        worth = np.zeros(len(self._supply))
+        for host_type, host_pricer in self._pricers.items():
+            best = host_pricer.best(master.prices)
+            worth[host_type] = best.at_most
+            self.budget -= host_pricer.effort
+            host_cost = self._weights[host_type] + master.rents[host_type]
+            if best.counts @ master.prices > host_cost * (1 + _GAP):
+                self._columns[Column(host_type, tuple(best.counts.tolist()))] = None
+        return worth
+
+    def _dual_bound(self, prices: Floats, worth: Floats) -> DualBound:
+        """Scale the prices so that they hold against every configuration, known or not.
 
         A host of unlimited supply may be worth no more than its weight. One of limited supply
-        may, and then the offset takes that surplus off.
+        may be worth more, and then the offset takes that surplus off.
         """
-        finite, ratio = np.isfinite(self._supply), worth / self._weights
-        if not self._supply[finite].any() or duals.max() == 0:
-            return duals / max(ratio.max(), 1e-300), 0.0
-        shrink = max(ratio[~finite].max(initial=1), 1)
+        limited = np.isfinite(self._supply)
+        worth_per_weight = worth / self._weights
+        if not self._supply[limited].any() or prices.max() == 0:
+            return DualBound(prices / max(worth_per_weight.max(), 1e-300), 0.0)
+        shrink = max(worth_per_weight[~limited].max(initial=1), 1)
         surplus = np.maximum(worth / shrink - self._weights, 0)
-        return duals / shrink, float(surplus[finite] @ self._supply[finite])
+        return DualBound(prices / shrink, float(surplus[limited] @ self._supply[limited]))

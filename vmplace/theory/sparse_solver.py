@@ -1,4 +1,4 @@
-"""Solves the sparse linear systems of the fluid path's implicit steps."""
+"""This module solves the sparse linear systems that arise in the implicit steps of a fluid path."""
 
 from functools import cached_property
 from typing import Any
@@ -10,53 +10,63 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 from vmplace.model.arrays import Floats
 
 _ITERATIONS = 60
+_ALWAYS_EXACT = 1000
+"""A system with at most this many free unknowns is always factored exactly."""
 
 
-class Step:
-    """The last few unknowns are not free: they are `sums` times the others.
+class StepSolver:
+    """This solves the linear system of one implicit step, in place of SciPy's LU factors.
 
-    With more than two VM types exact factors fill up. But then the graph is short, so an iteration
-    that sweeps up and down it needs few rounds.
+    The last few unknowns, one for each VM type, are not free: they are `sums` times the others.
+    The unknowns span many orders of magnitude, so each is found to a share of its own `scale`.
+
+    With more than two VM types, exact factors fill up. But then the paths in the graph of
+    configurations are short, so an iteration that sweeps up and down it needs few rounds.
     """
 
     def __init__(self, matrix: Any, sums: Any, scale: Floats) -> None:
-        """Each unknown is found to a share of its `scale`: they span many orders of magnitude."""
-        types, self._size = sums.shape
-        border = hstack([-sums, eye_array(types)])
-        self._matrix = vstack([matrix.tocsr()[: self._size], border], format="csr")
+        vm_types, self._free_unknowns = sums.shape
+        sum_rows = hstack([-sums, eye_array(vm_types)])
+        self._matrix = vstack([matrix.tocsr()[: self._free_unknowns], sum_rows], format="csr")
         self._scale = np.r_[scale, sums @ scale + scale.min()]
-        self._iterates = self._size > 1000 and types > 2
+        self._iterates = self._free_unknowns > _ALWAYS_EXACT and vm_types > 2
 
-    def solve(self, vector: Floats) -> Floats:
-        result = self._iterated(vector) if self._iterates else None
-        if result is None:
-            self._iterates, result = False, self._exact.solve(vector)
-        result[self._size :] = 0
-        return result
+    def solve(self, right_side: Floats) -> Floats:
+        """Return the solution, with 0 for the sums. Once iteration fails, it is not tried again."""
+        solution = self._iterate(right_side) if self._iterates else None
+        if solution is None:
+            self._iterates = False
+            solution = self._exact_factors.solve(right_side)
+        solution[self._free_unknowns :] = 0
+        return solution
 
-    def _iterated(self, vector: Floats) -> Floats | None:
-        (lower, upper), matrix, scale = self._triangles, self._matrix, self._scale
+    def _iterate(self, right_side: Floats) -> Floats | None:
+        """Solve by preconditioned BiCGSTAB, and return None if that does not converge."""
+        lower, upper = self._preconditioner
+        matrix, scale = self._matrix, self._scale
 
         def sweep(vector: Any) -> Any:
             return upper.solve(lower.solve(vector)) / scale
 
-        first = sweep(vector)
-        size = abs(first).max() or 1.0
-        swept = LinearOperator(matrix.shape, lambda x: sweep(matrix @ (scale * x)), dtype=float)
-        result, failed = bicgstab(swept, first / size, first / size, rtol=1e-5, maxiter=_ITERATIONS)
-        return None if failed else size * scale * result
+        swept = sweep(right_side)
+        norm = abs(swept).max() or 1.0
+        operator = LinearOperator(matrix.shape, lambda x: sweep(matrix @ (scale * x)), dtype=float)
+        solution, failed = bicgstab(
+            operator, swept / norm, x0=swept / norm, rtol=1e-5, maxiter=_ITERATIONS
+        )
+        return None if failed else norm * scale * solution
 
     @cached_property
-    def _triangles(self) -> tuple[Any, Any]:
-        """Symmetric Gauss-Seidel."""
+    def _preconditioner(self) -> tuple[Any, Any]:
+        """The lower and the upper triangle of a symmetric Gauss-Seidel sweep."""
         upper = diags_array(1 / self._matrix.diagonal()) @ triu(self._matrix)
         return _factored(tril(self._matrix), "NATURAL"), _factored(upper, "NATURAL")
 
     @cached_property
-    def _exact(self) -> Any:
+    def _exact_factors(self) -> Any:
         return _factored(self._matrix, "MMD_AT_PLUS_A")
 
 
-def _factored(matrix: Any, order: Any) -> Any:
-    """These matrices are symmetric in shape and led by their diagonals, so nothing is pivoted."""
-    return splu(matrix.tocsc(), order, 0.0, options={"SymmetricMode": True})
+def _factored(matrix: Any, ordering: Any) -> Any:
+    """Return LU factors. The pattern is symmetric and the diagonal leads, so nothing is pivoted."""
+    return splu(matrix.tocsc(), ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
