@@ -1,4 +1,4 @@
-"""Policies side by side, on the same VMs."""
+"""A comparison runs several policies on the same VMs, and ranks them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,10 +25,13 @@ from vmplace.results.run import Run
 from vmplace.text.wording import listed, suggest
 from vmplace.workload.workload import Workload
 
+_BOUND_NAME = "the lower bound"
+"""This stands in place of a policy's name when a task of the lower bound has failed."""
+
 
 @dataclass(frozen=True)
 class ComparisonPlan:
-    """A comparison that is yet to be run."""
+    """A comparison that is yet to be run. Run its `tasks`, and give `comparison` the outcomes."""
 
     workload: Workload
     policies: Sequence[Policy]
@@ -41,49 +44,63 @@ class ComparisonPlan:
         error = self.workload.scenario.origin.error
         if (measure := MEASURES.get(self.rank_by)) is None:
             raise error(f"--rank-by cannot be {self.rank_by!r}. {suggest(self.rank_by, MEASURES)}")
-        kinds = self.workload.catalog.host_types
-        if measure.needs and all(getattr(kind, measure.needs) is None for kind in kinds):
-            raise error(f"--rank-by {self.rank_by} needs {measure.needs} on the host types")
+        host_types = self.workload.catalog.host_types
+        needed = measure.needs
+        if needed and all(getattr(host_type, needed) is None for host_type in host_types):
+            raise error(f"--rank-by {self.rank_by} needs {needed} on the host types")
 
     @cached_property
     def tasks(self) -> list[Task[Any]]:
-        runs = (task for p in self.policies for task in run_tasks(self.workload, p, self.history))
-        return [*runs, *bound_tasks(self.workload, self.workload.scenario.replications)]
+        tasks: list[Task[Any]] = []
+        for policy in self.policies:
+            tasks += run_tasks(self.workload, policy, self.history)
+        tasks += bound_tasks(self.workload, self.workload.scenario.replications)
+        return tasks
 
     def failures(self, outcomes: Sequence[Any]) -> tuple[Failure, ...]:
-        """The first of each policy."""
+        """Return the first failure of each policy that has one, and of the lower bound."""
         first: dict[str, Failure] = {}
-        for task, error in zip(self.tasks, outcomes, strict=True):
-            if isinstance(error, Exception):
-                name = task.policy.name if isinstance(task, RunTask) else "the lower bound"
+        for task, outcome in zip(self.tasks, outcomes, strict=True):
+            if isinstance(outcome, Exception):
+                name = task.policy.name if isinstance(task, RunTask) else _BOUND_NAME
                 replication = getattr(task, "replication", 0)
-                first.setdefault(name, Failure(name, replication, _explained(name, error)))
+                first.setdefault(name, Failure(name, replication, _failure_message(name, outcome)))
         return tuple(first.values())
 
     def comparison(self, outcomes: Sequence[Any]) -> Comparison | None:
-        """From the outcomes of `tasks`. A policy that failed is left out, and None if all did."""
+        """Make the comparison from the outcomes of `tasks`, without the policies that failed.
+
+        Return None if all of them failed, or if the lower bound did.
+        """
         failures = self.failures(outcomes)
         failed = [failure.policy for failure in failures]
         policies = [policy for policy in self.policies if policy.name not in failed]
-        if not policies or "the lower bound" in failed:
+        if not policies or _BOUND_NAME in failed:
             return None
+
         runs = [run for run in outcomes if isinstance(run, Run) and run.policy not in failed]
         bounds = [outcome for outcome in outcomes if isinstance(outcome, Bound)]
-        bound = Bound(mean([each.mean for each in bounds]), mean([each.peak for each in bounds]))
-        by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
+        mean_bound = Bound(
+            mean=mean([bound.mean for bound in bounds]), peak=mean([bound.peak for bound in bounds])
+        )
         random = {policy.name for policy in policies if is_random(self.workload, policy)}
         baseline = None if self.baseline in failed else self.baseline
-        standings = rank(runs, random, self.rank_by, bound, baseline)
+        standings = rank(runs, random, self.rank_by, mean_bound, baseline)
+        conclusion = verdict(standings, runs, self.rank_by, baseline)
+        if failed:
+            conclusion += f" Left out, having failed: {listed(failed)}."
+
+        by_policy = [[run for run in runs if run.policy == policy.name] for policy in policies]
         metadata = reviewed(self.workload, policies, by_policy)
         return Comparison(
             standings=standings,
             rank_by=self.rank_by,
-            verdict=verdict(standings, runs, self.rank_by, baseline)
-            + f" Left out, having failed: {listed(failed)}." * bool(failed),
+            verdict=conclusion,
             baseline=baseline,
-            bound=bound,
+            bound=mean_bound,
             failures=failures,
             metadata=metadata,
+            # A workload that is not random has one bound, which serves for every replication.
             runs=tuple(
                 replace(run, metadata=metadata, bound=bounds[run.replication % len(bounds)])
                 for run in runs
@@ -92,12 +109,19 @@ class ComparisonPlan:
 
 
 def run_tasks(workload: Workload, policy: Policy, history: bool = False) -> list[RunTask]:
-    """Where nothing is random, one run tells all."""
+    """Return a task for each replication, or only one if nothing is random.
+
+    Only the first replication keeps a history.
+    """
     replications = workload.scenario.replications if is_random(workload, policy) else 1
-    return [RunTask(workload, policy, n, history and n == 0) for n in range(replications)]
+    return [
+        RunTask(workload, policy, replication, history=history and replication == 0)
+        for replication in range(replications)
+    ]
 
 
 def is_random(workload: Workload, policy: Policy) -> bool:
+    """Return whether the replications of this policy on this workload can differ."""
     return workload.random or policy.random or workload.catalog.has_random_failures
 
 
@@ -108,7 +132,7 @@ def first_error(outcomes: Sequence[Any]) -> Exception:
 def reviewed(
     workload: Workload, policies: Sequence[Policy], by_policy: Sequence[Sequence[Run]]
 ) -> RunMetadata:
-    """The metadata, with the warnings that depend on the policies and their finished runs."""
+    """Return the metadata, with the warnings that depend on the policies and on their runs."""
     warnings = [
         *policy_warnings(workload, policies),
         drift_warning(workload, by_policy),
@@ -116,9 +140,9 @@ def reviewed(
         warmup_loss_warning(by_policy),
         *unopened_warnings(workload, by_policy),
     ]
-    return RunMetadata.of(workload).warned(list(filter(None, warnings)))
+    return RunMetadata.of(workload).warned([warning for warning in warnings if warning])
 
 
-def _explained(name: str, error: Exception) -> str:
+def _failure_message(name: str, error: Exception) -> str:
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return text if name in text else f"{name} failed: {text}"

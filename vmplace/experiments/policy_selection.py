@@ -1,4 +1,4 @@
-"""Decides which policies take part in an experiment."""
+"""This module decides which policies take part in an experiment."""
 
 from collections.abc import Callable, Sequence
 
@@ -17,30 +17,34 @@ def select_policies(
     baseline: str | Policy | None = None,
     prepare: Callable[[Scenario], Workload] = prepare,
 ) -> tuple[Workload, list[Policy]]:
-    """The policies that are given; or else the scenario's own; or else a set that suits it.
+    """Return the prepared workload, and the policies to run on it, the baseline among them.
 
-    Names are checked before a trace is read, since that may take a while.
+    They are the given ones, or else the scenario's own, or else a set that suits the workload.
+    Names are checked before a trace is read, since reading may take a while.
     """
     policies = named_policies(scenario, given)
-    extra = [] if baseline is None else [_resolved(baseline)]
+    baseline_policy = None if baseline is None else _as_policy(baseline)
     workload = prepare(scenario)
     policies = policies or default_policies(workload)
-    policies += [each for each in extra if each.name not in (policy.name for policy in policies)]
+    names = [policy.name for policy in policies]
+    if baseline_policy is not None and baseline_policy.name not in names:
+        policies.append(baseline_policy)
     return workload, policies
 
 
 def named_policies(scenario: Scenario, given: Sequence[str | Policy]) -> list[Policy]:
     """Return the policies that are given, or else the scenario's own, which may be none."""
-    own = []
+    in_scenario = []
     for index, name in enumerate(scenario.policies):
         try:
-            own.append(policy_named(name, files=False))
+            in_scenario.append(policy_named(name, files=False))
         except InputError as error:
             raise scenario.origin.error(str(error), "policies", index) from None
-    return [_resolved(policy) for policy in given] or own
+    return [_as_policy(policy) for policy in given] or in_scenario
 
 
 def check_policies(workload: Workload, policies: Sequence[Policy]) -> None:
+    """Refuse two policies of the same name, and any policy that cannot run on this workload."""
     names = [policy.name for policy in policies]
     for policy in policies:
         if names.count(policy.name) > 1:
@@ -62,13 +66,14 @@ def name_of(policy: str | Policy | None) -> str | None:
 
 def default_policies(workload: Workload) -> list[Policy]:
     """Return the policies that are worth comparing on this workload."""
-    catalog, names = workload.catalog, ["grand"]
+    catalog = workload.catalog
+    names = ["grand"]
     # Among very many types no two hosts share a configuration, so Greedy has nothing to count.
     if len(catalog.vm_types) <= FEW_TYPES:
         names.append("greedy")
     names += ["first-fit", "best-fit"]
-    scored = [find_resource(catalog.resources, kind) for kind in ("cores", "memory")]
-    if catalog.has_capacities and None not in scored:
+    scored_resources = [find_resource(catalog.resources, name) for name in ("cores", "memory")]
+    if catalog.has_capacities and None not in scored_resources:
         names += ["nova:ram=-1,cpu=-1", "k8s:strategy=most"]
         if catalog.finite:
             names += ["nova", "k8s"]
@@ -77,7 +82,7 @@ def default_policies(workload: Workload) -> list[Policy]:
     return [policy_named(name) for name in names]
 
 
-def _resolved(policy: str | Policy) -> Policy:
+def _as_policy(policy: str | Policy) -> Policy:
     if isinstance(policy, str):
         return policy_named(policy)
     if not isinstance(policy, Policy):

@@ -1,4 +1,4 @@
-"""Decides which policy won a comparison, and whether its lead is more than noise.
+"""This module decides which policy won a comparison, and whether its lead is more than noise.
 
 The terminal, the JSON and the page all take that decision from here.
 """
@@ -28,7 +28,7 @@ class Measure:
 
     figure: Callable[[Metrics], float]
     best: str
-    """What the winner has."""
+    """The words for what the winner has, such as "the lowest cost"."""
     needs: str | None = None
     """The key of a host type without which there is no such figure."""
 
@@ -46,15 +46,15 @@ _NOTABLE = 0.01
 """A shortfall in the time for which VMs ran is mentioned if it is at least this share."""
 
 Figures = Mapping[str, Sequence[float]]
-"""One figure of each replication, by policy."""
+"""For each policy, the value of one figure in each replication."""
 
 
 @dataclass(frozen=True)
 class Lead:
-    """Who is ahead by one measure, among the policies that served no fewer VMs than others."""
+    """This says who is ahead by one measure. Policies that served fewer VMs do not compete."""
 
     winners: tuple[Standing, ...]
-    """There are several if they tie."""
+    """The policies with the best figure. There are several if they tie."""
     value: float
     runner_up: Standing | None
     margin: float
@@ -75,27 +75,29 @@ def rank(
     figures = _figures(runs, rank_by)
     unserved = _by_policy(runs, _unserved)
     tiers = _tiers(unserved)
-    places = {policy: (tiers[policy], mean(values)) for policy, values in figures.items()}
-    order = sorted(places, key=places.__getitem__)
+    sort_keys = {policy: (tiers[policy], mean(values)) for policy, values in figures.items()}
+    order = sorted(sort_keys, key=lambda policy: sort_keys[policy])
+    best = order[0]
     standings = []
     for policy in order:
-        own = [run for run in runs if run.policy == policy]
-        metrics = mean_metrics([run.metrics for run in own])
-        spread = None if policy == order[0] else _gap_interval(figures, policy, order[0])
-        ran_once = policy != order[0] and spread is None and random & {policy, order[0]}
+        replications = [run for run in runs if run.policy == policy]
+        metrics = mean_metrics([run.metrics for run in replications])
+        gap_ci = None if policy == best else _gap_interval(figures, policy, best)
+        is_noise_unknown = policy != best and gap_ci is None and bool(random & {policy, best})
+        ahead = [other for other in order if sort_keys[other] < sort_keys[policy]]
         standing = Standing(
             policy=policy,
-            label=own[0].label,
-            foresight=own[0].foresight,
-            rank=1 + sum(other < places[policy] for other in places.values()),
+            label=replications[0].label,
+            foresight=replications[0].foresight,
+            rank=1 + len(ahead),
             served_fewer=tiers[policy] > 0,
-            replications=len(own),
+            replications=len(replications),
             metrics=metrics,
-            mean_hosts_ci=interval([run.metrics.mean_hosts for run in own]),
-            peak_hosts_ci=interval([run.metrics.peak_hosts for run in own]),
-            difference=mean(differences(figures[policy], figures[order[0]])),
-            difference_ci=spread,
-            within_noise=None if ran_once else _holds_zero(spread),
+            mean_hosts_ci=interval([run.metrics.mean_hosts for run in replications]),
+            peak_hosts_ci=interval([run.metrics.peak_hosts for run in replications]),
+            difference=mean(differences(figures[policy], figures[best])),
+            difference_ci=gap_ci,
+            within_noise=None if is_noise_unknown else _holds_zero(gap_ci),
             **excess_keys(metrics, bound),
         )
         if baseline is not None and not _served_fewer(unserved, policy, baseline):
@@ -108,19 +110,20 @@ def lead(standings: Sequence[Standing], runs: Sequence[Run], measure: str) -> Le
     """Find who is ahead by a measure, which need not be the one that ranks the policies."""
     figures = _figures(runs, measure)
     means = {policy: mean(values) for policy, values in figures.items()}
-    contenders = sorted((s for s in standings if not s.served_fewer), key=lambda s: means[s.policy])
+    contenders = [standing for standing in standings if not standing.served_fewer]
+    contenders.sort(key=lambda standing: means[standing.policy])
     best = contenders[0].policy
     winners = [standing for standing in contenders if means[standing.policy] == means[best]]
     behind = contenders[len(winners) :]
     served_most = min(contenders, key=lambda standing: standing.metrics.unserved)
-    falls_short = any(each.metrics.unserved > served_most.metrics.unserved for each in winners)
+    falls_short = any(winner.metrics.unserved > served_most.metrics.unserved for winner in winners)
     return Lead(
         winners=tuple(winners),
         value=means[best],
         runner_up=behind[0] if behind else None,
         margin=1 - means[best] / means[behind[0].policy] if behind else 0.0,
         within_noise=tuple(
-            s for s in behind if _holds_zero(_gap_interval(figures, s.policy, best))
+            rival for rival in behind if _holds_zero(_gap_interval(figures, rival.policy, best))
         ),
         served_most=served_most if falls_short else None,
     )
@@ -149,17 +152,22 @@ def _served_fewer(unserved: Figures, policy: str, other: str) -> bool:
     replications that would excuse even a gross shortfall, which therefore gets the plain test.
     """
     is_gross = mean(unserved[policy]) > 2 * mean(unserved[other])
-    return is_greater(unserved[policy], unserved[other], 1 if is_gross else _pairs(unserved))
+    comparisons = 1 if is_gross else _noisy_pairs(unserved)
+    return is_greater(unserved[policy], unserved[other], comparisons)
 
 
-def _pairs(figures: Figures) -> int:
+def _noisy_pairs(figures: Figures) -> int:
     """Count the pairs of policies whose difference has noise."""
-    certain = sum(len(values) == 1 for values in figures.values())
-    return max(comb(len(figures), 2) - comb(certain, 2), 1)
+    ran_once = [policy for policy, values in figures.items() if len(values) == 1]
+    return max(comb(len(figures), 2) - comb(len(ran_once), 2), 1)
 
 
 def _tiers(unserved: Figures) -> dict[str, int]:
-    """Tier 0 has the policies that no other outserves beyond noise, and so on among the rest."""
+    """Return each policy's tier of service.
+
+    Tier 0 has the policies that served no fewer VMs than any other, as far as noise lets one tell.
+    Tier 1 is chosen in the same way among the rest, and so on.
+    """
     tiers: dict[str, int] = {}
     tier = 0
     while rest := [policy for policy in unserved if policy not in tiers]:
@@ -176,7 +184,7 @@ def _gap_interval(figures: Figures, policy: str, best: str) -> Interval | None:
     The best is picked after the runs, so any pair could have been this one. The interval is
     therefore wide enough to hold for all pairs at once, except those in which nothing is random.
     """
-    return interval(differences(figures[policy], figures[best]), _pairs(figures))
+    return interval(differences(figures[policy], figures[best]), _noisy_pairs(figures))
 
 
 def _holds_zero(spread: Interval | None) -> bool:
@@ -184,12 +192,13 @@ def _holds_zero(spread: Interval | None) -> bool:
 
 
 def _with_savings(standing: Standing, baseline: str, figures: Figures, peaks: Figures) -> Standing:
-    saved, spread = saving(figures[standing.policy], figures[baseline])
+    saved, saved_ci = saving(figures[standing.policy], figures[baseline])
+    saved_at_peak, _ = saving(peaks[standing.policy], peaks[baseline])
     return replace(
         standing,
         saving=saved,
-        saving_ci=None if standing.policy == baseline else spread,
-        peak_saving=saving(peaks[standing.policy], peaks[baseline])[0],
+        saving_ci=None if standing.policy == baseline else saved_ci,
+        peak_saving=saved_at_peak,
     )
 
 
@@ -199,7 +208,7 @@ def verdict(
     """Say in a few sentences who won."""
     first = standings[0]
     if len(standings) == 1:
-        return _alone(first, rank_by)
+        return _verdict_on_one_policy(first, rank_by)
     sentences = []
     for measure in dict.fromkeys([rank_by, "mean", "peak"]):
         sentences += _lead_sentences(lead(standings, runs, measure), MEASURES[measure])
@@ -219,7 +228,8 @@ def verdict(
 
 def _delay_sentences(standings: Sequence[Standing]) -> list[str]:
     """Say so if the winner pushed work past the horizon by keeping VMs waiting."""
-    first, busiest = standings[0], max(standings, key=lambda standing: standing.metrics.mean_vms)
+    first = standings[0]
+    busiest = max(standings, key=lambda standing: standing.metrics.mean_vms)
     waited_longer = first.metrics.mean_wait_of_all > busiest.metrics.mean_wait_of_all
     if not waited_longer or first.metrics.mean_vms >= (1 - _NOTABLE) * busiest.metrics.mean_vms:
         return []
@@ -230,38 +240,44 @@ def _delay_sentences(standings: Sequence[Standing]) -> list[str]:
     ]
 
 
-def _alone(standing: Standing, rank_by: str) -> str:
+def _verdict_on_one_policy(standing: Standing, rank_by: str) -> str:
     metrics = standing.metrics
     sentence = (
         f"{_name(standing)} needs {metrics.mean_hosts:,.1f} hosts on average, "
         f"and {counted(metrics.peak_hosts, 'host')} at the peak."
     )
     if rank_by == "cost":
-        return f"{sentence} Its cost is {_shown(metrics.cost or 0)}."
+        return f"{sentence} Its cost is {_formatted(metrics.cost or 0)}."
     if rank_by == "energy":
-        return f"{sentence} Its energy is {_shown(metrics.energy_kwh or 0)} kWh."
+        return f"{sentence} Its energy is {_formatted(metrics.energy_kwh or 0)} kWh."
     return sentence
 
 
 def _lead_sentences(ahead: Lead, measure: Measure) -> list[str]:
-    verb, whose = ("has", "Its") if len(ahead.winners) == 1 else ("tie for", "Their")
-    sentence = f"{listed(map(_name, ahead.winners))} {verb} {measure.best} ({_shown(ahead.value)})"
+    is_tie = len(ahead.winners) > 1
+    verb = "tie for" if is_tie else "has"
+    winners = listed(map(_name, ahead.winners))
+    sentence = f"{winners} {verb} {measure.best} ({_formatted(ahead.value)})"
     if ahead.runner_up is not None:
         sentence += f", {share(ahead.margin)} below {_name(ahead.runner_up)}"
     if (most := ahead.served_most) is not None:
         least = max(ahead.winners, key=lambda standing: standing.metrics.unserved)
-        short = counted(least.metrics.unserved - most.metrics.unserved, "VM")
-        sentence += f", but {least.policy} served fewer VMs: {short} short of {most.policy}"
-    if not ahead.within_noise:
-        return [f"{sentence}."]
-    near = listed(map(_name, ahead.within_noise))
-    return [f"{sentence}.", f"{whose} lead over {near} is within noise."]
+        shortfall = counted(least.metrics.unserved - most.metrics.unserved, "VM")
+        sentence += f", but {least.policy} served fewer VMs: {shortfall} short of {most.policy}"
+    sentences = [f"{sentence}."]
+    if ahead.within_noise:
+        whose = "Their" if is_tie else "Its"
+        rivals = listed(map(_name, ahead.within_noise))
+        sentences.append(f"{whose} lead over {rivals} is within noise.")
+    return sentences
 
 
-def _shown(value: float) -> str:
+def _formatted(value: float) -> str:
     if 0 < value < 1:
         return f"{value:.3g}"
-    return f"{value:,.0f}" if value == int(value) else f"{value:,.{1 if value >= 10 else 2}f}"
+    if value == int(value):
+        return f"{value:,.0f}"
+    return f"{value:,.1f}" if value >= 10 else f"{value:,.2f}"
 
 
 def _name(standing: Standing) -> str:

@@ -1,4 +1,4 @@
-"""Finds, for each policy, the smallest fleet that meets a target.
+"""A sizing finds, for each policy, the smallest fleet that meets a target.
 
 More hosts do not always serve better: a policy that spreads boots more of them, and packing has
 its accidents. So the answer is defined by a rule that could be applied to every size in turn:
@@ -8,6 +8,9 @@ its accidents. So the answer is defined by a rule that could be applied to every
 
 Doubling and bisection only find a size that counts. The sizes below it are then ruled out by an
 argument or run one by one, and the result says whether all of them were.
+
+`run_sizing` works in rounds. In each, the `_Search` of every policy asks for some sizes, and gets
+an `_Outcome` for each of them. `_Fleets` holds what is the same for all policies.
 """
 
 from bisect import bisect_left
@@ -16,6 +19,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import count, islice
 from math import ceil, inf, log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,15 +48,55 @@ from vmplace.workload.prepare import TraceCache, announced
 from vmplace.workload.workload import Workload
 
 _CONFIRMATIONS = 2
-"""How many of the next sizes are run to tell luck."""
+"""This many larger sizes are run to tell whether a size met the target by luck."""
 _BUDGET = 200_000
-"""How many VMs a policy may place in sizes that bisection passed over. A clock would make the
-answer depend on the machine."""
+"""A policy may place this many VMs in the sizes that bisection passed over. A limit in seconds
+would make the answer depend on the machine."""
 _SETUP = 200
-"""RunMetadata up a run takes about as long as placing this many VMs."""
+"""Setting up a run takes about as long as placing this many VMs."""
 _LAST_TRIES = 8
 """Before a search gives up it runs this many more sizes, whatever they cost."""
 _USUAL_ROUNDS = 12
+"""A search takes about this many rounds. The progress bar and the choice of engine assume so."""
+
+
+def run_sizing(
+    scenario: Scenario,
+    given: Sequence[str | Policy],
+    target: "Target",
+    host_type: str | None,
+    runner: Runner,
+) -> tuple[Sizing, Sequence[str]]:
+    """Return the sizing, and the warnings that were given before the work."""
+    target.check(scenario)
+    policies = named_policies(scenario, given)
+    fleets = _Fleets(scenario, host_type, target)
+    workload = fleets.workload(max(fleets.least, 1))
+    policies = policies or default_policies(workload)
+    check_policies(workload, policies)
+    if not fleets.has_arrivals:
+        raise InputError(
+            f"{scenario.origin.name}: no VM arrives in the measured window, so there is nothing "
+            "to judge a fleet by. Lower --warmup."
+        )
+
+    searches = [_Search(policy, fleets) for policy in policies]
+    for round_number in count():
+        wanted = [(search, size) for search in searches for size in search.wanted()]
+        if not wanted:
+            break
+        _run_round(wanted, fleets, _runner_for_round(runner, round_number))
+
+    searches.sort(key=lambda search: inf if search.answer is None else search.answer)
+    warnings = [*policy_warnings(workload, policies), *_larger_fleets_that_miss(searches)]
+    sizing = Sizing(
+        sizes=tuple(_size_found(search, target) for search in searches),
+        host_type=fleets.name,
+        verdict=_verdict(searches, fleets),
+        metadata=RunMetadata.of(fleets.given).warned(warnings),
+        **asdict(target),
+    )
+    return sizing, fleets.given.warnings
 
 
 @dataclass(frozen=True)
@@ -67,39 +111,43 @@ class Target:
     def read(
         cls, max_rejected: float | str | None, max_wait: float | str | None, spare: int
     ) -> "Target":
+        """Make a target from what the user gave, which may be text such as `"1%"` or `"30s"`."""
         if max_rejected is None and max_wait is None:
             raise InputError(
                 "size needs a target: --max-rejected 0.1%, or --max-wait 30s, or both."
             )
         if not isinstance(spare, int) or spare < 0:
             raise InputError(f"--spare must be a whole number, 0 or more, and is {spare}.")
-        rejected = _limit("--max-rejected", share, max_rejected)
+        rejected = _read_limit("--max-rejected", share, max_rejected)
         if rejected == 1:
             raise InputError('--max-rejected 1 means all VMs. For one in a hundred, write "1%".')
-        return cls(rejected, _limit("--max-wait", duration, max_wait), spare)
+        return cls(rejected, _read_limit("--max-wait", duration, max_wait), spare)
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a target that the smallest of fleets would meet by serving nobody."""
-        queue, error = scenario.queue, scenario.origin.error
+        queue = scenario.queue
+        error = scenario.origin.error
         if queue is not None and queue.patience is None:
             if self.max_wait is None:
                 raise error("VMs wait without limit here, so none is ever rejected. Add --max-wait")
         elif self.max_rejected is None:
-            cure = "Add --max-rejected" + (", or a [queue]" if queue is None else "")
+            cure = "Add --max-rejected, or a [queue]" if queue is None else "Add --max-rejected"
             raise error(f"a small fleet keeps waits short by rejecting VMs. {cure}")
 
     def needs_every_vm_placed(self, scenario: Scenario) -> bool:
-        """Whether one VM that finds no host is enough to miss the target."""
+        """Return whether one VM that finds no host is enough to miss the target."""
         may_queue = scenario.queue is not None and scenario.queue.patience != 0
         return not self.max_rejected and (self.max_wait == 0 or not may_queue)
 
 
-def _limit(flag: str, read: Callable[[object], float], value: object) -> float | None:
+def _read_limit(flag: str, parse: Callable[[object], float], value: object) -> float | None:
+    if value is None:
+        return None
     try:
-        limit = None if value is None else read(value)
+        limit = parse(value)
     except ValueError as error:
         raise InputError(f"{flag}: {error}.") from None
-    if limit is not None and limit < 0:
+    if limit < 0:
         raise InputError(f"{flag} must be 0 or more, and is {value}.")
     return limit
 
@@ -110,19 +158,27 @@ class _VMCounts:
 
     vms: int
     arrivals: int = 0
-    """Those that arrive in the window."""
+    """The VMs that arrive in the window."""
     too_large: int = 0
-    """Those that would live in the window, and fit no host."""
+    """The VMs that would live in the window, and fit no host."""
     too_large_arrivals: int = 0
-    """Those that arrive in the window, and fit no host."""
+    """The VMs that arrive in the window, and fit no host."""
 
 
 class _Fleets:
-    """One workload, with any number of hosts of one type, and what holds for every policy."""
+    """One workload with any number of hosts of one type, and the facts that all policies share.
+
+    Attributes:
+        target: What a fleet must achieve.
+        name: The name of the host type that is sized.
+        host_type: The index of that host type.
+        given: The scenario's own workload, from which those of all sizes are made.
+    """
 
     def __init__(self, scenario: Scenario, host_type: str | None, target: Target) -> None:
-        self.target, workload = target, TraceCache().workload_of(scenario)
-        names = [each.name for each in workload.catalog.host_types]
+        self.target = target
+        workload = TraceCache().workload_of(scenario)
+        names = [candidate.name for candidate in workload.catalog.host_types]
         if host_type is None and len(names) > 1:
             raise scenario.origin.error(
                 f"choose the one to size with --host-type: {listed(names, 20)}"
@@ -141,6 +197,7 @@ class _Fleets:
         return self.given.with_host_count(self.host_type, hosts)
 
     def is_valid(self, hosts: int) -> bool:
+        """Return whether the scenario can run with this many hosts."""
         try:
             self.workload(hosts)
         except InputError:
@@ -150,43 +207,44 @@ class _Fleets:
     @cached_property
     def least(self) -> int:
         """The smallest size that has the hosts which the initial state and the outages name."""
-        enough = next(filter(self.is_valid, (2**n for n in range(24))), 0)
+        powers_of_two = (2**exponent for exponent in range(24))
+        enough = next(filter(self.is_valid, powers_of_two), 0)
         least = bisect_left(range(enough), True, key=self.is_valid)
         if least == 0 and self.target.max_rejected is None:
             # A VM that no host can hold is rejected at once, and a target on waits would miss that.
-            return int(sum(self._placeable(self.workload(0))) < sum(self._placeable(self.given)))
+            placeable_without = sum(_placeable(self.workload(0)))
+            if placeable_without < sum(_placeable(self.given)):
+                return 1
         return least
 
     @cached_property
-    def others(self) -> float:
+    def other_hosts(self) -> float:
         """How many hosts there are of the other types."""
-        kinds = (kind for kind in self.given.catalog.host_types if kind.name != self.name)
-        return sum(inf if kind.count is None else kind.count for kind in kinds)
+        others = [other for other in self.given.catalog.host_types if other.name != self.name]
+        return sum(inf if other.count is None else other.count for other in others)
 
     @cached_property
     def bound(self) -> int:
         """No smaller size can hold all the VMs of the window, however they are packed."""
         workload = self.given
-        unlimited = replace(
-            workload, catalog=workload.catalog.with_host_count(self.host_type, None)
-        )
-        tasks = bound_tasks(unlimited, workload.scenario.replications)
+        unlimited = workload.catalog.with_host_count(self.host_type, None)
+        tasks = bound_tasks(replace(workload, catalog=unlimited), workload.scenario.replications)
         peak = max(task.run(lambda share: None).peak for task in tasks)
-        return ceil(max(peak - self.others, self.least))
+        return ceil(max(peak - self.other_hosts, self.least))
 
     @property
     def most_vms(self) -> int:
         """The most VMs that any replication has."""
-        return max(each.vms for each in self._counts)
+        return max(counts.vms for counts in self._counts)
 
     @property
     def has_arrivals(self) -> bool:
-        return any(each.arrivals for each in self._counts)
+        return any(counts.arrivals for counts in self._counts)
 
     @property
-    def hopeless(self) -> bool:
+    def is_hopeless(self) -> bool:
         """Whether the VMs that fit no host are enough to miss the target at any size."""
-        shares = [each.too_large / max(each.vms, 1) for each in self._counts]
+        shares = [counts.too_large / max(counts.vms, 1) for counts in self._counts]
         return self.target.max_rejected is not None and mean(shares) > self.target.max_rejected
 
     def too_large_arrivals(self, replication: int) -> int:
@@ -194,70 +252,105 @@ class _Fleets:
 
     @cached_property
     def _counts(self) -> list[_VMCounts]:
-        """The counts of each replication."""
-        workload, every = self.given, []
-        warmup, placeable = workload.window.warmup, np.array(self._placeable(workload))
+        """The counts of each replication, or of only one if they all have the same VMs."""
+        workload = self.given
+        placeable = np.array(_placeable(workload))
+        warmup = workload.window.warmup
+        by_replication = []
         for replication in range(workload.scenario.replications if workload.random else 1):
             counts = _VMCounts(vms=len(workload.initial_vms(replication)))
             for batch in workload.requests(replication):
                 in_window = (batch.departure > batch.arrival) & (batch.departure > warmup)
-                arrives, too_large = in_window & (batch.arrival >= warmup), ~placeable[batch.type]
+                arrives = in_window & (batch.arrival >= warmup)
+                too_large = ~placeable[batch.type]
                 counts.vms += len(batch)
                 counts.arrivals += int(np.count_nonzero(arrives))
                 counts.too_large += int(np.count_nonzero(in_window & too_large))
                 counts.too_large_arrivals += int(np.count_nonzero(arrives & too_large))
-            every.append(counts)
-        return every
+            by_replication.append(counts)
+        return by_replication
 
-    @staticmethod
-    def _placeable(workload: Workload) -> list[bool]:
-        packing = Packing(workload.catalog)
-        return [bool(packing.holders(vm_type)) for vm_type in range(len(packing.sizes))]
+
+def _placeable(workload: Workload) -> list[bool]:
+    """Return, for each VM type, whether some host can hold it."""
+    packing = Packing(workload.catalog)
+    return [bool(packing.holders(vm_type)) for vm_type in range(len(packing.sizes))]
+
+
+class _Criterion(NamedTuple):
+    """One figure in each replication, and the limit that the target puts on its mean."""
+
+    values: list[float]
+    ci: Interval | None
+    limit: float | None
+
+    @property
+    def is_met(self) -> bool:
+        return self.limit is None or mean(self.values) <= self.limit
+
+    @property
+    def is_within_noise(self) -> bool:
+        """Whether the limit lies inside the interval, so that chance may have decided."""
+        if self.ci is None or not self.limit:
+            return False
+        low, high = self.ci
+        return low < self.limit < high
 
 
 class _Outcome:
-    """What the replications of one policy on one size showed."""
+    """What the replications of one policy on one size showed.
+
+    Attributes:
+        trial: The figures that the result reports for this size.
+        serves_enough: Whether the limit on rejections is met, whatever the waits are.
+        peak: The most hosts that any replication occupied in its window.
+        most_hosts: No replication ever had more hosts of the sized type in use or down.
+    """
 
     def __init__(self, hosts: int, runs: Sequence[Run], fleets: _Fleets) -> None:
-        target, services = fleets.target, [run.service for run in runs if run.service]
-        unserved = [service.unserved / max(service.vms, 1) for service in services]
+        target = fleets.target
+        services = [run.service for run in runs if run.service]
+        shares = [service.unserved / max(service.vms, 1) for service in services]
         waits = [_mean_wait(run, fleets.too_large_arrivals(run.replication)) for run in runs]
-        stranded = mean([service.stranded for service in services])
-        limits = ((unserved, target.max_rejected), (waits, target.max_wait))
-        self._judged = [(values, limit) for values, limit in limits if limit is not None]
+        shares_ci = _share_interval(shares, services, fleets.given.random)
+        unserved = _Criterion(shares, shares_ci, target.max_rejected)
+        wait = _Criterion(waits, skewed_interval(waits), target.max_wait)
+        self._criteria = (unserved, wait)
         self._stranded = [service.stranded for service in services]
-        self.serves_enough = target.max_rejected is None or mean(unserved) <= target.max_rejected
+
+        self.serves_enough = unserved.is_met
         self.peak = int(max(run.metrics.peak_hosts for run in runs))
         self.most_hosts = max(service.most_hosts[fleets.host_type] for service in services)
-        unserved_ci = _share_interval(unserved, services, fleets.given.random)
-        wait_ci = skewed_interval(waits)
-        spreads = ((unserved_ci, target.max_rejected), (wait_ci, target.max_wait))
+        stranded = mean(self._stranded)
         self.trial = Trial(
             hosts=hosts + target.spare,
-            meets=not stranded and all(mean(values) <= limit for values, limit in self._judged),
-            within_noise=any(ci and limit and ci[0] < limit < ci[1] for ci, limit in spreads),
+            meets=not stranded and unserved.is_met and wait.is_met,
+            within_noise=any(criterion.is_within_noise for criterion in self._criteria),
             replications=len(runs),
-            unserved_share=mean(unserved),
-            unserved_share_ci=unserved_ci,
+            unserved_share=mean(shares),
+            unserved_share_ci=unserved.ci,
             mean_wait=mean(waits),
-            mean_wait_ci=wait_ci,
+            mean_wait_ci=wait.ci,
             still_queued=mean([run.metrics.waiting for run in runs]),
             stranded=stranded,
         )
 
     def is_surely_worse(self, other: "_Outcome") -> bool:
-        """Whether a figure by which this size misses is above the other's beyond noise."""
+        """Return whether a figure by which this size misses is above the other's beyond noise."""
         if self.trial.replications == 1:
             return False
-        return is_greater(self._stranded, other._stranded) or any(
-            mean(values) > limit and is_greater(values, others)
-            for (values, limit), (others, _) in zip(self._judged, other._judged, strict=True)
+        if is_greater(self._stranded, other._stranded):
+            return True
+        return any(
+            not criterion.is_met and is_greater(criterion.values, other_criterion.values)
+            for criterion, other_criterion in zip(self._criteria, other._criteria, strict=True)
         )
 
 
 def _share_interval(
     shares: Sequence[float], services: Sequence[Service], drawn_vms: bool
 ) -> Interval | None:
+    """Return a 95% interval for the unserved share, which allows for rejections too rare to see."""
     if (spread := skewed_interval(shares)) is None:
         return None
     low, high = spread
@@ -270,46 +363,46 @@ def _share_interval(
 def _mean_wait(run: Run, too_large: int) -> float:
     """Return the mean wait without the VMs that fit no host, which are turned away at once."""
     assert run.service is not None  # Only a run that was loaded has none.
-    waits, mean_of_all = run.service.waits, run.metrics.mean_wait_of_all
-    of_all = mean_of_all + run.service.later_wait / max(waits, 1)
-    return of_all * (waits / max(waits - too_large, 1))
+    vms = run.service.waits
+    mean_of_all = run.metrics.mean_wait_of_all + run.service.later_wait / max(vms, 1)
+    return mean_of_all * (vms / max(vms - too_large, 1))
 
 
 class _Search:
     """One policy's search. It asks for sizes until it has seen enough, and never runs any."""
 
     def __init__(self, policy: Policy, fleets: _Fleets) -> None:
-        self.policy, self._fleets = policy, fleets
+        self.policy = policy
         self.outcomes: dict[int, _Outcome] = {}
+        """The outcome of each size that has been run."""
+        self._fleets = fleets
         workload = fleets.workload(max(fleets.least, 1))
         self._random = is_random(workload, policy)
         # A VM that is being moved counts at both ends.
         self._empty_hosts_seen = policy.empty_hosts_seen(workload.catalog, 2 * fleets.most_vms)
-        self._affordable = _BUDGET // (
-            len(run_tasks(workload, policy)) * (fleets.most_vms + _SETUP)
-        )
+        effort_of_a_size = len(run_tasks(workload, policy)) * (fleets.most_vms + _SETUP)
+        self._affordable_sizes = _BUDGET // effort_of_a_size
         self._has_filled_in = False
 
     def wanted(self) -> list[int]:
         """Return the sizes to run next, or none if the search is over."""
         if not self.outcomes:
             return [max(self._fleets.bound, 1)]
-        if self._fleets.hopeless:
+        if self._fleets.is_hopeless:
             return []
         if (answer := self.answer) is not None:
-            larger = {
-                *range(answer + 1, answer + _CONFIRMATIONS + 1),
-                answer + self._fleets.target.spare,
-            }
-            evidence = [size for size in (answer - 1, *sorted(larger)) if self._can_run(size)]
-            return self._bisect_below(answer) or evidence or self._fill_in(self._affordable)
+            return (
+                self._bisect_below(answer)
+                or self._evidence_for(answer)
+                or self._fill_in(self._affordable_sizes)
+            )
         largest = max(self.outcomes)
         if not self._had_room(largest) and self._can_run(2 * largest):
             return [2 * largest]
         # More hosts can mean more boots, so waits may be shortest where rejections just end.
         enough = [size for size, outcome in self.outcomes.items() if outcome.serves_enough]
         closer = self._bisect_below(min(enough)) if enough else []
-        return closer or self._fill_in(max(self._affordable, _LAST_TRIES))
+        return closer or self._fill_in(max(self._affordable_sizes, _LAST_TRIES))
 
     @property
     def answer(self) -> int | None:
@@ -319,11 +412,12 @@ class _Search:
 
     @property
     def is_proven(self) -> bool:
+        """Whether no size that was skipped could change the answer, or the lack of one."""
         if self.answer is not None:
             return not self.unknown_sizes
         if any(outcome.trial.meets for outcome in self.outcomes.values()):
             return False
-        return self._fleets.hopeless or (self._plateau is not None and not self.unknown_sizes)
+        return self._fleets.is_hopeless or (self._plateau is not None and not self.unknown_sizes)
 
     @property
     def unknown_sizes(self) -> list[int]:
@@ -333,11 +427,16 @@ class _Search:
         return [size for size in range(self._floor, end) if size not in self.outcomes]
 
     def _is_luck(self, size: int) -> bool:
-        larger = map(self.outcomes.get, range(size + 1, size + _CONFIRMATIONS + 1))
-        misses = (outcome for outcome in larger if outcome and not outcome.trial.meets)
-        return self._random and any(
-            not miss.is_surely_worse(self.outcomes[size]) for miss in misses
-        )
+        """Return whether a slightly larger size misses the target without being surely worse."""
+        if not self._random:
+            return False
+        for larger in _confirming_sizes(size):
+            outcome = self.outcomes.get(larger)
+            if outcome is None or outcome.trial.meets:
+                continue
+            if not outcome.is_surely_worse(self.outcomes[size]):
+                return True
+        return False
 
     @property
     def _floor(self) -> int:
@@ -345,7 +444,7 @@ class _Search:
         fleets = self._fleets
         if not fleets.target.needs_every_vm_placed(fleets.given.scenario):
             return fleets.least
-        if self._empty_hosts_seen or fleets.others or fleets.given.window.warmup:
+        if self._empty_hosts_seen or fleets.other_hosts or fleets.given.window.warmup:
             return fleets.bound
         # This policy opens a host only when it must. On a smaller fleet it makes the same choices
         # as on a larger one, up to the VM for which no host is left.
@@ -357,12 +456,12 @@ class _Search:
 
         That is so once there are always as many empty hosts as the policy can see.
         """
-        seen = max(self._empty_hosts_seen, 1)
-        starts = {size: outcome.most_hosts + seen for size, outcome in self.outcomes.items()}
+        empty_hosts = max(self._empty_hosts_seen, 1)
+        starts = {size: outcome.most_hosts + empty_hosts for size, outcome in self.outcomes.items()}
         return min((int(start) for size, start in starts.items() if size >= start), default=None)
 
     def _had_room(self, size: int) -> bool:
-        """Whether hosts were so plentiful that adding more is of no use."""
+        """Return whether hosts were so plentiful at this size that adding more is of no use."""
         in_use = self.outcomes[size].most_hosts
         return self._plateau is not None or size > 2 * in_use
 
@@ -371,63 +470,44 @@ class _Search:
         return is_new and self._fleets.is_valid(size)
 
     def _bisect_below(self, high: int) -> list[int]:
+        """Return the next size to try in the gap below `high`, or none if the gap is closed."""
         low = max((size for size in self.outcomes if size < high), default=-1)
-        if low < (floor := self._floor) < high and floor >= self._fleets.bound:
+        floor = self._floor
+        # A floor that has reached the lower bound is often the answer, so it is tried first.
+        if low < floor < high and floor >= self._fleets.bound:
             return [floor]
         low = max(low, floor - 1)
         return [(low + high) // 2] if high - low > 1 else []
 
+    def _evidence_for(self, answer: int) -> list[int]:
+        """Return the sizes that back an answer: one fewer, the next few, and one with spares up."""
+        larger = {*_confirming_sizes(answer), answer + self._fleets.target.spare}
+        return [size for size in (answer - 1, *sorted(larger)) if self._can_run(size)]
+
     def _fill_in(self, most: int) -> list[int]:
-        """Return the unknown sizes. Of too many, half are the largest and half are spread out."""
+        """Return at most this many of the unknown sizes, and none if it was asked before.
+
+        If there are too many, half of those chosen are the largest, and half are spread out.
+        """
         if self._has_filled_in:
             return []
-        self._has_filled_in, unknown = True, self.unknown_sizes
+        self._has_filled_in = True
+        unknown = self.unknown_sizes
         if len(unknown) <= most:
             return unknown
-        rest = len(unknown) - most // 2
-        spread = np.linspace(0, rest, most - most // 2, endpoint=False).astype(int)
-        return [unknown[index] for index in spread] + unknown[rest:]
+        first_of_largest = len(unknown) - most // 2
+        spread = np.linspace(0, first_of_largest, most - most // 2, endpoint=False).astype(int)
+        return [unknown[index] for index in spread] + unknown[first_of_largest:]
 
 
-def run_sizing(
-    scenario: Scenario,
-    given: Sequence[str | Policy],
-    target: Target,
-    host_type: str | None,
-    runner: Runner,
-) -> tuple[Sizing, Sequence[str]]:
-    """Return the sizing, and the warnings that were given before the work."""
-    target.check(scenario)
-    policies = named_policies(scenario, given)
-    fleets = _Fleets(scenario, host_type, target)
-    workload = fleets.workload(max(fleets.least, 1))
-    policies = policies or default_policies(workload)
-    check_policies(workload, policies)
-    if not fleets.has_arrivals:
-        raise InputError(
-            f"{scenario.origin.name}: no VM arrives in the measured window, so there is nothing "
-            "to judge a fleet by. Lower --warmup."
-        )
-    searches = [_Search(policy, fleets) for policy in policies]
-    for round_number in count():
-        wanted = [(search, size) for search in searches for size in search.wanted()]
-        if not wanted:
-            break
-        _run(wanted, fleets, _in_round(runner, round_number))
-    searches.sort(key=lambda search: inf if search.answer is None else search.answer)
-    warnings = [*policy_warnings(workload, policies), *_larger_fleets_that_miss(searches)]
-    sizing = Sizing(
-        sizes=tuple(_size(search, target) for search in searches),
-        host_type=fleets.name,
-        verdict=_verdict(searches, fleets),
-        metadata=RunMetadata.of(fleets.given).warned(warnings),
-        **asdict(target),
-    )
-    return sizing, fleets.given.warnings
+def _confirming_sizes(size: int) -> range:
+    return range(size + 1, size + _CONFIRMATIONS + 1)
 
 
-def _run(wanted: Sequence[tuple[_Search, int]], fleets: _Fleets, runner: Runner) -> None:
-    workloads = {size: fleets.workload(size) for size in {size for _, size in wanted}}
+def _run_round(wanted: Sequence[tuple[_Search, int]], fleets: _Fleets, runner: Runner) -> None:
+    """Run all the wanted sizes as one batch, and give each search its outcomes."""
+    sizes = {size for _, size in wanted}
+    workloads = {size: fleets.workload(size) for size in sizes}
     groups = [run_tasks(workloads[size], search.policy) for search, size in wanted]
     follow_waits = fleets.target.max_wait is not None
     tasks = [task for group in groups for task in group]
@@ -437,8 +517,11 @@ def _run(wanted: Sequence[tuple[_Search, int]], fleets: _Fleets, runner: Runner)
         search.outcomes[size] = _Outcome(size, list(islice(runs, len(group))), fleets)
 
 
-def _in_round(runner: Runner, number: int) -> Runner:
-    """The number of rounds is not known ahead, so each takes a share of what is left."""
+def _runner_for_round(runner: Runner, number: int) -> Runner:
+    """Return a runner that reports one round's progress as a part of the whole sizing's.
+
+    The number of rounds is not known ahead, so each takes a fixed share of what is left.
+    """
 
     def progress(share: float) -> None:
         if runner.progress is not None:
@@ -447,7 +530,7 @@ def _in_round(runner: Runner, number: int) -> Runner:
     return replace(runner, progress=progress, rounds=_USUAL_ROUNDS)
 
 
-def _size(search: _Search, target: Target) -> Size:
+def _size_found(search: _Search, target: Target) -> Size:
     return Size(
         policy=search.policy.name,
         foresight=search.policy.foresight,
@@ -458,12 +541,13 @@ def _size(search: _Search, target: Target) -> Size:
 
 
 def _larger_fleets_that_miss(searches: Sequence[_Search]) -> list[str]:
+    """Warn of each policy that misses the target on a fleet that is larger than its answer."""
     warnings = []
     for search in searches:
         if (answer := search.answer) is None:
             continue
-        outcomes = search.outcomes.items()
-        if misses := sorted(size for size, o in outcomes if size > answer and not o.trial.meets):
+        larger = sorted(size for size in search.outcomes if size > answer)
+        if misses := [size for size in larger if not search.outcomes[size].trial.meets]:
             warnings.append(
                 f"more hosts can be worse under {search.policy.name}: it meets the target with "
                 f"{counted(answer, 'host')} in service, and misses it with {listed(misses)}."
@@ -472,7 +556,11 @@ def _larger_fleets_that_miss(searches: Sequence[_Search]) -> list[str]:
 
 
 def _verdict(searches: Sequence[_Search], fleets: _Fleets) -> str:
-    sentences, spare = [], fleets.target.spare
+    """Say in a few sentences what was found. The searches are in the order of their answers."""
+    spare = fleets.target.spare
+    answered = [search for search in searches if search.answer is not None]
+    unanswered = [search for search in searches if search.answer is None]
+    sentences = []
     if (fewest := searches[0].answer) is not None:
         winners = [search.policy for search in searches if search.answer == fewest]
         names = listed(in_prose(policy.name, policy.foresight) for policy in winners)
@@ -481,26 +569,25 @@ def _verdict(searches: Sequence[_Search], fleets: _Fleets) -> str:
             f"The smallest fleet that meets the target has {counted(fewest + spare, 'host')} of "
             f"type {fleets.name}{down}, under {names}."
         )
-        if fewest == fleets.least > 1:
+        if fewest == fleets.least and fewest > 1:
             sentences.append(
                 "A smaller one lacks hosts that the outages or the initial state name."
             )
-    unsure = [s.policy.name for s in searches if s.answer is not None and not s.is_proven]
-    if unsure:
+    if unsure := [search.policy.name for search in answered if not search.is_proven]:
         sentences.append(
             f"Under {listed(unsure, 20)}, there were too many smaller fleets to run them all, and "
             "none that was run meets the target reliably."
         )
-    if hopeless := [s.policy.name for s in searches if s.answer is None and s.is_proven]:
+    if hopeless := [search.policy.name for search in unanswered if search.is_proven]:
         sentences.append(
             f"No number of these hosts meets the target under {listed(hopeless, 20)}: what is left "
             "comes from something else, such as an outage, boot time, or VMs too large for them."
         )
-    sentences += [
-        f"Under {search.policy.name} the search gave up, after "
-        f"{counted(len(search.outcomes), 'size')} of up to {max(search.outcomes) + spare:,} hosts. "
-        "That does not show that no size works."
-        for search in searches
-        if search.answer is None and not search.is_proven
-    ]
+    for search in unanswered:
+        if not search.is_proven:
+            sentences.append(
+                f"Under {search.policy.name} the search gave up, after "
+                f"{counted(len(search.outcomes), 'size')} of up to "
+                f"{max(search.outcomes) + spare:,} hosts. That does not show that no size works."
+            )
     return " ".join(sentences)

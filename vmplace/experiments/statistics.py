@@ -1,4 +1,4 @@
-"""Means and 95% intervals over replications."""
+"""This module computes means and 95% intervals over the replications of an experiment."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -19,8 +19,9 @@ def interval(values: Sequence[float], comparisons: int = 1) -> Interval | None:
         return None
     from scipy.special import stdtrit
 
-    half = float(stdtrit(len(values) - 1, 1 - 0.025 / comparisons)) * standard_error(values)
-    return mean(values) - half, mean(values) + half
+    quantile = float(stdtrit(len(values) - 1, 1 - 0.025 / comparisons))
+    half_width = quantile * standard_error(values)
+    return mean(values) - half_width, mean(values) + half_width
 
 
 def skewed_interval(values: Sequence[float]) -> Interval | None:
@@ -29,7 +30,8 @@ def skewed_interval(values: Sequence[float]) -> Interval | None:
     Such a figure is never negative, and a few replications tend to miss its large values. So
     Student's upper end is too low, and the interval takes that end on a logarithmic scale.
     """
-    spread, middle = interval(values), mean(values)
+    spread = interval(values)
+    middle = mean(values)
     if spread is None or not middle:
         return spread
     low, high = spread
@@ -42,15 +44,18 @@ def saving(values: Sequence[float], baseline: Sequence[float]) -> tuple[float, I
     The baseline's mean is random too. So the noise is that of each replication's departure from
     the common ratio, and a saving that is the same share every time has none.
     """
-    pairs, whole = paired(values, baseline), mean(baseline)
-    if not whole:
+    pairs = paired(values, baseline)
+    baseline_mean = mean(baseline)
+    if not baseline_mean:
         return 0.0, interval([0.0] * len(pairs))
-    ratio = mean(values) / whole
-    spread = interval([(ratio * base - value) / whole for value, base in pairs])
+    ratio = mean(values) / baseline_mean
+    saved = 1 - ratio
+    spread = interval([(ratio * base - value) / baseline_mean for value, base in pairs])
     if spread is None:
-        return 1 - ratio, None
-    half = round((spread[1] - spread[0]) / 2, 14)  # Below this it is the rounding of floats.
-    return 1 - ratio, (1 - ratio - half, 1 - ratio + half)
+        return saved, None
+    low, high = spread
+    half_width = round((high - low) / 2, 14)  # Anything smaller is only the rounding of floats.
+    return saved, (saved - half_width, saved + half_width)
 
 
 def standard_error(values: Sequence[float]) -> float:
@@ -58,7 +63,7 @@ def standard_error(values: Sequence[float]) -> float:
 
 
 def mean(values: Sequence[float]) -> float:
-    """Equal values give exactly that value, and whole numbers stay whole."""
+    """Return the mean. Equal values give exactly that value, so a whole number stays whole."""
     return values[0] if len(set(values)) == 1 else fmean(values)
 
 
@@ -73,12 +78,17 @@ def differences(values: Sequence[float], others: Sequence[float]) -> list[float]
 
 
 def is_greater(values: Sequence[float], others: Sequence[float], comparisons: int = 1) -> bool:
-    """Whether the first figure is above the second beyond noise, or in their only run."""
+    """Return whether the first figure is above the second beyond noise, or in their only run."""
     gaps = differences(values, others)
-    return (interval(gaps, comparisons) or gaps)[0] > 0
+    spread = interval(gaps, comparisons)
+    if spread is None:
+        return gaps[0] > 0
+    low, _ = spread
+    return low > 0
 
 
 def mean_metrics(replications: Sequence[Metrics]) -> Metrics:
+    """Return the mean of each metric over the replications."""
     means = _average([asdict(metrics) for metrics in replications])
     if any(metrics.hosts_saved is None for metrics in replications):
         # The mean of the other replications alone would flatter consolidation.
@@ -87,6 +97,7 @@ def mean_metrics(replications: Sequence[Metrics]) -> Metrics:
 
 
 def _average(values: list[Any]) -> Any:
+    """Average numbers, or dicts key by key. None is skipped, and a missing key counts as 0."""
     if isinstance(values[0], dict):
         keys = dict.fromkeys(key for value in values for key in value)
         return {key: _average([value.get(key, 0) for value in values]) for key in keys}

@@ -1,4 +1,8 @@
-"""Puts a scenario to the theory."""
+"""This module applies the theory to a scenario.
+
+`system_of` reduces a workload to the `System` that the theory works on. `summary` reports on such
+a system, and `fluid_limit` gives the curve that a report draws beside a run.
+"""
 
 import logging
 from collections import defaultdict
@@ -18,44 +22,67 @@ from vmplace.scenario.load import load_scenario
 from vmplace.scenario.resolve import initial_hosts
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import listed
-from vmplace.theory.optimum import Optimum
+from vmplace.theory.equilibrium import Equilibrium
+from vmplace.theory.optimum import Column, Optimum
 from vmplace.theory.system import System, countable
 from vmplace.workload.prepare import prepare
 from vmplace.workload.workload import Workload
 
 log = logging.getLogger("vmplace")
 
+_DEFAULT_A = 0.01
+_MOST_CONFIGURATIONS = 500
+"""With more configurations than this, a fluid path would take longer than the rest of a report."""
+_CURVE_POINTS = 120
+
 
 def system_of(workload: Workload) -> System:
-    """Nothing is rounded: a sixth of 1,000 hosts stays a sixth."""
-    scenario, catalog, packing = workload.scenario, workload.catalog, Packing(workload.catalog)
-    load, lifetimes = workload.typical_loads()[0], workload.mean_lifetimes()
-    initial: dict[tuple[int, tuple[int, ...]], float] = defaultdict(float)
+    """Return the workload's system. Nothing is rounded, so a sixth of 1,000 hosts stays a sixth."""
+    scenario = workload.scenario
+    packing = Packing(workload.catalog)
+    load = workload.typical_loads()[0]
+    lifetimes = workload.mean_lifetimes()
+    initial_columns: dict[Column, float] = defaultdict(float)
     for host_type, counts, hosts in initial_hosts(scenario, packing, rounded=False):
-        initial[host_type, counts] += float(hosts)
-    used = [i for i, rho in enumerate(load) if rho > 0 or any(k[i] for _, k in initial)]
-    kept = sorted(set(used) & set(countable(packing)))
-    if not load[kept].any():
-        raise scenario.origin.error(
-            "there is no load: no VM that has a size and fits is ever alive"
-        )
-    if left_out := [catalog.vm_types[i].name for i in used if i not in kept]:
-        log.warning(
-            f"the theory leaves out types that have no size or fit no host: {listed(left_out)}."
-        )
-    catalog = catalog.with_vm_types(kept)
-    start: dict[Configuration, float] = defaultdict(float)
-    for (host_type, counts), number in initial.items():
-        start[named(catalog, host_type, [counts[i] for i in kept])] += number
-    closed = {name for name, vm in scenario.vms.items() if vm.population is not None}
+        initial_columns[Column(host_type, counts)] += float(hosts)
+
+    kept = _vm_types_to_analyse(scenario, packing, load, list(initial_columns))
+    catalog = workload.catalog.with_vm_types(kept)
+    initial: dict[Configuration, float] = defaultdict(float)
+    for column, column_hosts in initial_columns.items():
+        kept_counts = [column.counts[vm_type] for vm_type in kept]
+        initial[named(catalog, column.host_type, kept_counts)] += column_hosts
+    with_population = {name for name, vm in scenario.vms.items() if vm.population is not None}
     return System(
         catalog=catalog,
         load=load[kept],
         lifetimes=lifetimes[kept],
-        closed=np.array([vm_type.name in closed for vm_type in catalog.vm_types]),
+        closed=np.array([vm_type.name in with_population for vm_type in catalog.vm_types]),
         supply=np.array([_supply(scenario, host_type) for host_type in catalog.host_types]),
-        initial=dict(start),
+        initial=dict(initial),
     )
+
+
+def _vm_types_to_analyse(
+    scenario: Scenario, packing: Packing, load: Floats, initial: list[Column]
+) -> list[int]:
+    """Return the VM types that are ever alive, and warn of those that the theory cannot count."""
+    alive = [
+        vm_type
+        for vm_type in range(len(load))
+        if load[vm_type] > 0 or any(column.counts[vm_type] for column in initial)
+    ]
+    kept = sorted(set(alive) & set(countable(packing)))
+    if not load[kept].any():
+        raise scenario.origin.error(
+            "there is no load: no VM that has a size and fits is ever alive"
+        )
+    vm_types = packing.catalog.vm_types
+    if left_out := [vm_types[vm_type].name for vm_type in alive if vm_type not in kept]:
+        log.warning(
+            f"the theory leaves out types that have no size or fit no host: {listed(left_out)}."
+        )
+    return kept
 
 
 def _supply(scenario: Scenario, host_type: HostType) -> float:
@@ -68,24 +95,22 @@ def _supply(scenario: Scenario, host_type: HostType) -> float:
     return float(declared.count * scenario.scale)
 
 
-_MOST_CONFIGURATIONS = 500
-"""With more than this, a fluid path would take longer than the rest of a report."""
-
-
 def fluid_limit(run: Run) -> tuple[Floats, Floats] | None:
     """Return the times and hosts of the path that a run of GRAND(aZ) follows at large scale.
 
     There is none for other policies, or for a scenario that goes beyond the paper's model.
     """
-    host_types, document = run.metadata.catalog.host_types, run.metadata.scenario
-    is_limited = any(each.count is not None or each.fits for each in host_types)
+    document = run.metadata.scenario
+    host_types = run.metadata.catalog.host_types
+    is_limited = any(host_type.count is not None or host_type.fits for host_type in host_types)
     if run.grand_a is None or is_limited or "trace" in document:
         return None
     with suppress(InputError):
         workload = prepare(load_scenario(document))
         if _is_in_the_papers_model(workload):
-            system, times = system_of(workload), np.linspace(0, run.end, 120)
-            if (system.configurations or inf) <= _MOST_CONFIGURATIONS:
+            system = system_of(workload)
+            if system.configurations and system.configurations <= _MOST_CONFIGURATIONS:
+                times = np.linspace(0, run.end, _CURVE_POINTS)
                 return times, system.fluid(times, run.grand_a).hosts
     return None
 
@@ -101,15 +126,21 @@ def _is_in_the_papers_model(workload: Workload) -> bool:
 
 
 def summary(system: System, a: float | None, times: list[float]) -> dict[str, Any]:
-    """What `vmplace theory --json` prints. Unless asked for, what is out of reach is null."""
+    """Return what `vmplace theory --json` prints.
+
+    If there are too many configurations to list, the equilibrium's figures are null. That is an
+    error only if the user asked for them, by giving `a` or `times`.
+    """
     warnings: list[str] = []
-    asked, a = a is not None or bool(times), 0.01 if a is None else a
+    needs_equilibrium = a is not None or bool(times)
+    if a is None:
+        a = _DEFAULT_A
     try:
-        settled = system.equilibrium(a)
+        equilibrium = system.equilibrium(a)
     except TooManyConfigurationsError as error:
-        if asked:
+        if needs_equilibrium:
             raise
-        settled = None
+        equilibrium = None
         warnings.append(str(error))
     fewest = system.optimum()
     costs = {host_type.weight for host_type in system.catalog.host_types}
@@ -119,14 +150,8 @@ def summary(system: System, a: float | None, times: list[float]) -> dict[str, An
             "the search for the LP optimum was cut short. The mix shown can be reached, and no "
             f"mix has fewer than {fewest.at_least:,.6g} hosts."
         )
-    for (name, hosts), supply in zip(
-        settled.hosts_by_type.items() if settled else (), system.supply, strict=False
-    ):
-        if hosts > supply:
-            warnings.append(
-                f"the equilibrium and the fluid path ignore count. The equilibrium has "
-                f"{hosts:,.1f} hosts of type {name}, and the fleet only {supply:,.6g}."
-            )
+    if equilibrium is not None:
+        warnings += _supply_warnings(equilibrium, system)
     for warning in warnings:
         log.warning(warning)
     names = [vm_type.name for vm_type in system.catalog.vm_types]
@@ -136,23 +161,35 @@ def summary(system: System, a: float | None, times: list[float]) -> dict[str, An
         "lp_hosts": fewest.hosts,
         "lp_hosts_at_least": fewest.at_least,
         "lp_solved": fewest.solved and cheapest.solved,
-        "lp_mix": _mix(fewest),
+        "lp_mix": _mix_as_json(fewest),
         "lp_prices": fewest.prices,
         "lp_cost": cheapest.cost,
-        "lp_cost_mix": _mix(cheapest),
+        "lp_cost_mix": _mix_as_json(cheapest),
         "a": a,
-        "equilibrium_hosts": settled and settled.hosts,
-        "equilibrium_hosts_by_type": settled and settled.hosts_by_type,
-        "multipliers": settled and settled.multipliers,
-        "objective": settled and settled.objective,
-        "loss_rates": settled and settled.loss_rates,
+        "equilibrium_hosts": equilibrium.hosts if equilibrium else None,
+        "equilibrium_hosts_by_type": equilibrium.hosts_by_type if equilibrium else None,
+        "multipliers": equilibrium.multipliers if equilibrium else None,
+        "objective": equilibrium.objective if equilibrium else None,
+        "loss_rates": equilibrium.loss_rates if equilibrium else None,
         "times": times,
         "fluid_hosts": system.fluid(times, a).hosts.tolist() if times else [],
         "warnings": warnings,
     }
 
 
-def _mix(optimum: Optimum) -> list[dict[str, Any]]:
+def _supply_warnings(equilibrium: Equilibrium, system: System) -> list[str]:
+    """Warn of each host type of which the equilibrium uses more hosts than the fleet has."""
+    warnings = []
+    for (name, hosts), supply in zip(equilibrium.hosts_by_type.items(), system.supply, strict=True):
+        if hosts > supply:
+            warnings.append(
+                f"the equilibrium and the fluid path ignore count. The equilibrium has "
+                f"{hosts:,.1f} hosts of type {name}, and the fleet only {supply:,.6g}."
+            )
+    return warnings
+
+
+def _mix_as_json(optimum: Optimum) -> list[dict[str, Any]]:
     return [
         {"host_type": host_type, "vms": dict(vms), "hosts": hosts}
         for (host_type, vms), hosts in optimum.mix.items()

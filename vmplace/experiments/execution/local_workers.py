@@ -1,8 +1,11 @@
-"""Worker processes on this machine.
+"""This module runs tasks in worker processes on this machine.
 
 A worker is a plain child process that speaks pickle over its standard streams. The standard
 library's pool would need a `__main__` guard in the user's script. loky's pool needs `pgrep` or
 psutil to stop a worker, and slim containers have neither.
+
+The parent sends `(task, parts)`. The worker replies with `(False, share)` whenever it has made
+progress, and at last with `(True, outcome)`.
 """
 
 import os
@@ -38,22 +41,29 @@ class LocalWorkers:
 
     def __init__(self, jobs: int) -> None:
         self._threads = ThreadPoolExecutor(jobs)
-        self._shares: SimpleQueue[tuple[int, float]] = SimpleQueue()
-        self._lock, self._closed = Lock(), False
+        self._progress: SimpleQueue[tuple[int, float]] = SimpleQueue()
+        self._lock = Lock()
+        self._closed = False
         self._started: list[_Worker] = []
         self._idle: list[_Worker] = []
 
-    def submit(self, index: int, task: bytes, parts: list[bytes]) -> Future[Any]:
-        return self._threads.submit(self._call, index, task, parts)
+    def send(self, part: bytes) -> bytes:
+        """Return a shared part as it is, since it goes down the pipe with each of its tasks."""
+        return part
 
-    def shares(self) -> Iterator[tuple[int, float]]:
-        while not self._shares.empty():
-            yield self._shares.get()
+    def submit(self, index: int, task: bytes, parts: list[bytes]) -> Future[Any]:
+        return self._threads.submit(self._run_on_a_worker, index, task, parts)
+
+    def progress_reports(self) -> Iterator[tuple[int, float]]:
+        """Yield each new report of progress, as a task's index and the share of it that is done."""
+        while not self._progress.empty():
+            yield self._progress.get()
 
     def check(self) -> None:
         """Local workers cannot all fail at once: each that dies is replaced."""
 
     def close(self) -> None:
+        """Kill the workers, which also frees the threads that wait for their replies."""
         with self._lock:
             self._closed = True
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -63,10 +73,10 @@ class LocalWorkers:
         for worker in self._started:
             worker.close()
 
-    def _call(self, index: int, task: bytes, parts: list[bytes]) -> Any:
+    def _run_on_a_worker(self, index: int, task: bytes, parts: list[bytes]) -> Any:
         worker = self._take_worker()
         try:
-            outcome = worker.run(task, parts, lambda share: self._shares.put((index, share)))
+            outcome = worker.run(task, parts, lambda share: self._progress.put((index, share)))
         except (EOFError, OSError, pickle.UnpicklingError):
             raise InputError("a worker process died. If memory ran out, lower --jobs.") from None
         self._idle.append(worker)
@@ -97,7 +107,8 @@ class _Worker:
         requests, replies = self._process.stdin, self._process.stdout
         assert requests is not None
         assert replies is not None
-        self._ready = self._ready or any(line.endswith(_READY) for line in replies)
+        if not self._ready:
+            self._ready = any(line.endswith(_READY) for line in replies)
         pickle.dump((task, parts), requests)
         requests.flush()
         while True:
@@ -116,25 +127,27 @@ class _Worker:
 
 def serve(parent: int) -> None:
     """Run tasks for the parent until it stops this process. This is a worker's main function."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     # A policy that reads or prints must not disturb the conversation with the parent.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
 
     def send(message: bytes) -> None:
         replies.write(message)
         replies.flush()
+
+    def progress(share: float) -> None:
+        send(pickle.dumps((False, share)))
 
     with suppress(EOFError, BrokenPipeError):
         send(_READY)
         while True:
             task, parts = pickle.load(requests)
             try:
-                outcome = run_serialized(
-                    task, parts, lambda share: send(pickle.dumps((False, share)))
-                )
+                outcome = run_serialized(task, parts, progress)
             except Exception as error:
                 outcome = _portable(error)
             send(cloudpickle.dumps((True, outcome)))
@@ -150,7 +163,7 @@ def _portable(error: Exception) -> Exception:
     return error
 
 
-def _leave_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """End this worker when its parent is gone, since a killed parent cannot stop it."""
     while os.name != "posix" or os.getppid() == parent:
         sleep(1)

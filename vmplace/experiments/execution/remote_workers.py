@@ -1,4 +1,4 @@
-"""Workers that someone else started: any executor, or a Dask cluster."""
+"""This module runs tasks on workers that the user provides: an executor, or a Dask cluster."""
 
 import logging
 import warnings
@@ -14,7 +14,7 @@ from vmplace.model.version import VERSION
 log = logging.getLogger("vmplace")
 
 _PATIENCE = 5
-"""Seconds to wait for a scheduler's answer."""
+"""How many seconds a scheduler has to answer."""
 
 _SCHEDULER_GONE = (
     "the Dask scheduler went away before the work was done. Give the same command again; "
@@ -22,8 +22,8 @@ _SCHEDULER_GONE = (
 )
 
 
-class GivenWorkers:
-    """`executor` is a `concurrent.futures.Executor`, or a Dask client."""
+class RemoteWorkers:
+    """The workers of a `concurrent.futures.Executor`, or of a Dask client."""
 
     def __init__(self, executor: Any) -> None:
         self._client = executor if hasattr(executor, "get_executor") else None
@@ -31,7 +31,10 @@ class GivenWorkers:
         self._futures: list[Future[Any]] = []
 
     def send(self, part: bytes) -> Any:
-        """On Dask it becomes a task, which unlike scattered data outlives its worker."""
+        """Return what tasks are given for a part that they share.
+
+        On Dask the part becomes a task of its own, which unlike scattered data outlives its worker.
+        """
         if self._client is None:
             return part
         with warnings.catch_warnings():
@@ -51,18 +54,19 @@ class GivenWorkers:
         if self._client is not None and self._client.status != "running":
             raise InputError(_SCHEDULER_GONE) from None
 
-    def shares(self) -> Iterator[tuple[int, float]]:
-        """They report only when a task is done."""
+    def progress_reports(self) -> Iterator[tuple[int, float]]:
+        """Yield nothing, because these workers report only when a task is done."""
         return iter(())
 
     def close(self) -> None:
+        """Cancel the tasks that are left. The executor is the user's, so it stays open."""
         for future in self._futures:
             future.cancel()
 
 
 @contextmanager
 def cluster_at(address: str) -> Iterator[Any]:
-    """A client of the Dask scheduler there."""
+    """Connect to the Dask scheduler at this address, check its workers, and yield the client."""
     try:
         from distributed import Client
     except ImportError:
@@ -89,7 +93,7 @@ def cluster_at(address: str) -> Iterator[Any]:
 
 @contextmanager
 def _without_dask_log() -> Iterator[None]:
-    """Dask logs a traceback for each attempt to reach a scheduler. vmplace says it once."""
+    """Silence Dask, which logs a traceback for each failed attempt to reach a scheduler."""
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
@@ -102,10 +106,13 @@ def _without_dask_log() -> Iterator[None]:
 
 
 def _check_workers(client: Any, address: str) -> None:
-    def installed() -> str:
+    """Refuse a cluster in which any worker lacks this version of vmplace."""
+
+    # A nested function is pickled by value, so even a worker without vmplace can receive it.
+    def installed_version() -> str:
         return str(__import__("vmplace").__version__)
 
-    versions = client.run(installed, on_error="return")
+    versions = client.run(installed_version, on_error="return")
     if not versions:
         log.warning(f"the scheduler at {address} has no worker yet. Waiting for one.")
     for worker, version in versions.items():

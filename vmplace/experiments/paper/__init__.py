@@ -1,1 +1,1 @@
-"""The simulation section of Stolyar and Zhong, and a check of each claim in the paper."""
+"""This package repeats the simulations of Stolyar and Zhong, and checks each of their claims."""
