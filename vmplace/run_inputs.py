@@ -1,4 +1,4 @@
-"""Gathers what either engine needs for one run, so that both draw the same random numbers."""
+"""Both engines take the inputs of a run from here, so that they draw the same random numbers."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -12,10 +12,11 @@ from vmplace.workload.workload import Workload
 
 
 class RunInputs:
-    """One replication of one policy on one workload."""
+    """The inputs of a run are one workload, one policy and the number of the replication."""
 
     def __init__(self, workload: Workload, policy: Policy, replication: int = 0) -> None:
-        self.workload, self.replication = workload, replication
+        self.workload = workload
+        self.replication = replication
         self.policy = policy.informed(workload.outlook)
 
     def policy_rng(self) -> Generator:
@@ -24,6 +25,6 @@ class RunInputs:
     def batches(self) -> Iterator[Requests]:
         """Yield the initial VMs and then the arrivals, with any departures the policy predicts."""
         workload, replication = self.workload, self.replication
-        errors = stream(workload.scenario.seed, replication, Purpose.PREDICTIONS)
+        prediction_rng = stream(workload.scenario.seed, replication, Purpose.PREDICTIONS)
         for batch in chain([workload.initial_vms(replication)], workload.requests(replication)):
-            yield self.policy.foreseen(batch, errors)
+            yield self.policy.foreseen(batch, prediction_rng)

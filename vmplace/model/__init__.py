@@ -1,1 +1,1 @@
-"""VM and host types, packing constraints, configurations, and the state of the fleet."""
+"""The model describes VM types, host types, what fits on a host, and the state of the fleet."""

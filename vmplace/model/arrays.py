@@ -1,4 +1,4 @@
-"""Names for the kinds of numpy array that pass between packages."""
+"""This module names the kinds of numpy array that pass between packages."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Describes the types of VM and of host that a run knows. Elsewhere a type is its index here."""
+"""A catalog lists the types of VM and of host in a run. Elsewhere a type is its index here."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,9 +25,11 @@ class HostType:
     """The maximal configurations, as counts by VM type."""
     fits: Predicate | None = None
     count: int | None = None
-    """How many there are, or None for an unlimited supply."""
+    """The number of such hosts, or None for an unlimited supply."""
     cost: float | None = None
+    """The cost of one host for each hour that it is on."""
     overcommit: tuple[float, ...] = ()
+    """The ratio of `capacity` to `physical`, for each resource."""
     power: tuple[float, float] | None = None
     """The watts when it is idle, and when it is full."""
     physical: tuple[float, ...] = ()
@@ -39,7 +41,7 @@ class HostType:
 
     @property
     def weight(self) -> float:
-        """Its cost, or 1 if it has none."""
+        """The host type's cost, or 1 if it has none."""
         return 1.0 if self.cost is None else self.cost
 
     @property
@@ -56,6 +58,7 @@ class Catalog:
 
     @property
     def finite(self) -> bool:
+        """Whether the supply of every host type is limited."""
         return all(host_type.count is not None for host_type in self.host_types)
 
     @property
@@ -73,7 +76,8 @@ class Catalog:
     @property
     def host_numbers(self) -> dict[str, range]:
         """The numbers of the hosts of each type. It is empty for a type without a count."""
-        numbers, first = {}, 0
+        numbers = {}
+        first = 0
         for host_type in self.host_types:
             numbers[host_type.name] = range(first, first + (host_type.count or 0))
             first += host_type.count or 0

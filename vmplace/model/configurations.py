@@ -1,4 +1,8 @@
-"""Configurations and the graph of the edges between them."""
+"""This module lists the configurations that hosts can have, and builds the graph between them.
+
+A configuration is the paper's k: how many VMs of each type a host holds. An arrival or a departure
+moves a host along an edge of the graph, to a configuration with one VM more or one fewer.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -19,7 +23,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 FLOWS = ("arrivals", "departures", "by_failure", "by_migration")
-"""Along an edge. The last two say how many of the crossings, either way, had that cause."""
+"""The counts that an edge carries. The last two count crossings, either way, by their cause."""
 
 TOO_MANY = f"there are more than {CONFIGURATIONS:,} configurations, the limit for a full list."
 
@@ -29,7 +33,23 @@ class TooManyConfigurationsError(InputError):
 
 
 class Configuration(NamedTuple):
-    """A host type, and the VMs on such a host as (type, count) pairs in the scenario's order."""
+    """A configuration says how many VMs of each type are on one host.
+
+    Configurations are the nodes of `Run.graph`, and a chooser sees one on each host.
+
+    Attributes:
+        host_type: The name of the host's type.
+        vms: Pairs of a VM type's name and its count, in the scenario's order. Types of which the
+            host holds none are left out.
+
+    Example:
+        >>> full = vmplace.Configuration("standard", (("small", 3), ("large", 3)))
+        >>> print(full)
+        3×small + 3×large
+        >>> run = vmplace.run("paper-vector", "first-fit", scale=10, engine="simpy")
+        >>> full in run.graph(full=True)
+        True
+    """
 
     host_type: str
     vms: tuple[tuple[str, int], ...]
@@ -39,23 +59,26 @@ class Configuration(NamedTuple):
 
 
 def named(catalog: Catalog, host_type: int, counts: Sequence[int]) -> Configuration:
+    """Return the configuration with these counts, with names in place of the types' indices."""
     pairs = zip(catalog.vm_types, counts, strict=True)
     vms = tuple((vm_type.name, int(count)) for vm_type, count in pairs if count)
     return Configuration(catalog.host_types[host_type].name, vms)
 
 
 def all_configurations(packing: Packing) -> list[tuple[int, tuple[int, ...]]]:
-    """Every (host type, counts) that is feasible, the empty ones included."""
-    kinds = enumerate(packing.catalog.host_types)
-    present = [index for index, host_type in kinds if host_type.count != 0]
-    return _listed((index, counts) for index in present for counts in _feasible(packing, index))
+    """Return every feasible pair of a host type and counts, the empty configurations included."""
+    host_types = packing.catalog.host_types
+    in_fleet = [index for index, host_type in enumerate(host_types) if host_type.count != 0]
+    return _list_within_limit(
+        (host_type, counts) for host_type in in_fleet for counts in _feasible(packing, host_type)
+    )
 
 
 def feasible_counts(packing: Packing, host_type: int) -> list[tuple[int, ...]]:
-    return _listed(_feasible(packing, host_type))
+    return _list_within_limit(_feasible(packing, host_type))
 
 
-def _listed(configurations: Iterator[T]) -> list[T]:
+def _list_within_limit(configurations: Iterator[T]) -> list[T]:
     found = list(islice(configurations, CONFIGURATIONS + 1))
     if len(found) > CONFIGURATIONS:
         raise TooManyConfigurationsError(TOO_MANY)
@@ -63,20 +86,23 @@ def _listed(configurations: Iterator[T]) -> list[T]:
 
 
 def _feasible(packing: Packing, host_type: int) -> Iterator[tuple[int, ...]]:
-    """Add VMs in rising order of type, which reaches each configuration once."""
-    packer, none = packing.packers[host_type], (0,) * len(packing.sizes)
-    stack = [(0, packer.empty, none)]
-    yield none
+    """Yield the counts that fit. Adding VMs in rising order of type reaches each just once."""
+    packer = packing.packers[host_type]
+    no_vms = (0,) * len(packing.sizes)
+    stack = [(0, packer.empty, no_vms)]
+    yield no_vms
     while stack:
-        lowest, usage, counts = stack.pop()
-        for vm_type in members(packer.room(usage) >> lowest << lowest):
-            grown = changed_count(counts, vm_type, 1)
-            yield grown
-            stack.append((vm_type, packer.add(usage, vm_type)[0], grown))
+        lowest_type, usage, counts = stack.pop()
+        # The two shifts clear the bits of the types below the lowest.
+        for vm_type in members(packer.room(usage) >> lowest_type << lowest_type):
+            grown_counts = changed_count(counts, vm_type, 1)
+            yield grown_counts
+            grown_usage, _ = packer.add(usage, vm_type)
+            stack.append((vm_type, grown_usage, grown_counts))
 
 
 def full_graph(catalog: Catalog) -> "nx.DiGraph[Configuration]":
-    """Every configuration k, and every edge (k, i) from k − e_i to k, with no flow yet."""
+    """Return every configuration k and every edge (k, i) from k − e_i to k, with no flow yet."""
     import networkx as nx
 
     graph: nx.DiGraph[Configuration] = nx.DiGraph()

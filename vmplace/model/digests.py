@@ -1,4 +1,4 @@
-"""Tells whether two things are the same, also across processes."""
+"""A digest tells whether two values are the same, even if they are in different processes."""
 
 import marshal
 from hashlib import sha256
@@ -14,25 +14,28 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def __init__(self, file: BytesIO) -> None:
         super().__init__(file)
-        self.code = sha256()
+        self.hash = sha256()
 
     def reducer_override(self, value: object) -> object:
         if isinstance(value, FunctionType):
-            # Later versions of the format depend on reference counts.
-            self.code.update(marshal.dumps(value.__code__, 2))
+            # Later versions of marshal's format depend on reference counts, which vary.
+            self.hash.update(marshal.dumps(value.__code__, 2))
             defaults = (*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values())
-            self.code.update(
-                repr([d for d in defaults if isinstance(d, int | float | str)]).encode()
-            )
+            plain = [default for default in defaults if isinstance(default, int | float | str)]
+            self.hash.update(repr(plain).encode())
         return super().reducer_override(value)
 
 
 def digest_of(value: object) -> str:
-    """Functions count by their code. What cannot be pickled is taken to be like nothing else."""
-    pickler = _Pickler(buffer := BytesIO())
+    """Return a hash of a value, which covers the code of any function in it.
+
+    A value that cannot be pickled gets a random digest, so it is never mistaken for another.
+    """
+    buffer = BytesIO()
+    pickler = _Pickler(buffer)
     try:
         pickler.dump(value)
     except Exception:
         return uuid4().hex
-    pickler.code.update(buffer.getbuffer())
-    return pickler.code.hexdigest()
+    pickler.hash.update(buffer.getbuffer())
+    return pickler.hash.hexdigest()

@@ -1,4 +1,4 @@
-"""Holds the state of all hosts during a run. The emulator changes it, and policies only read it.
+"""The fleet is the state of all hosts in a run. The emulator changes it, and policies only read it.
 
 Two things can keep a VM off a host that has room for it. A *cordoned* host takes no VM at all,
 because it has failed or is being emptied. A *barred* host is one that affinity rules out for the
@@ -83,7 +83,7 @@ class Fleet:
         for index, host_type in enumerate(catalog.host_types):
             self._number_hosts(index, host_type.count or 0)
 
-    # Does it fit, add it, remove it.
+    # Adding and removing VMs.
 
     def admits(self, host: int, vm_type: int) -> bool:
         """Return whether the VM that is being placed, which is of this type, may take a host."""

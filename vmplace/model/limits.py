@@ -1,4 +1,4 @@
-"""How large an input may be. Anything larger is refused before work starts."""
+"""This module says how large an input may be. Anything larger is refused before work starts."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,16 @@ from vmplace.model.errors import InputError
 @dataclass(frozen=True)
 class Limit:
     most: int
-    of: str
+    noun: str
+    """The name of the things that are counted, in the plural."""
     cure: str
+    """A sentence that tells the user how to get below the limit."""
 
     def check(self, number: float, where: str = "") -> None:
+        """Raise an `InputError` if the number is past the limit. `where` starts its message."""
         if number > self.most:
             shown = f"{number:,.0f}" if number < 1e12 else f"{number:.3g}"
-            cause = f"{shown} {self.of} are past the limit of {self.most:,}. {self.cure}"
+            cause = f"{shown} {self.noun} are past the limit of {self.most:,}. {self.cure}"
             raise InputError(f"{where}: {cause}" if where else cause)
 
 
@@ -34,4 +37,4 @@ ROUNDS = Limit(10_000_000, "rounds of consolidation", "Take a longer interval.")
 SAMPLES = Limit(10_000_000, "samples", "Take a longer interval.")
 
 CONFIGURATIONS = 20_000
-"""The most that are ever listed in full."""
+"""The largest number of configurations that is ever listed in full."""

@@ -1,4 +1,4 @@
-"""Decides what fits on a host.
+"""This module decides what fits on a host.
 
 Each host type has a `Packer`, which answers three questions: what fits, what adding a VM changes,
 and what removing it changes. A new kind of constraint is a new packer. The fleet, the emulator
@@ -64,7 +64,8 @@ class VectorPacker(Packer):
     """
 
     def __init__(self, packing: "Packing", host_type: int) -> None:
-        self._packing, self._limits = packing, packing.limits[host_type]
+        self._packing = packing
+        self._limits = packing.limits[host_type]
         self.empty = Usage((0,) * len(self._limits), 0)
 
     def room(self, usage: Usage) -> int:
@@ -89,7 +90,8 @@ class RulePacker(Packer):
     """
 
     def __init__(self, packing: "Packing", host_type: int) -> None:
-        self._packing, self._limits = packing, packing.limits[host_type]
+        self._packing = packing
+        self._limits = packing.limits[host_type]
         self._host_type = packing.catalog.host_types[host_type]
         self.empty = Usage((0,) * len(self._limits), (0,) * len(packing.sizes))
 
@@ -181,10 +183,10 @@ class Packing:
         if self.catalog.host_types[host_type].by_vectors:
             pairs = zip(self.limits[host_type], self.sizes[vm_type], strict=True)
             return min(limit // units for limit, units in pairs if units)
-        none = (0,) * len(self.sizes)
+        no_vms = (0,) * len(self.sizes)
 
         def is_refused(vms: int) -> bool:
-            return not self.allows(host_type, changed_count(none, vm_type, vms))
+            return not self.allows(host_type, changed_count(no_vms, vm_type, vms))
 
         return bisect_left(range(1, 10**9), True, key=is_refused)
 
@@ -216,7 +218,11 @@ def changed_count(counts: tuple[int, ...], vm_type: int, change: int) -> tuple[i
 
 
 def _ladder(sizes: Sequence[int]) -> tuple[list[int], list[int]]:
-    """Return one resource's distinct sizes, and at each n the mask of the n smallest's types."""
+    """Return one resource's distinct sizes in rising order, and a list of masks.
+
+    The mask at index n has the VM types whose size is among the n smallest. So one bisection
+    finds all the types that fit into a free amount.
+    """
     steps: list[int] = []
     masks = [0]
     for size, vm_type in sorted((size, vm_type) for vm_type, size in enumerate(sizes)):

@@ -1,4 +1,4 @@
-"""Random streams. Each purpose has its own, so that no draw disturbs another purpose's."""
+"""Each use of random numbers has a stream of its own, so that it cannot disturb the others."""
 
 from enum import IntEnum
 
@@ -14,5 +14,6 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, replication: int, purpose: Purpose, index: int = 0) -> np.random.Generator:
+    """Return the generator for a purpose. `index` tells apart several, such as one per VM type."""
     key = (replication, int(purpose), index)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

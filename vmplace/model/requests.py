@@ -1,4 +1,4 @@
-"""What a workload asks of an engine."""
+"""A workload hands its VMs to an engine as the requests that this module declares."""
 
 from dataclasses import dataclass, fields
 from math import inf
@@ -10,7 +10,7 @@ NO_GROUP = -1
 
 @dataclass(slots=True, eq=False)
 class Request:
-    """One VM. `departure` is infinite if it never leaves."""
+    """A request asks for a place for one VM. Its `departure` is infinite if it never leaves."""
 
     number: int
     type: int
@@ -18,14 +18,15 @@ class Request:
     departure: float
     group: int
     predicted: float
-    """When it is predicted to leave, or NaN."""
+    """The predicted time of departure, or NaN if there is no prediction."""
 
 
 @dataclass(frozen=True)
 class Requests:
-    """Consecutive VMs in order of arrival, numbered from `first`."""
+    """A batch holds consecutive requests in order of arrival, with an array for each field."""
 
     first: int
+    """The number of the first VM. The others follow without gaps."""
     type: Ints
     arrival: Floats
     departure: Floats
@@ -36,17 +37,20 @@ class Requests:
         return len(self.type)
 
     def part(self, start: int, end: int) -> "Requests":
-        columns = [getattr(self, column.name) for column in fields(self)[1:]]
+        """Return the requests from position `start` until just before `end`."""
+        columns = [getattr(self, field.name) for field in fields(self) if field.name != "first"]
         return Requests(self.first + start, *(column[start:end] for column in columns))
 
 
 @dataclass(frozen=True)
 class InitialHosts:
-    """Hosts of one type that start a run in one configuration."""
+    """These hosts are of one type, and start a run in one configuration."""
 
     host_type: int
     counts: tuple[int, ...]
+    """The number of VMs of each type on one of the hosts."""
     hosts: int
+    """The number of such hosts."""
 
     @property
     def vm_types(self) -> list[int]:
@@ -56,9 +60,9 @@ class InitialHosts:
 
 @dataclass(frozen=True)
 class Outlook:
-    """What a policy with foresight may know of the whole workload."""
+    """An outlook holds what a policy with foresight may know of the whole workload."""
 
     end: float = inf
-    """The last event of a trace."""
+    """The time of a trace's last event, or the horizon if that is later."""
     prediction_error: float | None = None
-    """Where a trace has predictions: the root mean square of log(predicted / true lifetime)."""
+    """The root mean square of log(predicted / true lifetime), if a trace has predictions."""
