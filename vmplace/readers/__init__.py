@@ -1,1 +1,13 @@
-"""The readers turn a user's file into a table of VMs or of hosts. They know nothing of runs."""
+"""The readers turn a user's file into a table of VMs or of hosts. They know nothing of runs.
+
+Read `vm_table.py` first, since it takes a trace through these steps:
+
+1. `files` finds and unpacks the files, and `file_types` opens each as *sheets* of text.
+2. `formats` recognises a public trace. For any other, `rows` finds the header, and `columns` works
+   out the *role* of each column, such as `arrival` or `cores`.
+3. `rows` gathers the text of those columns from all the files.
+4. `lives` turns that text into arrivals, departures and sizes, with `times`, `dates` and `numbers`.
+
+A trace may have millions of rows, so the work is done on whole columns in polars. What needs Python
+is done once for each distinct value.
+"""

@@ -1,28 +1,36 @@
-"""Works out which column plays which role, from the names in a header."""
+"""This module works out which column plays which role, from the names in a header.
+
+A *role* is what a column means to vmplace. It is either a key of `USUAL_NAMES`, such as `arrival`,
+or the name of a resource. A column's name is read as a *stem* and perhaps a unit, so that
+`Memory (MB)` has the stem `memory` and the unit `mb`.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 from vmplace.model.errors import InputError
-from vmplace.text.units import SECONDS_IN, kind_of, size_units
+from vmplace.text.units import SECONDS_IN, size_units, standard_name
 from vmplace.text.wording import listed, suggest
 
 
-def _times(stems: str) -> list[str]:
+def _with_time_endings(words: str) -> list[str]:
     endings = ("", "at", "on", "time", "date", "datetime", "timestamp", "ts")
-    return [stem + ending for stem in stems.split() for ending in endings]
+    return [word + ending for word in words.split() for ending in endings]
 
 
-NAMES = {
+USUAL_NAMES = {
     "arrival": [
-        *_times("arrival arrive arrived start started create created creation launch launched"),
-        *_times("begin submit vmcreated"),
+        *_with_time_endings(
+            "arrival arrive arrived start started create created creation launch launched "
+            "begin submit vmcreated"
+        ),
         "at",
     ],
-    "departure": _times(
+    "departure": _with_time_endings(
         "departure depart departed end ended delete deleted deletion stop stopped finish finished "
         "terminated termination destroyed vmdeleted"
     ),
@@ -33,10 +41,14 @@ NAMES = {
     "vm": ["vm", "vmid", "instanceid", "uuid", "id", "vmname", "instance", "name"],
     "group": ["group", "groupid", "servergroup"],
 }
+"""The stems that are recognised for each role, except for the resources."""
+
 TIME_ROLES = ("arrival", "departure", "lifetime", "predicted_lifetime", "time")
 _BY_PREFERENCE = ("vm", "group", "event")
-"""Where several columns could play one of these roles, the order of its names decides."""
+"""Where several columns could play one of these roles, the order of its usual names decides."""
 _FILLER = {"num", "number", "of", "count", "size", "in", "requested", "request", "allocated", "utc"}
+"""These words are no part of a stem, so that `number of cores` is the same as `cores`."""
+_MOST_CELLS_SCORED = 200
 
 
 @dataclass(frozen=True)
@@ -44,96 +56,37 @@ class Column:
     index: int
     name: str
     unit: str | None = None
-    """In lower case, as the column's name or the user gives it."""
+    """The unit that the column's name or the user gives, in lower case."""
 
     def __str__(self) -> str:
-        return f"{self.name!r}" + (f" ({self.unit})" if self.unit else "")
-
-
-def units_for(role: str) -> Mapping[str, Fraction]:
-    if role in TIME_ROLES:
-        return SECONDS_IN
-    return {} if role in NAMES else size_units(role)
-
-
-def _words(name: str) -> list[str]:
-    name = re.sub(r"(?i)([kmgt]ib|vcpus?)", lambda found: f" {found[0].lower()} ", name)
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-
-
-@lru_cache(maxsize=4096)
-def plain(name: str) -> str:
-    """Without regard to case, spaces or punctuation."""
-    return "".join(_words(name))
-
-
-@lru_cache(maxsize=4096)
-def _stem_and_unit(name: str, role: str) -> tuple[str, str | None]:
-    """`Memory (MB)` gives `memory` and `mb`."""
-    words, units = [word for word in _words(name) if word not in _FILLER], units_for(role)
-    if plain(name) == plain(role):
-        return plain(role), None
-    if len(words) > 1 and words[-1] in units:
-        return "".join(words[:-1]), words[-1]
-    joined = "".join(words)
-    for unit in sorted(units, key=len, reverse=True):
-        if len(unit) > 1 and joined.endswith(unit) and _plays(joined[: -len(unit)], role):
-            return joined[: -len(unit)], unit
-    return joined, None
-
-
-def _plays(stem: str, role: str) -> bool:
-    if role in NAMES:
-        return stem in NAMES[role]
-    return kind_of(stem) == kind_of(plain(role))
-
-
-def candidates(header: Sequence[str], role: str, given: Mapping[str, str]) -> list[Column]:
-    """The columns that could play a role: the user's choice, or its own name, or a usual one."""
-    columns = [Column(i, name, _stem_and_unit(name, role)[1]) for i, name in enumerate(header)]
-    if role in given:
-        name, _, unit = given[role].rpartition(":")
-        if unit.lower() not in units_for(role) or not name:
-            name, unit = given[role], ""
-        same = [column for column in columns if column.name == name] or [
-            column for column in columns if plain(column.name) == plain(name) != ""
-        ]
-        return [Column(column.index, column.name, unit.lower() or column.unit) for column in same]
-    taken = {column.index for other in given for column in candidates(header, other, given)}
-    free = [column for column in columns if column.index not in taken]
-    if own := [column for column in free if plain(column.name) == plain(role)]:
-        return own
-    usual = [column for column in free if _plays(_stem_and_unit(column.name, role)[0], role)]
-    if role in _BY_PREFERENCE:
-        return sorted(usual, key=lambda c: NAMES[role].index(_stem_and_unit(c.name, role)[0]))[:1]
-    return usual
-
-
-def likeness(header: Sequence[str], resources: Sequence[str], given: Mapping[str, str]) -> int:
-    """How many roles these cells would fill, if they were the header."""
-    names = [cell for cell in header[:200] if given or not cell[:1].isdigit()]
-    return sum(bool(candidates(names, role, given)) for role in (*NAMES, *resources))
+        return f"{self.name!r} ({self.unit})" if self.unit else repr(self.name)
 
 
 @dataclass(frozen=True)
 class Header:
+    """A header finds the column for a role, or explains why it cannot."""
+
     names: Sequence[str]
     given: Mapping[str, str]
+    """The columns that the user or a known format names, as `NAME` or `NAME:UNIT` by role."""
     where: str
+    """The file and the line of the header, for messages."""
 
     def has(self, role: str) -> bool:
-        return role in self.given or bool(candidates(self.names, role, self.given))
+        return role in self.given or bool(_candidates(self.names, role, self.given))
 
     def column(self, role: str) -> Column:
-        found = candidates(self.names, role, self.given)
-        if len(found) == 1:
-            return found[0]
-        if len({column.name for column in found}) == 1:
-            cause = f"{len(found)} columns are named {found[0].name!r}. Rename all but one."
-        elif found:
+        """Return the column that plays a role. It is an error if none does, or if several do."""
+        candidates = _candidates(self.names, role, self.given)
+        if len(candidates) == 1:
+            return candidates[0]
+        names = [column.name for column in candidates]
+        if len(set(names)) == 1:
+            cause = f"{len(names)} columns are named {names[0]!r}. Rename all but one."
+        elif names:
             cause = (
-                f"{' and '.join(repr(column.name) for column in found)} could each be the {role}. "
-                f"Choose with --column {role}={found[0].name}."
+                f"{' and '.join(map(repr, names))} could each be the {role}. "
+                f"Choose with --column {role}={names[0]}."
             )
         elif role in self.given:
             name = self.given[role]
@@ -147,22 +100,121 @@ class Header:
         raise InputError(f"{self.where}: {cause}")
 
     def roles(self, resources: Sequence[str], optional: Sequence[str]) -> dict[str, Column]:
-        """The columns of a table of VMs, or else of a log of events."""
-        if "event" in self.given or (
-            self.has("event") and self.has("time") and not self.has("arrival")
-        ):
-            needed = ["vm", "time", "event"]
-        else:
-            ends = ("departure", "lifetime")
-            chosen = [role for role in ends if role in self.given]
-            needed = ["arrival", *(chosen or list(filter(self.has, ends)) or ["departure"])]
-        extra = filter(self.has, ["vm", "group", "predicted_lifetime", *optional])
-        columns = {role: self.column(role) for role in [*needed, *resources, *extra]}
+        """Return the columns of a table of VMs, or else of a log of events, by role."""
+        required = [*self._required_roles(), *resources]
+        present = filter(self.has, ["vm", "group", "predicted_lifetime", *optional])
+        columns = {role: self.column(role) for role in [*required, *present]}
         for role, column in columns.items():
-            for other in resources:
-                if other != role and columns[other].index == column.index:
+            for resource in resources:
+                if resource != role and columns[resource].index == column.index:
                     raise InputError(
-                        f"{self.where}: column {column.name!r} cannot be both {role} and {other}. "
-                        f"Name the right one with --column {other}=NAME."
+                        f"{self.where}: column {column.name!r} cannot be both {role} and "
+                        f"{resource}. Name the right one with --column {resource}=NAME."
                     )
         return columns
+
+    def _required_roles(self) -> list[str]:
+        """Return the roles that say when VMs come and go, which differ in a log and a table."""
+        looks_like_log = self.has("event") and self.has("time") and not self.has("arrival")
+        if "event" in self.given or looks_like_log:
+            return ["vm", "time", "event"]
+        ends = ("departure", "lifetime")
+        if given_ends := [role for role in ends if role in self.given]:
+            return ["arrival", *given_ends]
+        if present_ends := [role for role in ends if self.has(role)]:
+            return ["arrival", *present_ends]
+        return ["arrival", "departure"]  # Asking for the missing column gives the right message.
+
+
+def roles_filled(cells: Sequence[str], resources: Sequence[str], given: Mapping[str, str]) -> int:
+    """Return how many roles these cells would fill, if they were the header."""
+    names = cells[:_MOST_CELLS_SCORED]
+    if not given:  # No usual name starts with a digit, so rows of data cost next to nothing.
+        names = [name for name in names if not name[:1].isdigit()]
+    return sum(1 for role in (*USUAL_NAMES, *resources) if _candidates(names, role, given))
+
+
+def units_for(role: str) -> Mapping[str, Fraction]:
+    """Return the units that the column of a role may have."""
+    if role in TIME_ROLES:
+        return SECONDS_IN
+    return {} if role in USUAL_NAMES else size_units(role)
+
+
+def _candidates(names: Sequence[str], role: str, given: Mapping[str, str]) -> list[Column]:
+    """Return the columns that could play a role.
+
+    The user's choice comes first, then a column with the role's own name, and then those with a
+    usual name. A column that the user has given to another role is out of the question.
+    """
+    columns = [
+        Column(index, name, _parse_name(name, role).unit) for index, name in enumerate(names)
+    ]
+    if role in given:
+        return _given_columns(columns, role, given[role])
+    taken = {column.index for other in given for column in _candidates(names, other, given)}
+    free = [column for column in columns if column.index not in taken]
+    if exact := [column for column in free if simplified(column.name) == simplified(role)]:
+        return exact
+
+    def stem(column: Column) -> str:
+        return _parse_name(column.name, role).stem
+
+    usual = [column for column in free if _is_usual_name(stem(column), role)]
+    if usual and role in _BY_PREFERENCE:
+        return [min(usual, key=lambda column: USUAL_NAMES[role].index(stem(column)))]
+    return usual
+
+
+def _given_columns(columns: list[Column], role: str, choice: str) -> list[Column]:
+    """Return the columns that the user means by `NAME` or `NAME:UNIT`."""
+    name, _, unit = choice.rpartition(":")
+    if not name or unit.lower() not in units_for(role):  # Any colon is then a part of the name.
+        name, unit = choice, ""
+    matches = [column for column in columns if column.name == name]
+    if not matches and simplified(name):
+        matches = [column for column in columns if simplified(column.name) == simplified(name)]
+    return [Column(column.index, column.name, unit.lower() or column.unit) for column in matches]
+
+
+def _is_usual_name(stem: str, role: str) -> bool:
+    if role in USUAL_NAMES:
+        return stem in USUAL_NAMES[role]
+    return standard_name(stem) == standard_name(simplified(role))
+
+
+class _ParsedName(NamedTuple):
+    stem: str
+    unit: str | None
+
+
+@lru_cache(maxsize=4096)
+def _parse_name(name: str, role: str) -> _ParsedName:
+    """Split a column's name into a stem and a unit, which must be one that suits the role."""
+    if simplified(name) == simplified(role):
+        return _ParsedName(simplified(role), None)
+    words = [word for word in _words(name) if word not in _FILLER]
+    units = units_for(role)
+    if len(words) > 1 and words[-1] in units:
+        return _ParsedName("".join(words[:-1]), words[-1])
+    # Nothing may set the unit apart, as in `memorymb`. A single letter would match by chance.
+    joined = "".join(words)
+    for unit in sorted(units, key=len, reverse=True):
+        stem = joined.removesuffix(unit)
+        if len(unit) > 1 and joined.endswith(unit) and _is_usual_name(stem, role):
+            return _ParsedName(stem, unit)
+    return _ParsedName(joined, None)
+
+
+@lru_cache(maxsize=4096)
+def simplified(name: str) -> str:
+    """Return a name in lower case, without spaces or punctuation."""
+    return "".join(_words(name))
+
+
+def _words(name: str) -> list[str]:
+    """Split a name into lower-case words, at punctuation and at the humps of camel case."""
+    # GiB and vCPU have capitals inside them, and must not be split there.
+    name = re.sub(r"(?i)([kmgt]ib|vcpus?)", lambda match: f" {match[0].lower()} ", name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W_]+", name.lower())

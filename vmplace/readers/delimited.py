@@ -1,4 +1,8 @@
-"""Text with a delimiter: CSV and its relatives."""
+"""This module reads text with a delimiter, which is CSV and its relatives.
+
+The text is cut into lines first, and polars then splits those into cells. In that way every row
+keeps the number of its line, and a row of the wrong width can be reported by itself.
+"""
 
 import codecs
 import csv
@@ -14,93 +18,124 @@ import polars as pl
 from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
 from vmplace.readers.files import File
-from vmplace.readers.sheet import HEAD, Sheet
+from vmplace.readers.sheet import HEAD_ROWS, Line, Sheet
 from vmplace.text.encodings import marked_encoding
 
+GUESSED_ENCODINGS = ("cp1252", "latin-1")
+"""These are tried on a file that is not UTF-8. Numbers read the same in every legacy code page, so
+a wrong guess can only misspell names."""
+
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
-_BLOCK = 2**23
 _BLANK = " \t\n\u00a0\ufeff\x1a"
+"""Besides spaces, these are a stray byte-order mark and the end-of-file mark of DOS."""
 
-
-def to_utf8(file: File, encoding: str | None) -> tuple[bytes, str]:
-    """The file in UTF-8, and the encoding that it had if that was another."""
-    marked = marked_encoding(file.data)
-    if not marked and not encoding and file.data.isascii():
-        return file.data, ""
-    # Numbers read the same in every legacy code page, so a guess can only misspell names.
-    for attempt in [marked or encoding] if marked or encoding else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            data = b"".join(map(str.encode, codecs.iterdecode(_blocks(file.data), attempt or "")))
-        except (UnicodeError, LookupError) as error:
-            failure = error
-        else:
-            return data, "" if attempt in ("utf-8", "utf-8-sig") else attempt or ""
-    raise InputError(f"{file.name}: not {marked or encoding} text ({failure}). Set --encoding.")
-
-
-def _blocks(data: bytes) -> Iterator[bytes]:
-    return (data[start : start + _BLOCK] for start in range(0, len(data), _BLOCK))
-
-
-def lines_of(data: bytes) -> TextIOWrapper:
-    """With every kind of line end turned into a newline."""
-    return TextIOWrapper(BytesIO(data), encoding="utf-8")
+_HEAD_CHARACTERS = 2**20
+_LONGEST_HEAD_LINE = 100_000
+_BLOCK_SIZE = 2**23
+_BATCH_ROWS = 100_000
 
 
 def text_sheets(name: str, data: bytes, encoding: str) -> Iterator[Sheet]:
-    """One reading for each delimiter. The header decides between them."""
-    start = lines_of(data).read(2**20)
+    """Yield a sheet for each delimiter that the text may have. The header decides between them."""
+    start = lines_of(data).read(_HEAD_CHARACTERS)
     if "\0" in start:
         raise InputError(f"{name}: this is not text, or any kind of table that vmplace knows.")
     numbered = enumerate(start.split("\n"), 1)
-    first = list(islice(((n, line) for n, line in numbered if line.strip(_BLANK + ",;")), HEAD))
-    for delimiter, word in _DELIMITERS.items():
-        if delimiter == "," or any(delimiter in line for _, line in first):
-            head = [(number, _cells(line, delimiter)) for number, line in first]
-            kind = f"{word}-separated text" + (f" in {encoding}" if encoding else "")
-            yield Sheet(name, kind, head, partial(_read, name, data, delimiter), "line", delimiter)
+    not_empty = ((number, line) for number, line in numbered if line.strip(_BLANK + ",;"))
+    first_lines = list(islice(not_empty, HEAD_ROWS))
+    for delimiter, delimiter_name in _DELIMITERS.items():
+        if delimiter == "," or any(delimiter in line for _, line in first_lines):
+            head = [Line(number, _cells(line, delimiter)) for number, line in first_lines]
+            description = f"{delimiter_name}-separated text"
+            if encoding:
+                description += f" in {encoding}"
+            read = partial(_read, name, data, delimiter)
+            yield Sheet(name, description, head, read, "line", delimiter)
+
+
+def to_utf8(file: File, encoding: str | None) -> tuple[bytes, str]:
+    """Return a file's text in UTF-8, and the encoding that it had, or "" if it was UTF-8.
+
+    A byte-order mark overrules the `encoding` that the user gave.
+    """
+    declared = marked_encoding(file.data) or encoding
+    if not declared and file.data.isascii():
+        return file.data, ""
+    attempts = [declared] if declared else ["utf-8", *GUESSED_ENCODINGS]
+    for attempt in attempts:
+        try:
+            data = b"".join(map(str.encode, codecs.iterdecode(_blocks(file.data), attempt)))
+        except (UnicodeError, LookupError) as error:
+            failure = error
+        else:
+            return data, "" if attempt in ("utf-8", "utf-8-sig") else attempt
+    raise InputError(f"{file.name}: not {declared} text ({failure}). Set --encoding.")
+
+
+def _blocks(data: bytes) -> Iterator[bytes]:
+    return (data[start : start + _BLOCK_SIZE] for start in range(0, len(data), _BLOCK_SIZE))
+
+
+def lines_of(data: bytes) -> TextIOWrapper:
+    """Open UTF-8 bytes as text, with every kind of line end turned into a newline."""
+    return TextIOWrapper(BytesIO(data), encoding="utf-8")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
-    return [cell.strip(_BLANK) for cell in cells]
+    reader = csv.reader([line[:_LONGEST_HEAD_LINE]], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip(_BLANK) for cell in next(reader)]
 
 
 def _read(
-    name: str, data: bytes, delimiter: str, after: int, indices: Sequence[int], width: int
+    name: str, data: bytes, delimiter: str, header_line: int, indices: Sequence[int], width: int
 ) -> pl.DataFrame:
-    ROWS.check(data.count(b"\n") - after, name)
+    """Read the rows below the header, as `Sheet.read` describes."""
+    ROWS.check(data.count(b"\n") - header_line, name)
     lines = lines_of(data)
-    for _ in range(after):
+    for _ in range(header_line):
         lines.readline()
-    quoted = b'"' in data
-    blocks = _quoted(name, lines, delimiter, after) if quoted else _plain(lines, after)
-    mark = "\0" if quoted else delimiter
+    # Resolving quotes takes a Python loop over the rows, so a file without any is spared that.
+    if b'"' in data:
+        blocks = _quoted_blocks(name, lines, delimiter, header_line)
+        separator = "\0"
+    else:
+        blocks = _plain_blocks(lines, header_line)
+        separator = delimiter
+    split = partial(_split, separator=separator, indices=indices, width=width)
     with ThreadPoolExecutor(2) as threads:  # Blocks are split while the next ones are read.
-        return pl.concat(threads.map(lambda block: _split(block, mark, indices, width), blocks))
+        return pl.concat(threads.map(split, blocks))
 
 
-def _plain(lines: TextIOWrapper, after: int) -> Iterator[pl.DataFrame]:
+def _plain_blocks(lines: TextIOWrapper, header_line: int) -> Iterator[pl.DataFrame]:
+    """Yield blocks of whole lines, as the columns `line` and `text`. There is at least one."""
+    next_line = header_line + 1
     while True:
-        block = lines.read(_BLOCK) + lines.readline()
+        block = lines.read(_BLOCK_SIZE) + lines.readline()
         text = pl.Series("text", [block.removesuffix("\n")]).str.split("\n")[0]
-        yield pl.DataFrame({"text": text}).with_row_index("line", after + 1)
-        after += len(text)
+        yield pl.DataFrame({"text": text}).with_row_index("line", next_line)
+        next_line += len(text)
         if not block:
             return
 
 
-def _quoted(name: str, lines: TextIOWrapper, delimiter: str, after: int) -> Iterator[pl.DataFrame]:
-    """Rows with their quotes resolved, and NUL between the cells."""
-    padded = re.compile(rf'" +(?=[{re.escape(delimiter)}\n]|$)')
-    tidy = (padded.sub('"', line) if '" ' in line else line for line in lines)
-    reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
+def _quoted_blocks(
+    name: str, lines: TextIOWrapper, delimiter: str, header_line: int
+) -> Iterator[pl.DataFrame]:
+    """Yield blocks of rows with their quotes resolved, and with NUL between the cells.
+
+    A quoted cell may span several lines, so a row gets the number of the line on which it starts.
+    """
+    # The strict reader would refuse spaces after a closing quote.
+    padded_quote = re.compile(rf'" +(?=[{re.escape(delimiter)}\n]|$)')
+    unpadded = (padded_quote.sub('"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader(unpadded, delimiter=delimiter, skipinitialspace=True, strict=True)
     while True:
-        starts, texts = [after + reader.line_num + 1], []
+        starts = [header_line + reader.line_num + 1]  # The last is that of the row to be read next.
+        texts = []
         try:
-            for cells in islice(reader, 100_000):
+            for cells in islice(reader, _BATCH_ROWS):
                 texts.append("\0".join(cells))
-                starts.append(after + reader.line_num + 1)
+                starts.append(header_line + reader.line_num + 1)
         except csv.Error as error:
             raise InputError(
                 f"{name}, line {starts[-1]}: a quote is not closed where its cell ends ({error})."
@@ -111,18 +146,21 @@ def _quoted(name: str, lines: TextIOWrapper, delimiter: str, after: int) -> Iter
             return
 
 
-def _split(rows: pl.DataFrame, delimiter: str, indices: Sequence[int], width: int) -> pl.DataFrame:
-    filler, parts = _BLANK + delimiter, pl.col("parts")
+def _split(rows: pl.DataFrame, separator: str, indices: Sequence[int], width: int) -> pl.DataFrame:
+    """Split a block's rows into cells, leave out the empty rows, and mark the misshapen ones."""
+    filler = _BLANK + separator
     rows = rows.filter(pl.col("text").str.strip_chars_start(filler) != "")
-    rows = rows.with_columns(parts=pl.col("text").str.splitn(delimiter, width + 1))
+    # The one extra part holds whatever follows the last expected cell.
+    rows = rows.with_columns(parts=pl.col("text").str.splitn(separator, width + 1))
+    parts = pl.col("parts")
     # A row with too few cells may have lost any of them, so none of its values can be trusted.
-    surplus = parts.struct[width].str.strip_chars_start(filler) != ""
-    misshapen = rows.select(parts.struct[width - 1].is_null() | surplus).to_series()
+    has_too_few = parts.struct[width - 1].is_null()
+    has_too_many = parts.struct[width].str.strip_chars_start(filler) != ""
+    is_misshapen = rows.select(has_too_few | has_too_many).to_series()
     fault = pl.lit(None, pl.String)
-    if misshapen.any():
-        cells = pl.col("text").str.count_matches(delimiter, literal=True) + 1
-        shape = pl.format("the row has {} cells where {} are expected", cells, pl.lit(width))
-        fault = pl.when(misshapen).then(shape)
-    return rows.select(
-        "line", fault.alias("fault"), *(parts.struct[i].alias(str(i)) for i in indices)
-    )
+    if is_misshapen.any():
+        cells = pl.col("text").str.count_matches(separator, literal=True) + 1
+        message = pl.format("the row has {} cells where {} are expected", cells, pl.lit(width))
+        fault = pl.when(is_misshapen).then(message)
+    wanted = (parts.struct[index].alias(str(index)) for index in indices)
+    return rows.select("line", fault.alias("fault"), *wanted)

@@ -1,4 +1,4 @@
-"""Finds a trace's files, and unpacks them within limits."""
+"""This module finds a trace's files, and unpacks them in memory within limits."""
 
 import bz2
 import gzip
@@ -17,16 +17,26 @@ from typing import IO
 from vmplace.model.errors import InputError
 from vmplace.model.limits import FILE_BYTES
 
-SQLITE = b"SQLite format 3\0"
-
-_STREAMS: dict[bytes, Callable[[BytesIO], BufferedIOBase]] = {
+# A file's kind is told by its magic bytes, because its name may say anything.
+_SQLITE_MAGIC = b"SQLite format 3\0"
+_ZIP_MAGICS = (b"PK\x03\x04", b"PK\x05\x06")
+_TAR_MAGIC, _TAR_MAGIC_OFFSET = b"ustar", 257
+_DECOMPRESSORS: dict[bytes, Callable[[BytesIO], BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_ALWAYS_ALLOWED = 2**27
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
+"""A zip archive with one of these members is a workbook: xlsx has the first, and ods the second."""
+
+_READ_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.error)
+_COMPANION_FILE = r"[._~].*|(readme|licen[cs]e|(md5|sha\d*)sums?)(\..*)?|thumbs\.db|desktop\.ini"
+"""Files with such names often lie beside a trace, and are no part of it."""
+
+_ALWAYS_ALLOWED_BYTES = 2**27
 _GREATEST_RATIO = 200
-_DEEPEST = 3
+_DEEPEST_NESTING = 3
+_BLOCK_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -34,29 +44,23 @@ class File:
     name: str
     data: bytes
     path: Path | None = None
-    """Set only for a database, which is opened in place."""
+    """The path of a database, which is opened in place and not loaded. Other files have None."""
 
 
 def files_of(pattern: str) -> Iterator[File]:
-    """The files of a path, a folder or a glob, and of the archives among them, in order."""
+    """Yield the files of a path, a folder or a glob in order, with their archives unpacked."""
     for path in _paths(pattern):
         try:
             with path.open("rb") as stream:
                 size = os.fstat(stream.fileno()).st_size
-                if stream.peek(len(SQLITE)).startswith(SQLITE):
-                    yield File(str(path), SQLITE, path)
+                if stream.peek(len(_SQLITE_MAGIC)).startswith(_SQLITE_MAGIC):
+                    yield File(str(path), _SQLITE_MAGIC, path)
                     continue
                 FILE_BYTES.check(size, str(path))
-                room = _Allowance(str(path), max(_ALWAYS_ALLOWED, _GREATEST_RATIO * size))
-                yield from _unpacked(str(path), stream.read(), room, _DEEPEST)
-        except (
-            OSError,
-            EOFError,
-            RuntimeError,
-            zlib.error,
-            lzma.LZMAError,
-            zipfile.error,
-        ) as error:
+                allowed_bytes = max(_ALWAYS_ALLOWED_BYTES, _GREATEST_RATIO * size)
+                allowance = _Allowance(str(path), allowed_bytes)
+                yield from _unpacked(str(path), stream.read(), allowance, depth=0)
+        except _READ_ERRORS as error:
             cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
             raise InputError(f"{path}: cannot be read: {cause}.") from None
 
@@ -64,71 +68,85 @@ def files_of(pattern: str) -> Iterator[File]:
 def _paths(pattern: str) -> list[Path]:
     path = Path(pattern)
     if path.is_dir():
-        found = [inside for inside in path.iterdir() if inside.is_file() and _is_data(inside.name)]
+        paths = [child for child in path.iterdir() if child.is_file() and _is_data(child.name)]
     elif path.exists():
         return [path]
     else:
-        found = [Path(name) for name in glob(pattern) if os.path.isfile(name)]
-    if not found:
+        paths = [Path(name) for name in glob(pattern) if os.path.isfile(name)]
+    if not paths:
         cause = "the folder holds no trace file" if path.is_dir() else "no such file"
         raise InputError(f"{pattern}: {cause}.")
-    return sorted(found, key=lambda path: _natural(str(path)))
+    return sorted(paths, key=lambda path: _natural_order(str(path)))
 
 
-def _natural(name: str) -> str:
-    """Puts part-2 before part-10."""
+def _natural_order(name: str) -> str:
+    """Return a sort key that puts part-2 before part-10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def _is_data(name: str) -> bool:
-    beside = r"[._~].*|(readme|licen[cs]e|(md5|sha\d*)sums?)(\..*)?|thumbs\.db|desktop\.ini"
-    return not re.fullmatch(beside, name, re.IGNORECASE)
+    return not re.fullmatch(_COMPANION_FILE, name, re.IGNORECASE)
 
 
 @dataclass
 class _Allowance:
-    """How much one archive may unpack to."""
+    """An allowance limits what one archive unpacks to, so that a small file cannot fill memory."""
 
     name: str
-    most: int
+    limit: int
     used: int = 0
 
     def take(self, size: int) -> None:
         self.used += size
         FILE_BYTES.check(self.used, self.name)
-        if self.used > self.most:
+        if self.used > self.limit:
             raise InputError(
                 f"{self.name}: unpacks to more than the limit of {_GREATEST_RATIO} times its size "
-                f"({self.most:,} bytes). If that is right, unpack it yourself."
+                f"({self.limit:,} bytes). If that is right, unpack it yourself."
             )
 
     def read(self, stream: IO[bytes] | BufferedIOBase) -> bytes:
+        """Read a stream in blocks, so that it is stopped as soon as it passes the limit."""
         result = BytesIO()
-        while block := stream.read(2**22):
+        while block := stream.read(_BLOCK_BYTES):
             self.take(len(block))
             result.write(block)
         return result.getvalue()
 
 
-def _unpacked(name: str, data: bytes, room: _Allowance, depth: int) -> Iterator[File]:
-    if depth < 0:
-        raise InputError(f"{name}: archives are nested more than {_DEEPEST} deep.")
-    for magic, opener in _STREAMS.items():
+def _unpacked(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[File]:
+    """Yield a file, or the files within it. `depth` counts the archives that were around it."""
+    if depth > _DEEPEST_NESTING:
+        raise InputError(f"{name}: archives are nested more than {_DEEPEST_NESTING} deep.")
+    for magic, decompress in _DECOMPRESSORS.items():
         if data.startswith(magic):
-            yield from _unpacked(name, room.read(opener(BytesIO(data))), room, depth - 1)
+            content = allowance.read(decompress(BytesIO(data)))
+            yield from _unpacked(name, content, allowance, depth + 1)
             return
-    if data.startswith(SQLITE) or data[257:262] == b"ustar":
+    if data.startswith(_SQLITE_MAGIC) or data.startswith(_TAR_MAGIC, _TAR_MAGIC_OFFSET):
         raise InputError(f"{name}: this must be unpacked before it can be read.")
-    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if data.startswith(_ZIP_MAGICS):
+        yield from _unzipped(name, data, allowance, depth)
+    else:
         yield File(name, data)
-        return
+
+
+def _unzipped(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[File]:
     archive = zipfile.ZipFile(BytesIO(data))
-    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        room.take(sum(member.file_size for member in archive.infolist()))
+    if _WORKBOOK_MEMBERS & set(archive.namelist()):
+        # The reader of workbooks unpacks it later, so its whole size is counted here.
+        allowance.take(sum(member.file_size for member in archive.infolist()))
         yield File(name, data)
         return
-    members = [m for m in archive.namelist() if m[-1] != "/" and _is_data(PurePosixPath(m).name)]
+    members = [
+        member
+        for member in archive.namelist()
+        if member[-1] != "/" and _is_data(PurePosixPath(member).name)
+    ]
     if not members:
         raise InputError(f"{name}: the archive holds no trace file.")
-    for member in sorted(members, key=_natural):
-        yield from _unpacked(f"{name}/{member}", room.read(archive.open(member)), room, depth - 1)
+    for member in sorted(members, key=_natural_order):
+        # The content gets no name here, which would keep it alive while the next is unpacked.
+        yield from _unpacked(
+            f"{name}/{member}", allowance.read(archive.open(member)), allowance, depth + 1
+        )

@@ -1,4 +1,4 @@
-"""Works out when each VM arrives and leaves, from a table of VMs or a log of events."""
+"""This module works out when each VM arrives and leaves, from a table of VMs or a log of events."""
 
 from collections.abc import Sequence
 
@@ -6,46 +6,78 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.readers import numbers, times
-from vmplace.readers.columns import plain
-from vmplace.readers.dates import each_distinct
-from vmplace.readers.numbers import read_sizes
+from vmplace.readers.columns import simplified
+from vmplace.readers.dates import map_distinct
 from vmplace.readers.rows import Rows
-from vmplace.readers.times import Timescale, as_seconds
+from vmplace.readers.times import TimeFormat, as_seconds
 from vmplace.scenario.schema import Trace
+
+_LIFETIME_TOLERANCE = 1e-6
+"""A row's departure and its lifetime may disagree by this share of the lifetime."""
+
+# Times within these bounds were probably not meant as seconds. Both span about 2000 to 2050.
+_EARLIEST_UNIX_TIME, _LATEST_UNIX_TIME = 1.0e9, 2.5e9
+_EARLIEST_SPREADSHEET_DAY, _LATEST_SPREADSHEET_DAY = 36_526, 55_000
 
 
 def read_lives(
     rows: Rows, resources: Sequence[str], trace: Trace, delimiter: str | None, in_file_order: bool
-) -> Timescale:
-    """Leaves `arrival.at`, `departure.at` and each `RESOURCE.size` in the rows."""
+) -> TimeFormat:
+    """Leave one row for each VM, with `arrival.at`, `departure.at` and each `RESOURCE.size`.
+
+    Args:
+        rows: The text of a table of VMs, or of a log of events.
+        resources: The resources whose amounts are to be read.
+        trace: The user's options for reading the trace.
+        delimiter: The delimiter of a text file, which hints at its decimal mark.
+        in_file_order: Whether a log's events of one instant are in the order of their happening.
+
+    Returns:
+        The way in which the trace writes its times.
+    """
     instants = [role for role in ("time", "arrival", "departure") if role in rows]
     spans = [role for role in ("lifetime", "predicted_lifetime") if role in rows]
     if "vm" in rows:
-        is_last = pl.col("line") == pl.col("line").max().over("file")
-        is_total = pl.col("vm").str.contains(r"(?i)^(grand )?(totals?|sum):?$")
-        if rows.frame.group_by("file").agg(pl.col("vm").last()).select(is_total.any()).item():
-            rows.refuse(is_last & is_total, lambda row: "this is a row of totals, and no VM")
-    rows.refuse(pl.col(instants[0]).is_null(), lambda row: f"{instants[0]} is blank")
-    dated = times.holds_dates(rows, instants, trace)
-    numeric = [*resources, *spans, *([] if dated else instants)]
-    numbers.normalise(rows, numeric, trace.decimal, delimiter)
-    scale = (times.date_scale if dated else times.number_scale)(rows, instants, trace)
-    times.read_instants(rows, instants, scale, trace)
+        _refuse_totals(rows)
+    required = instants[0]  # This is a log's `time`, or a table's `arrival`.
+    rows.refuse(pl.col(required).is_null(), lambda row: f"{required} is blank")
+
+    if times.holds_dates(rows, instants, trace):
+        numbers.normalise(rows, [*resources, *spans], trace.decimal, delimiter)
+        time_format = times.date_format(rows, instants, trace)
+    else:
+        numbers.normalise(rows, [*resources, *spans, *instants], trace.decimal, delimiter)
+        time_format = times.number_format(rows, instants, trace)
+    times.read_instants(rows, instants, time_format, trace)
     for role in spans:
         times.read_spans(rows, role, trace)
+
     if "event" in rows:
-        pair_events(rows, in_file_order)
+        _pair_events(rows, in_file_order)
     else:
         _settle_departures(rows)
     rows.frame = rows.frame.drop(*instants, *spans, "lifetime.at", strict=False)
-    read_sizes(rows, resources)
-    if scale.order is None and scale.unit is None:
+    # Sizes come last, because the deletions in a log need not have any.
+    numbers.read_sizes(rows, resources)
+    if not time_format.is_dates and time_format.unit is None:
         _warn_of_other_units(rows)
-    return scale
+    return time_format
+
+
+def _refuse_totals(rows: Rows) -> None:
+    """Refuse the row of totals that ends some exports, which would pass for one huge VM."""
+    is_total = pl.col("vm").str.contains(r"(?i)^(grand )?(totals?|sum):?$")
+    # A look at the last names alone spares most traces a search through all of them.
+    last_names = rows.frame.group_by("file").agg(pl.col("vm").last())
+    if last_names.select(is_total.any()).item():
+        is_last = pl.col("line") == pl.col("line").max().over("file")
+        rows.refuse(is_last & is_total, lambda row: "this is a row of totals, and no VM")
 
 
 def _settle_departures(rows: Rows) -> None:
-    arrival, departure, lifetime = (pl.col(f"{r}.at") for r in ("arrival", "departure", "lifetime"))
+    """Compute a table's departures from its lifetimes, or check them if it has its own."""
+    arrival, departure = pl.col("arrival.at"), pl.col("departure.at")
+    lifetime = pl.col("lifetime.at")
     if "departure" not in rows:
         rows.set(**{"departure.at": arrival + lifetime})
         return
@@ -54,91 +86,128 @@ def _settle_departures(rows: Rows) -> None:
         lambda row: f"departure {row['departure']} is before arrival {row['arrival']}",
     )
     if "lifetime" in rows:
+        only_one_is_blank = departure.is_null() != lifetime.is_null()
         gap = as_seconds((departure - arrival - lifetime).abs())
-        differ = (departure.is_null() != lifetime.is_null()) | (gap > 1e-6 * as_seconds(lifetime))
-        if row := rows.first(differ):
-            names = [rows.columns[role].name for role in ("departure", "lifetime")]
+        if row := rows.first(
+            only_one_is_blank | (gap > _LIFETIME_TOLERANCE * as_seconds(lifetime))
+        ):
+            departure_name = rows.columns["departure"].name
+            lifetime_name = rows.columns["lifetime"].name
             raise InputError(
-                f"{rows.where(row)}: {names[0]} ({row['departure'] or 'blank'}) and {names[1]} "
-                f"({row['lifetime'] or 'blank'}) disagree. Choose one with "
-                f"--column departure={names[0]} or --column lifetime={names[1]}."
+                f"{rows.where(row)}: {departure_name} ({row['departure'] or 'blank'}) and "
+                f"{lifetime_name} ({row['lifetime'] or 'blank'}) disagree. Choose one with "
+                f"--column departure={departure_name} or --column lifetime={lifetime_name}."
             )
 
 
 def _warn_of_other_units(rows: Rows) -> None:
-    low, high = as_seconds(pl.col("arrival.at").min()), as_seconds(pl.col("arrival.at").max())
-    earliest, latest = rows.frame.select(low=low, high=high).fill_null(0).row(0)
+    """Warn if times that were taken as seconds would be recent dates in some other unit."""
+    arrival = pl.col("arrival.at")
+    extremes = rows.frame.select(low=as_seconds(arrival.min()), high=as_seconds(arrival.max()))
+    earliest, latest = extremes.fill_null(0).row(0)
     for unit, per_second in (("ms", 10**3), ("us", 10**6), ("ns", 10**9)):
-        if 1.0e9 < earliest / per_second < 2.5e9:
+        if _EARLIEST_UNIX_TIME < earliest / per_second < _LATEST_UNIX_TIME:
             rows.warnings.append(
                 f"the times were read as seconds, but look like {unit} since 1970. "
                 f"If they are, add --time-unit {unit}."
             )
-    if 36_526 < earliest <= latest < 55_000:
+    if _EARLIEST_SPREADSHEET_DAY < earliest <= latest < _LATEST_SPREADSHEET_DAY:
         rows.warnings.append(
             "the times were read as seconds, but look like a spreadsheet's day numbers. "
             "If they are, add --time-unit d."
         )
 
 
+# Logs of events. While they are paired, the rows have three more columns. `key` numbers the names
+# of the VMs, `change` is 1 for a creation and -1 for a deletion, and `alive` counts the VMs of
+# that name after the event.
+
 _CREATE = "create created creation start started launch launched add added arrive arrival boot"
 _DELETE = (
     "delete deleted deletion stop stopped end ended terminate terminated destroy destroyed "
     "remove removed depart departure"
 )
-_CHANGE = dict.fromkeys(_CREATE.split(), 1) | dict.fromkeys(_DELETE.split(), -1)
+_CHANGE_BY_WORD = dict.fromkeys(_CREATE.split(), 1) | dict.fromkeys(_DELETE.split(), -1)
 
 
-def pair_events(rows: Rows, in_file_order: bool) -> None:
-    """Keeps the creations, each with its `arrival.at` and `departure.at`.
+def _pair_events(rows: Rows, in_file_order: bool) -> None:
+    """Keep only a log's creations, and give each its `arrival.at` and `departure.at`.
 
-    Unless the file's order can be trusted, creations go first within an instant. Each deletion
-    ends its VM's oldest life, so a name that is deleted and reused at once still pairs rightly.
+    The events are sorted so that a creation is followed by the deletion that ends it.
     """
-    rows.set(change=each_distinct(rows["event"], _change, pl.Int32))
+    rows.set(change=map_distinct(rows["event"], _change_of, pl.Int32))
     rows.refuse(
         pl.col("change").is_null(),
         lambda row: f"event {row['event'] or ''!r:.60} is neither a create nor a delete",
     )
     rows.refuse(pl.col("vm").is_null(), lambda row: "vm is blank")
     rows.set(key=pl.col("vm").rank("dense"))
-    order = ["key", "time.at"] if in_file_order else ["key", "time.at", -pl.col("change")]
-    rows.frame = rows.frame.sort(order, maintain_order=True)
-    change, same_vm = pl.col("change"), pl.col("key") == pl.col("key").shift()
+
     if in_file_order:
-        running = same_vm & (change.shift() > 0)
+        rows.frame = rows.frame.sort("key", "time.at", maintain_order=True)
+        was_running = _previous_is_positive("change")
     else:
-        rows.set(depth=change.cum_sum().over("key"))
-        lowest = pl.col("depth").cum_min().over("key").clip(upper_bound=0)
-        rows.set(depth=pl.col("depth") - lowest)
-        running = same_vm & (pl.col("depth").shift() > 0)
-        # Two lives of one name may touch, but not overlap.
-        after_instant = pl.col("depth").last().over("key", "time.at")
-        rows.refuse(
-            (change > 0) & running & (after_instant > 1),
-            lambda row: f"VM {row['vm']!r:.80} is created again while it is running",
-        )
-        if (rows["depth"] > 1).any():
-            _alternate(rows)
-            running = same_vm & (change.shift() > 0)
-    rows.leave_out((change < 0) & ~running.fill_null(False), "end events that match no start")
-    ends = pl.when(pl.col("key") == pl.col("key").shift(-1)).then(pl.col("time.at").shift(-1))
-    rows.set(**{"arrival.at": pl.col("time.at"), "departure.at": ends})
+        was_running = _sort_unordered_events(rows)
+    is_creation, is_deletion = pl.col("change") > 0, pl.col("change") < 0
+    rows.leave_out(is_deletion & ~was_running.fill_null(False), "end events that match no start")
+
+    time = pl.col("time.at")
+    has_next_event = pl.col("key") == pl.col("key").shift(-1)
+    rows.set(**{"arrival.at": time, "departure.at": pl.when(has_next_event).then(time.shift(-1))})
     rows.frame = (
-        rows.frame.filter(change > 0)
-        .drop("key", "change", "event", "time", "time.at", "depth", strict=False)
+        rows.frame.filter(is_creation)
+        .drop("key", "change", "event", "time", "time.at", "alive", strict=False)
         .sort("file", "line")
     )
 
 
-def _alternate(rows: Rows) -> None:
-    """Within an instant at which a running VM is deleted and created, the deletion goes first."""
+def _sort_unordered_events(rows: Rows) -> pl.Expr:
+    """Sort a log whose order within an instant cannot be trusted.
+
+    Creations go first within an instant. Each deletion ends its VM's oldest life, so a name that
+    is deleted and reused at once still pairs rightly.
+
+    Returns:
+        An expression that tells whether a row's VM was running just before that event.
+    """
+    change, alive = pl.col("change"), pl.col("alive")
+    rows.frame = rows.frame.sort("key", "time.at", -change, maintain_order=True)
+    # A deletion that matches no creation would take the sum below 0. Subtracting the lowest sum so
+    # far undoes just those.
+    rows.set(alive=change.cum_sum().over("key"))
+    rows.set(alive=alive - alive.cum_min().over("key").clip(upper_bound=0))
+    was_running = _previous_is_positive("alive")
+
+    # Two lives of one name may touch, but not overlap.
+    alive_after_instant = alive.last().over("key", "time.at")
+    rows.refuse(
+        (change > 0) & was_running & (alive_after_instant > 1),
+        lambda row: f"VM {row['vm']!r:.80} is created again while it is running",
+    )
+    if (rows["alive"] > 1).any():
+        _alternate_within_instants(rows)
+        return _previous_is_positive("change")
+    return was_running
+
+
+def _alternate_within_instants(rows: Rows) -> None:
+    """Make the creations and deletions of one VM at one instant take turns.
+
+    A deletion goes first if the VM was running before that instant, and otherwise a creation does.
+    """
     change = pl.col("change")
-    nth = pl.int_range(pl.len()).over("key", "time.at", "change")
-    was_running = (pl.col("depth") - change).first().over("key", "time.at") > 0
-    turn = 2 * nth + ((change > 0) == was_running).cast(pl.Int64)
+    rank = pl.int_range(pl.len()).over("key", "time.at", "change")
+    was_running = (pl.col("alive") - change).first().over("key", "time.at") > 0
+    goes_second = (change > 0) == was_running
+    turn = 2 * rank + pl.when(goes_second).then(1).otherwise(0)
     rows.frame = rows.frame.sort("key", "time.at", turn, maintain_order=True)
 
 
-def _change(word: str) -> int | None:
-    return _CHANGE.get(plain(word).removeprefix("vm").removesuffix("vm"))
+def _previous_is_positive(column: str) -> pl.Expr:
+    """Return whether the previous row is of the same VM, and is above 0 in this column."""
+    return (pl.col("key") == pl.col("key").shift()) & (pl.col(column).shift() > 0)
+
+
+def _change_of(event: str) -> int | None:
+    """Return 1 for a word such as `create` or `VM_START`, and -1 for one such as `delete`."""
+    return _CHANGE_BY_WORD.get(simplified(event).removeprefix("vm").removesuffix("vm"))

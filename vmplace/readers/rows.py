@@ -1,27 +1,50 @@
-"""Finds a file's header and gathers the rows below it. Each row remembers its place."""
+"""This module finds a file's header, and gathers the rows below it.
+
+Each row remembers its file and its line, so that any later step can point at a bad one.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.model.limits import ROWS
-from vmplace.readers.columns import Column, Header, likeness
-from vmplace.readers.sheet import Sheet
+from vmplace.readers.columns import Column, Header, roles_filled
+from vmplace.readers.sheet import Line, Sheet
 from vmplace.text.wording import counted, listed, suggest
 
-_LISTED = 20
+_MOST_EXPLAINED = 20
+"""This many skipped rows are listed with their cause. Of the others, only the lines are given."""
+_ROLES_OF_A_TRACE = 3
+"""A header that fills this many roles could be a trace's: a start, an end and one resource."""
+
+_PADDING = " \t\u00a0\ufeff\u200b\x1a"
+_NO_VALUE = r"(?i)^(|null|na|n/a|#n/a|<na>|nan|nat|none|nil|\\n|-|–|—|0000-00-00.*)$"
+_NEVER = r"(?i)^(\+?inf(inity)?|never|(still )?running)$"
+
+
+class _BadRow(NamedTuple):
+    """Bad rows sort in the order in which they stand in the files."""
+
+    file: int
+    line: int
+    message: str
 
 
 @dataclass
 class Rows:
+    """These are the rows of a trace while it is being read. Each step changes them in place."""
+
     frame: pl.DataFrame
-    """`file`, `line`, and a column for each role."""
+    """It starts with `file` (an index into `files`), `line`, and a text column for each role.
+    Later steps add `ROLE.at` for a time in attoseconds, and `RESOURCE.size` for an amount."""
     files: list[str]
-    unit: str
+    row_noun: str
+    """The word for a row in messages: "line", "row" or "record"."""
     columns: dict[str, Column]
+    """The file's column for each role."""
     skip_bad: bool
     notes: list[str] = field(default_factory=list)
     """Phrases for the sentence that says how the file was read."""
@@ -29,7 +52,9 @@ class Rows:
     """Whole sentences, which follow that one."""
     warnings: list[str] = field(default_factory=list)
     _skipped: list[pl.DataFrame] = field(default_factory=list)
-    _causes: list[tuple[int, int, str]] = field(default_factory=list)
+    """The file and the line of every row that was skipped."""
+    _explained: list[_BadRow] = field(default_factory=list)
+    """The first few rows that each check skipped."""
 
     def __getitem__(self, role: str) -> pl.Series:
         return self.frame[role]
@@ -38,31 +63,36 @@ class Rows:
         return role in self.frame.columns
 
     def set(self, **columns: pl.Series | pl.Expr) -> None:
+        """Add or replace columns."""
         self.frame = self.frame.with_columns(**columns)
 
     def where(self, row: dict[str, Any]) -> str:
-        return f"{self.files[row['file']]}, {self.unit} {row['line']}"
+        """Describe a row's place, such as `vms.csv, line 7`."""
+        return f"{self.files[row['file']]}, {self.row_noun} {row['line']}"
 
-    def first(self, chosen: pl.Series | pl.Expr) -> dict[str, Any] | None:
-        found = self.frame.filter(chosen)
-        return found.sort("file", "line").row(0, named=True) if found.height else None
+    def first(self, condition: pl.Series | pl.Expr) -> dict[str, Any] | None:
+        """Return the earliest row in the files that meets a condition, if there is one."""
+        matching = self.frame.filter(condition)
+        return matching.sort("file", "line").row(0, named=True) if matching.height else None
 
     def refuse(self, bad: pl.Series | pl.Expr, cause: Callable[[dict[str, Any]], str]) -> None:
         """Stop at the first bad row; or, if the user asked for it, set the bad rows aside."""
         is_bad = self.frame.select(bad).to_series().fill_null(False)
         if not is_bad.any():
             return
-        found = self.frame.filter(is_bad).sort("file", "line")
+        bad_rows = self.frame.filter(is_bad).sort("file", "line")
         if not self.skip_bad:
-            row = found.row(0, named=True)
-            more = f" ({counted(found.height - 1, 'more row')} like it)" * (found.height > 1)
+            row = bad_rows.row(0, named=True)
+            message = f"{self.where(row)}: {cause(row)}"
+            if bad_rows.height > 1:
+                message += f" ({counted(bad_rows.height - 1, 'more row')} like it)"
             raise InputError(
-                f"{self.where(row)}: {cause(row)}{more}. "
-                "Correct the file, or leave such rows out with --skip-bad-rows."
+                f"{message}. Correct the file, or leave such rows out with --skip-bad-rows."
             )
-        self._skipped.append(found.select("file", "line"))
-        for row in found.head(_LISTED).iter_rows(named=True):
-            self._causes.append((row["file"], row["line"], f"{self.where(row)}: {cause(row)}"))
+        self._skipped.append(bad_rows.select("file", "line"))
+        for row in bad_rows.head(_MOST_EXPLAINED).iter_rows(named=True):
+            message = f"{self.where(row)}: {cause(row)}"
+            self._explained.append(_BadRow(row["file"], row["line"], message))
         self.frame = self.frame.filter(~is_bad)
 
     def drop(self, unwanted: pl.Expr) -> int:
@@ -76,109 +106,117 @@ class Rows:
         if dropped := self.drop(unwanted):
             self.warnings.append(f"left out {dropped:,} {what}.")
 
-    def skipped(self) -> list[str]:
-        """A warning that counts the bad rows, and lists them."""
+    def skip_warnings(self) -> list[str]:
+        """Return one warning that counts and lists the skipped rows, or none if none was."""
         if not self._skipped:
             return []
         places = pl.concat(self._skipped).sort("file", "line")
-        lines = [f"skipped {counted(places.height, 'bad row')}:"]
-        lines += [f"  {text}" for *_, text in sorted(self._causes)[:_LISTED]]
-        for (file,), rest in places[_LISTED:].group_by("file", maintain_order=True):
-            run = (pl.col("line").diff() != 1).fill_null(True).cum_sum().alias("run")
-            spans = rest.group_by(run, maintain_order=True).agg(
-                low=pl.col("line").min(), high=pl.col("line").max()
-            )
-            shown = [f"{low}" if low == high else f"{low}-{high}" for _, low, high in spans.rows()]
-            lines.append(f"  {self.files[file]}, {self.unit}s {', '.join(shown)}")
-        return ["\n".join(lines)]
+        text = [f"skipped {counted(places.height, 'bad row')}:"]
+        text += [f"  {row.message}" for row in sorted(self._explained)[:_MOST_EXPLAINED]]
+        for (file,), unexplained in places[_MOST_EXPLAINED:].group_by("file", maintain_order=True):
+            text.append(f"  {self.files[file]}, {self.row_noun}s {_line_ranges(unexplained)}")
+        return ["\n".join(text)]
 
 
-_NOTHING = r"(?i)^(|null|na|n/a|#n/a|<na>|nan|nat|none|nil|\\n|-|–|—|0000-00-00.*)$"
-_NEVER = r"(?i)^(\+?inf(inity)?|never|(still )?running)$"
+def _line_ranges(places: pl.DataFrame) -> str:
+    """Write a sorted column `line` with its consecutive numbers joined, as in `3, 7-9`."""
+    line = pl.col("line")
+    starts_range = (line.diff() != 1).fill_null(True)
+    by_range = places.group_by(starts_range.cum_sum().alias("range"), maintain_order=True)
+    ranges = by_range.agg(low=line.min(), high=line.max())
+    return ", ".join(f"{low}" if low == high else f"{low}-{high}" for _, low, high in ranges.rows())
+
+
+# Finding the header.
 
 
 @dataclass(frozen=True)
 class Table:
-    """A sheet, and where its columns are."""
+    """A table is a sheet whose header has been found."""
 
     sheet: Sheet
-    after: int
-    """The line of the header."""
+    header_line: int
+    """The line of the header, or 0 if the names of the columns stand on no line."""
     header: Header
 
 
+class _PossibleHeader(NamedTuple):
+    sheet: Sheet
+    line: Line
+    roles: int
+    """The number of roles that the line's cells would fill."""
+
+    def merit(self) -> tuple[int, int, int]:
+        """More roles are better. Among equals the earlier line wins, and then the wider one."""
+        return self.roles, -self.line.number, len(self.line.cells)
+
+
 def find_table(
-    sheets: Sequence[Sheet], resources: Sequence[str], given: Mapping[str, str], name: str | None
+    sheets: Sequence[Sheet],
+    resources: Sequence[str],
+    given: Mapping[str, str],
+    sheet_name: str | None,
 ) -> Table:
-    """The row that fills the most roles is the header. What stands above it is a title."""
+    """Take the row that fills the most roles as the header. What stands above it is a title."""
     file = sheets[0].file
-    if name is not None:
-        names = [sheet.name for sheet in sheets if sheet.name]
-        if name not in names:
-            hint = suggest(name, names) if names else "It is not a workbook."
-            raise InputError(f"{file}: no worksheet {name!r}. {hint}")
-        sheets = [sheet for sheet in sheets if sheet.name == name]
-    scored = [
-        ((likeness(cells, resources, given), -line, len(cells)), sheet, line, cells)
+    if sheet_name is not None:
+        sheets = _sheets_named(sheets, sheet_name)
+    options = [
+        _PossibleHeader(sheet, line, roles_filled(line.cells, resources, given))
         for sheet in sheets
-        for line, cells in sheet.head
-        if cells
+        for line in sheet.head
+        if line.cells
     ]
-    if not scored:
+    if not options:
         raise InputError(f"{file}: the file is empty: it has no header and no rows.")
-    (best, *_), sheet, line, cells = max(scored, key=lambda entry: entry[0])
-    rivals = {other.name: None for score, other, *_ in scored if score[0] >= min(best, 3)}
+    best = max(options, key=_PossibleHeader.merit)
+
+    enough_roles = min(best.roles, _ROLES_OF_A_TRACE)
+    rivals = dict.fromkeys(option.sheet.name for option in options if option.roles >= enough_roles)
     if len(rivals) > 1:
         raise InputError(
             f"{file}: the worksheets {listed(map(repr, rivals))} could each be the trace. "
             "Choose with --sheet NAME."
         )
-    while len(cells) > 1 and not cells[-1]:
-        cells = cells[:-1]
-    where = f"{file}, {sheet.unit} {line}" if line else file
-    return Table(sheet, line, Header(cells, given, where))
+
+    header_line, names = best.line
+    while len(names) > 1 and not names[-1]:  # Delimiters at the end of the line make no columns.
+        names = names[:-1]
+    where = f"{file}, {best.sheet.row_noun} {header_line}" if header_line else file
+    return Table(best.sheet, header_line, Header(names, given, where))
 
 
-def cells_of(table: Table, columns: Mapping[str, Column]) -> pl.DataFrame:
-    """`line`, `fault`, and the trimmed text of each role, which is null where there is none."""
-    indices = sorted({column.index for column in columns.values()})
-    frame = table.sheet.read(table.after, indices, len(table.header.names))
-    cells = {
-        role: pl.col(str(column.index)).str.strip_chars(" \t\u00a0\ufeff\u200b\x1a")
-        for role, column in columns.items()
-    }
-    frame = frame.select("line", pl.col("fault").cast(pl.Categorical), **cells)
-    # Files that were joined end to end repeat their header.
-    is_header = pl.all_horizontal(pl.col(role).eq_missing(c.name) for role, c in columns.items())
-    return frame.filter(~is_header).with_columns(map(_blanked, columns))
+def _sheets_named(sheets: Sequence[Sheet], name: str) -> list[Sheet]:
+    names = [sheet.name for sheet in sheets if sheet.name]
+    if name not in names:
+        hint = suggest(name, names) if names else "It is not a workbook."
+        raise InputError(f"{sheets[0].file}: no worksheet {name!r}. {hint}")
+    return [sheet for sheet in sheets if sheet.name == name]
 
 
-def _blanked(role: str) -> pl.Expr:
-    pattern = "^$" if role == "vm" else _NOTHING
-    if role in ("departure", "lifetime"):
-        pattern += f"|{_NEVER}"
-    return pl.when(~pl.col(role).str.contains(pattern)).then(pl.col(role))
+# Gathering the rows.
 
 
 def gather(
-    tables: Iterable[Table], choose: Callable[[Header], dict[str, Column]], skip_bad: bool
+    tables: Iterable[Table], choose_columns: Callable[[Header], dict[str, Column]], skip_bad: bool
 ) -> Rows:
-    """The rows of all the files, which must have the same roles in the same units."""
+    """Return the rows of all the tables, which must have the same roles in the same units."""
     frames: list[pl.DataFrame] = []
     files: list[str] = []
     for table in tables:
-        own = choose(table.header)
+        columns = choose_columns(table.header)
         if not files:
-            columns, unit = own, table.sheet.unit
-        elif _meaning(own) != _meaning(columns):
+            first_columns = columns
+            row_noun = table.sheet.row_noun
+        elif _units_by_role(columns) != _units_by_role(first_columns):
             raise InputError(
                 f"{table.header.where}: its columns or their units differ from those of "
                 f"{files[0]}. Name only the files of one trace, with a glob."
             )
-        frames.append(cells_of(table, own).with_columns(file=pl.lit(len(files), pl.UInt32)))
+        frames.append(_read_cells(table, columns).with_columns(file=pl.lit(len(files), pl.UInt32)))
         files.append(table.sheet.file)
         ROWS.check(sum(map(len, frames)), table.sheet.file)
-    rows = Rows(pl.concat(frames), files, unit, columns, skip_bad)
+    rows = Rows(pl.concat(frames), files, row_noun, first_columns, skip_bad)
     if rows.frame.is_empty():
         raise InputError(f"{files[0]}: there is a header but no rows.")
     rows.refuse(pl.col("fault").is_not_null(), lambda row: str(row["fault"]))
@@ -186,5 +224,29 @@ def gather(
     return rows
 
 
-def _meaning(columns: Mapping[str, Column]) -> dict[str, str | None]:
+def _units_by_role(columns: Mapping[str, Column]) -> dict[str, str | None]:
     return {role: column.unit for role, column in columns.items()}
+
+
+def _read_cells(table: Table, columns: Mapping[str, Column]) -> pl.DataFrame:
+    """Return `line`, `fault`, and the trimmed text of each role, or null where it has no value."""
+    indices = sorted({column.index for column in columns.values()})
+    frame = table.sheet.read(table.header_line, indices, len(table.header.names))
+    cells = {
+        role: pl.col(str(column.index)).str.strip_chars(_PADDING)
+        for role, column in columns.items()
+    }
+    frame = frame.select("line", pl.col("fault").cast(pl.Categorical), **cells)
+    # Files that were joined end to end repeat their header.
+    is_header = pl.all_horizontal(
+        pl.col(role).eq_missing(column.name) for role, column in columns.items()
+    )
+    return frame.filter(~is_header).with_columns(map(_null_if_blank, columns))
+
+
+def _null_if_blank(role: str) -> pl.Expr:
+    """Turn the words that stand for no value into null. A VM's name, though, may be any word."""
+    pattern = "^$" if role == "vm" else _NO_VALUE
+    if role in ("departure", "lifetime"):
+        pattern += f"|{_NEVER}"
+    return pl.when(~pl.col(role).str.contains(pattern)).then(pl.col(role))

@@ -1,49 +1,68 @@
-"""A grid of text, whatever kind of file it came from."""
+"""A sheet is a grid of text. Every kind of file becomes one, so the later steps treat all alike."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
-HEAD = 60
+HEAD_ROWS = 60
 """A header is looked for in this many rows that are not empty."""
 
-Head = list[tuple[int, list[str]]]
-"""The first rows that are not empty, each with its line number."""
+
+class Line(NamedTuple):
+    """A line is one row of a sheet, with the number under which the user finds it in the file."""
+
+    number: int
+    cells: list[str]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    file: str
-    kind: str
-    """As in "read as comma-separated text"."""
-    head: Head
-    read: Callable[[int, Sequence[int], int], pl.DataFrame]
-    """Given a line, column indices and the header's width: the non-empty rows after that line.
+    """Only a sheet's head is read at first. The header then decides which columns are needed."""
 
-    The result has `line`, `fault` (what is wrong with the row's shape, or null), and one text
-    column for each index, named after it.
+    file: str
+    description: str
+    """The words that complete "read as", such as "comma-separated text"."""
+    head: list[Line]
+    """The first rows that are not empty."""
+    read: Callable[[int, Sequence[int], int], pl.DataFrame]
+    """This takes the header's line, the indices of the wanted columns and the header's width, and
+    returns the rows below the header that are not empty.
+
+    The result has the columns `line` and `fault`, and a text column named after each index.
+    `fault` says what is wrong with a row's shape, or is null.
     """
-    unit: str = "line"
+    row_noun: str = "line"
+    """The word for a row in messages: "line", "row" or "record"."""
     delimiter: str | None = None
     name: str | None = None
-    """Of a worksheet."""
+    """The name of the worksheet or of the database table, if the sheet is one."""
 
 
-def frame_sheet(file: str, kind: str, frame: pl.DataFrame, lines: pl.Series, unit: str) -> Sheet:
-    """A sheet of data that has names for its columns, which stand in for a header at line 0."""
+def frame_sheet(
+    file: str, description: str, frame: pl.DataFrame, row_noun: str, lines: pl.Series | None = None
+) -> Sheet:
+    """Return a sheet for data whose columns have names, which stand in for a header at line 0.
 
-    def read(after: int, indices: Sequence[int], width: int) -> pl.DataFrame:
-        cells = {str(index): as_text(frame.to_series(index)) for index in indices}
-        filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-        rows = pl.DataFrame({"line": lines.cast(pl.UInt32), **cells})
-        return rows.with_columns(fault=pl.lit(None, pl.String)).filter(filled)
+    The rows are numbered from 1, unless `lines` gives their numbers.
+    """
+    numbers = pl.int_range(1, len(frame) + 1, eager=True) if lines is None else lines
 
-    return Sheet(file, kind, [(0, frame.columns)], read, unit)
+    def read(header_line: int, indices: Sequence[int], width: int) -> pl.DataFrame:
+        cells = {str(index): _as_text(frame.to_series(index)) for index in indices}
+        has_values = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+        rows = pl.DataFrame({"line": numbers.cast(pl.UInt32), **cells})
+        return rows.with_columns(fault=pl.lit(None, pl.String)).filter(has_values)
+
+    return Sheet(file, description, [Line(0, frame.columns)], read, row_noun)
 
 
-def as_text(column: pl.Series) -> pl.Series:
-    """Floats become the shortest decimal that gives them, which is the one that was meant."""
+def _as_text(column: pl.Series) -> pl.Series:
+    """Write a typed column as text that the later steps can read without loss.
+
+    A float becomes the shortest decimal that gives it, which is the one that was meant.
+    """
     if isinstance(column.dtype, pl.Datetime):
         zone = "" if column.dtype.time_zone is None else "%:z"
         return column.dt.to_string(f"%Y-%m-%d %H:%M:%S%.f{zone}")

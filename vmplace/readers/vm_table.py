@@ -1,4 +1,4 @@
-"""Reads any trace into one table of VMs."""
+"""This module reads any trace into one table of VMs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from vmplace.model.catalog import VMType
 from vmplace.model.errors import InputError
 from vmplace.model.limits import VM_TYPES
 from vmplace.model.requests import NO_GROUP
-from vmplace.readers.columns import NAMES, TIME_ROLES, units_for
+from vmplace.readers.columns import TIME_ROLES, USUAL_NAMES, units_for
+from vmplace.readers.delimited import GUESSED_ENCODINGS
 from vmplace.readers.file_types import sheets_of
 from vmplace.readers.files import files_of
 from vmplace.readers.formats import (
@@ -26,187 +27,263 @@ from vmplace.readers.formats import (
 from vmplace.readers.lives import read_lives
 from vmplace.readers.numbers import size_name
 from vmplace.readers.rows import Rows, gather
-from vmplace.readers.times import SECOND, Timescale, as_seconds, exactly
+from vmplace.readers.times import SECOND, TimeFormat, as_seconds, int128
 from vmplace.scenario.schema import Trace
 from vmplace.text.wording import counted, listed, suggest
 
 
 @dataclass(frozen=True)
 class VMTable:
-    """VMs in order of arrival. Times are seconds since `start`, and infinite for never."""
+    """This holds a trace's VMs in order of arrival. Their times are seconds since `start`."""
 
     resources: tuple[str, ...]
     vm_types: tuple[VMType, ...]
+    """One type for each distinct size."""
     type: Ints
     arrival: Floats
     departure: Floats
+    """The time at which each VM leaves, which is infinite if it never does."""
     predicted: Floats
+    """The predicted departure of each VM, or NaN."""
     group: Ints
     names: pl.Series | None
+    """The name of each VM, if the trace has names."""
     start: float | str
+    """The start of the run in the trace's own terms: a number of its unit, or an ISO date."""
     horizon: float | None
-    """Where the format fixes it."""
+    """The seconds until the trace's collection ended, if its format says when that was."""
     format: str
     columns: dict[str, dict[str, str | None]]
+    """The `name` and the `unit` of the column that was read for each role."""
     notes: tuple[str, ...]
-    """How the trace was read."""
+    """The sentences that tell the user how the trace was read."""
     warnings: tuple[str, ...]
 
 
 def read_trace(trace: Trace, resources: Sequence[str] | None) -> VMTable:
-    """Without `resources`, those that the trace seems to have."""
-    files = (sheets_of(file, trace) for file in files_of(trace.path))
-    sheets = next(files)
-    form = recognise(sheets, trace.format)
-    first = table_in(sheets, form, trace, resources or USUAL_RESOURCES)
-    wanted = resources or resources_in(first.header, trace, form)
-    _check_roles(trace, form, wanted)
-    kind, delimiter = first.sheet.kind, first.sheet.delimiter
-    tables = chain(iter([first]), (table_in(each, form, trace, wanted) for each in files))
-    del sheets, first  # They hold the whole file.
-    rows = gather(tables, lambda header: header.roles(wanted, form.extras), trace.skip_bad_rows)
-    guessed = kind.endswith(("cp1252", "latin-1")) and trace.encoding is None
-    if guessed and "vm" in rows and rows["vm"].str.contains("[^ -~]").any():
+    """Read a trace's VMs, with their amounts of these resources or else of those that it has."""
+    # The files are opened one by one, so that they are never all in memory at once.
+    sheets_by_file = (sheets_of(file, trace) for file in files_of(trace.path))
+    first_sheets = next(sheets_by_file)
+    file_format = recognise(first_sheets, trace.format)
+    first_table = table_in(first_sheets, file_format, trace, resources or USUAL_RESOURCES)
+    resources = resources or resources_in(first_table.header, trace, file_format)
+    _check_options(trace, file_format, resources)
+    description, delimiter = first_table.sheet.description, first_table.sheet.delimiter
+
+    later_tables = (table_in(sheets, file_format, trace, resources) for sheets in sheets_by_file)
+    # These two hold the whole first file. Unlike a list, its iterator lets go once it is used up.
+    tables = chain(iter([first_table]), later_tables)
+    del first_sheets, first_table
+    rows = gather(
+        tables, lambda header: header.roles(resources, file_format.extra_roles), trace.skip_bad_rows
+    )
+    if trace.encoding is None and description.endswith(GUESSED_ENCODINGS):
+        _warn_of_misspelt_names(rows)
+
+    file_format.adjust_text(rows)
+    time_format = read_lives(rows, resources, trace, delimiter, file_format.in_file_order)
+    file_format.adjust_lives(rows)
+    return _table_of(rows, resources, time_format, trace, file_format, description)
+
+
+def _check_options(trace: Trace, file_format: Format, resources: Sequence[str]) -> None:
+    """Refuse the options that make no sense for this format and these resources."""
+    roles = [*USUAL_NAMES, *resources]
+    for role in trace.columns:
+        if role not in roles:
+            hint = suggest(role, roles)
+            raise InputError(f"{trace.path}: {role!r} is neither a role nor a resource. {hint}")
+    for resource in resources:
+        if resource in (*USUAL_NAMES, "file", "line"):  # The rows have columns of these names.
+            raise InputError(f"{trace.path}: a resource of a trace cannot be named {resource!r}.")
+    if trace.machine is not None and file_format.name != "azure-packing":
+        raise InputError(f"{trace.path}: --machine is only for Azure's packing trace.")
+
+
+def _warn_of_misspelt_names(rows: Rows) -> None:
+    """A code page that was guessed wrongly shows only in the names that are not ASCII."""
+    if "vm" in rows and rows["vm"].str.contains("[^ -~]").any():
         rows.warnings.append(
             "the file is not UTF-8, and was read as Western European. If the names of its VMs "
             "come out wrong, give its code page with --encoding."
         )
-    form.before(rows)
-    scale = read_lives(rows, wanted, trace, delimiter, form.in_file_order)
-    form.after(rows)
-    return _table_of(rows, wanted, scale, trace, form, kind)
 
 
-def _check_roles(trace: Trace, form: Format, resources: Sequence[str]) -> None:
-    for role in trace.columns:
-        if role not in (*NAMES, *resources):
-            hint = suggest(role, [*NAMES, *resources])
-            raise InputError(f"{trace.path}: {role!r} is neither a role nor a resource. {hint}")
-    if taken := [resource for resource in resources if resource in (*NAMES, "file", "line")]:
-        raise InputError(f"{trace.path}: a resource of a trace cannot be named {taken[0]!r}.")
-    if trace.machine is not None and form.name != "azure-packing":
-        raise InputError(f"{trace.path}: --machine is only for Azure's packing trace.")
+# From rows to arrays.
 
 
 def _table_of(
-    rows: Rows, resources: Sequence[str], scale: Timescale, trace: Trace, form: Format, kind: str
+    rows: Rows,
+    resources: Sequence[str],
+    time_format: TimeFormat,
+    trace: Trace,
+    file_format: Format,
+    description: str,
 ) -> VMTable:
     if rows.frame.is_empty():
-        reasons = "\n".join([*rows.skipped(), *rows.warnings, *rows.remarks])
+        reasons = "\n".join([*rows.skip_warnings(), *rows.warnings, *rows.remarks])
         raise InputError(f"{trace.path}: no row is left that describes a VM: {reasons}")
-    start = _given_start(rows, scale, trace.start) if trace.start else _own_start(rows, form)
-    horizon = _check_collection(rows, scale, form, start)
-    order = rows.frame.select(pl.arg_sort_by("arrival.at", maintain_order=True)).to_series()
-    sizes = rows.frame.select(f"{resource}.size" for resource in resources)
-    distinct = sizes.unique().sort(sizes.columns)
-    VM_TYPES.check(distinct.height, trace.path)
-    types = sizes.join(distinct.with_row_index("type"), sizes.columns, maintain_order="left")
+    if trace.start:
+        start = _given_start(rows, time_format, trace.start)
+    else:
+        start = _default_start(rows, file_format)
+    horizon = _check_collection(rows, time_format, file_format, start)
 
-    times = {"arrival": pl.col("arrival.at"), "departure": pl.col("departure.at")}
-    if "predicted_lifetime.at" in rows:
-        times["predicted"] = pl.col("arrival.at") + pl.col("predicted_lifetime.at")
-    seconds = rows.frame.select(**{key: as_seconds(t - exactly(start)) for key, t in times.items()})
+    by_arrival = rows.frame.select(pl.arg_sort_by("arrival.at", maintain_order=True)).to_series()
+    vm_types, types = _vm_types(rows, resources, trace)
+    seconds = _seconds_since(rows, start)
 
-    def since_start(key: str, blank: float) -> Floats:
-        if key not in times:
-            return np.full(len(order), blank)
-        return seconds[key].fill_null(blank).gather(order).to_numpy()
+    def times(column: str, blank: float) -> Floats:
+        if column not in seconds.columns:
+            return np.full(len(by_arrival), blank)
+        return seconds[column].fill_null(blank).gather(by_arrival).to_numpy()
 
-    groups = np.full(len(order), NO_GROUP)
-    if "group" in rows:
-        numbers = _identities(rows["group"]).rank("dense").cast(pl.Int64) - 1
-        groups = numbers.fill_null(NO_GROUP).gather(order).to_numpy()
+    summary = _summary(rows, time_format, file_format, description, len(vm_types))
     return VMTable(
         resources=tuple(resources),
-        vm_types=tuple(VMType(size_name(resources, size), size) for size in distinct.rows()),
-        type=types["type"].cast(pl.Int64).gather(order).to_numpy(),
-        arrival=since_start("arrival", np.nan),
-        departure=since_start("departure", np.inf),
-        predicted=since_start("predicted", np.nan),
-        group=groups,
-        names=_identities(rows["vm"]).gather(order)
-        if "vm" in rows and rows["vm"].count()
-        else None,
-        start=scale.spell(start),
+        vm_types=vm_types,
+        type=types.gather(by_arrival).to_numpy(),
+        arrival=times("arrival", blank=np.nan),
+        departure=times("departure", blank=np.inf),
+        predicted=times("predicted", blank=np.nan),
+        group=_groups(rows, by_arrival),
+        names=_names(rows, by_arrival),
+        start=time_format.write(start),
         horizon=horizon,
-        format=form.name,
+        format=file_format.name,
         columns={
-            role: {"name": column.name, "unit": _unit(role, column.unit, scale, trace, form)}
+            role: {
+                "name": column.name,
+                "unit": _unit_read(role, column.unit, time_format, trace, file_format),
+            }
             for role, column in rows.columns.items()
         },
-        notes=tuple(
-            filter(
-                None, [_note(rows, scale, form, kind, distinct.height), form.note, *rows.remarks]
-            )
-        ),
-        warnings=(*rows.skipped(), *rows.warnings),
+        notes=tuple(note for note in (summary, file_format.note, *rows.remarks) if note),
+        warnings=(*rows.skip_warnings(), *rows.warnings),
     )
 
 
-def _own_start(rows: Rows, form: Format) -> int:
+def _vm_types(
+    rows: Rows, resources: Sequence[str], trace: Trace
+) -> tuple[tuple[VMType, ...], pl.Series]:
+    """Return a VM type for each distinct size, the smallest first, and the type of each row."""
+    sizes = rows.frame.select(f"{resource}.size" for resource in resources)
+    distinct = sizes.unique().sort(sizes.columns)
+    VM_TYPES.check(distinct.height, trace.path)
+    typed = sizes.join(distinct.with_row_index("type"), on=sizes.columns, maintain_order="left")
+    vm_types = tuple(VMType(size_name(resources, size), size) for size in distinct.rows())
+    return vm_types, typed["type"].cast(pl.Int64)
+
+
+def _seconds_since(rows: Rows, start: int) -> pl.DataFrame:
+    """Return the columns `arrival`, `departure` and perhaps `predicted`, counted from the start."""
+    instants = {"arrival": pl.col("arrival.at"), "departure": pl.col("departure.at")}
+    if "predicted_lifetime.at" in rows:
+        instants["predicted"] = pl.col("arrival.at") + pl.col("predicted_lifetime.at")
+    return rows.frame.select(
+        **{column: as_seconds(instant - int128(start)) for column, instant in instants.items()}
+    )
+
+
+def _groups(rows: Rows, order: pl.Series) -> Ints:
+    """Number the groups from 0 in the order of their names, and return the group of each VM."""
+    if "group" not in rows:
+        return np.full(len(order), NO_GROUP)
+    numbers = _as_numbers_if_lossless(rows["group"]).rank("dense").cast(pl.Int64) - 1
+    return numbers.fill_null(NO_GROUP).gather(order).to_numpy()
+
+
+def _names(rows: Rows, order: pl.Series) -> pl.Series | None:
+    if "vm" not in rows or rows["vm"].count() == 0:
+        return None
+    return _as_numbers_if_lossless(rows["vm"]).gather(order)
+
+
+def _as_numbers_if_lossless(names: pl.Series) -> pl.Series:
+    """Turn names into whole numbers if that loses nothing. A column with 007 stays text."""
+    numbers = names.cast(pl.Int64, strict=False)
+    return numbers if numbers.cast(pl.String).eq_missing(names).all() else names
+
+
+# The start and the end of the run.
+
+
+def _given_start(rows: Rows, time_format: TimeFormat, text: str) -> int:
+    instants, _ = time_format.read(pl.Series([text.strip()]))
+    if (start := instants.item()) is None:
+        example = time_format.write(rows["arrival.at"][0])
+        raise InputError(f"{rows.files[0]}: start {text!r} is not a time like its own ({example}).")
+    return int(start)
+
+
+def _default_start(rows: Rows, file_format: Format) -> int:
     """A run starts at the first arrival, but not before the trace's collection began."""
-    arrivals = pl.col("arrival.at")
-    first = int(rows.frame.select(arrivals.min()).item())
-    if form.collected_from is None:
-        return first
-    if form.collected_until is not None or first <= 0:
-        return form.collected_from * SECOND
-    return first  # These are later parts of a long trace.
+    first_arrival = int(rows.frame.select(pl.col("arrival.at").min()).item())
+    if file_format.collected_from is None:
+        return first_arrival
+    if file_format.collected_until is not None or first_arrival <= 0:
+        return file_format.collected_from * SECOND
+    return first_arrival  # The files are later parts of a long trace.
 
 
-def _check_collection(rows: Rows, scale: Timescale, form: Format, start: int) -> float | None:
+def _check_collection(
+    rows: Rows, time_format: TimeFormat, file_format: Format, start: int
+) -> float | None:
     """Check the start against the time of collection, and return the seconds until that ends."""
-    if form.collected_from is not None:
-        began = form.collected_from * SECOND
+    if file_format.collected_from is not None:
+        began = file_format.collected_from * SECOND
         if start < began and rows.first(pl.col("arrival.at") <= 0):
             rows.warnings.append(
-                f"the run starts before the trace does, at {scale.spell(began)}. Until then it has "
-                "only the VMs that were still alive at that time."
+                f"the run starts before the trace does, at {time_format.write(began)}. Until then "
+                "it has only the VMs that were still alive at that time."
             )
-    if form.collected_until is None:
+    if file_format.collected_until is None:
         return None
-    ended = form.collected_until * SECOND
+    ended = file_format.collected_until * SECOND
     if start >= ended:
         raise InputError(
-            f"{rows.files[0]}: the trace's collection ends at {scale.spell(ended)}. "
+            f"{rows.files[0]}: the trace's collection ends at {time_format.write(ended)}. "
             "Give an earlier --start."
         )
     return (ended - start) / SECOND
 
 
-def _given_start(rows: Rows, scale: Timescale, text: str) -> int:
-    start = scale.read(pl.Series([text.strip()]))[0].item()
-    if start is None:
-        like = scale.spell(rows["arrival.at"][0])
-        raise InputError(f"{rows.files[0]}: start {text!r} is not a time like its own ({like}).")
-    return int(start)
+# Telling the user how the trace was read.
 
 
-def _identities(text: pl.Series) -> pl.Series:
-    """Whole numbers if that loses nothing: 007 stays text."""
-    numbers = text.cast(pl.Int64, strict=False)
-    return numbers if numbers.cast(pl.String).eq_missing(text).all() else text
-
-
-def _unit(role: str, named: str | None, scale: Timescale, trace: Trace, form: Format) -> str | None:
+def _unit_read(
+    role: str, column_unit: str | None, time_format: TimeFormat, trace: Trace, file_format: Format
+) -> str | None:
+    """Return the unit in which a column was read, which is a default if nobody named one."""
     if role in TIME_ROLES:
-        return "date" if scale.order and "lifetime" not in role else named or trace.time_unit or "s"
-    if form.in_fractions and role not in (*NAMES, *form.extras):
+        if time_format.is_dates and role not in ("lifetime", "predicted_lifetime"):
+            return "date"
+        return column_unit or trace.time_unit or "s"
+    is_resource = role not in (*USUAL_NAMES, *file_format.extra_roles)
+    if is_resource and file_format.in_fractions:
         return "machines"
-    return named or ("GiB" if "gib" in units_for(role) else None)
+    if column_unit:
+        return column_unit
+    return "GiB" if "gib" in units_for(role) else None
 
 
-def _note(rows: Rows, scale: Timescale, form: Format, kind: str, sizes: int) -> str:
-    kind = kind if form is PLAIN else f"the {form.name} format"
-    files = rows.files[0] + f" and {len(rows.files) - 1:,} more" * (len(rows.files) > 1)
+def _summary(
+    rows: Rows, time_format: TimeFormat, file_format: Format, description: str, sizes: int
+) -> str:
+    """Return the sentence that says what was read, from which columns, and in which units."""
+    if file_format is not PLAIN:
+        description = f"the {file_format.name} format"
+    files = listed(rows.files, most=1)
     roles = (
         role if column.name == role and not column.unit else f"{role} = {column}"
         for role, column in rows.columns.items()
     )
-    how = f"times in {scale.unit or 's'}"
-    if scale.order is not None:
-        how = f"dates, in {scale.timezone or 'UTC'} unless they say otherwise"
+    if time_format.is_dates:
+        times = f"dates, in {time_format.timezone or 'UTC'} unless they say otherwise"
+    else:
+        times = f"times in {time_format.unit or 's'}"
     return (
         f"Read {counted(rows.frame.height, 'VM')} of {counted(sizes, 'size')} from {files}, "
-        f"as {kind}: {listed(roles, 50)}; {'; '.join([how, *rows.notes])}."
+        f"as {description}: {listed(roles, most=50)}; {'; '.join([times, *rows.notes])}."
     )

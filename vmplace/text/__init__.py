@@ -1,1 +1,1 @@
-"""Numbers and names as people write and read them. Every other package may use this one."""
+"""This package reads and writes numbers and names as people do. Every other package may use it."""
