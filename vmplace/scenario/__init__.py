@@ -1,1 +1,1 @@
-"""The validated description of an experiment, and its TOML form."""
+"""A scenario describes an experiment. This package reads it from TOML, checks it and writes it."""

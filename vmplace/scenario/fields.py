@@ -1,4 +1,4 @@
-"""The kinds of value that scenario keys take."""
+"""This module declares the base class of a scenario's tables, and the kinds of value in them."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -20,7 +20,7 @@ Number = TypeVar("Number", float, int, Fraction)
 
 
 class ProblemError(ValueError):
-    """A fault, and the keys that lead to it from the table that found it."""
+    """A table raises this for a fault, with the keys that lead from that table to the fault."""
 
     def __init__(self, cause: str, *place: str | int) -> None:
         super().__init__(cause)
@@ -28,21 +28,22 @@ class ProblemError(ValueError):
 
 
 class Table(BaseModel):
-    """A table of a scenario. It never changes, and takes no key that it does not know."""
+    """A table of a scenario never changes, and takes no key that it does not know."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise ProblemError(f"unknown key. {suggest(str(key), cls.model_fields)}", key)
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ProblemError(f"unknown key. {suggest(str(key), cls.model_fields)}", key)
         return given
 
 
 def reading(parse: Callable[[object], Number], *, positive: bool = False) -> PlainValidator:
-    """Reads a number that is at least 0, or else above 0."""
+    """Return a validator that parses a number and refuses one below 0, or 0 too if `positive`."""
 
     def read(value: object) -> Number:
         result = parse(value)
@@ -74,6 +75,7 @@ def _check_name(name: object) -> str:
 
 
 def _write_fraction(value: Fraction) -> int | float | str:
+    """Write a fraction in the plainest form that reads back exactly: 2, 0.5 or "1/3"."""
     if value.denominator == 1:
         return int(value)
     return float(value) if units.exact(float(value)) == value else str(value)
@@ -87,7 +89,8 @@ Weight = Annotated[float, reading(units.number)]
 Positive = Annotated[float, reading(units.number, positive=True)]
 Share = Annotated[float, reading(units.share, positive=True)]
 Whole = Annotated[int, reading(units.whole)]
-Several = Annotated[int, reading(units.whole, positive=True)]
+PositiveWhole = Annotated[int, reading(units.whole, positive=True)]
+# These two stay fractions, so that "1/3" at a scale of 3 does not round down to 0.
 Scalable = Annotated[Fraction, reading(units.exact), PlainSerializer(_write_fraction)]
 Scale = Annotated[Fraction, reading(units.exact, positive=True), PlainSerializer(_write_fraction)]
 Amounts = Annotated[

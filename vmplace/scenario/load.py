@@ -1,10 +1,14 @@
-"""From a file, a shipped name, a trace or a dictionary to a checked scenario."""
+"""This module turns a file, a shipped name, a trace or a dictionary into a checked scenario.
+
+Every source first becomes a *document*, which is a dictionary in the form of a scenario file. The
+caller's settings are written into that document, and only then is it validated. So a setting is
+checked by the same rules as a key of the file.
+"""
 
 import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from difflib import get_close_matches
 from glob import glob
 from pathlib import Path
@@ -26,10 +30,24 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 HostSpec = str | Mapping[str, float | str]
 
 _LARGEST_FILE = 20_000_000
+_SNIFFED_BYTES = 20_000
+
+# In a host's specification, every name but these is a resource.
+_HOST_KEYS = ("count", "cost", "boot", "idle_timeout")
+_HOST_TABLES = ("overcommit", "power", "failures")
+
+_WORDING_OF_FAULT = {
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+    "list_type": "must be a list",
+    "string_type": "must be text in quotes",
+    "callable_type": "can only be given from the library, as a function",
+}
+"""These replace pydantic's messages, which speak of Python's types and not of TOML's."""
 
 
 class Settings(TypedDict, total=False):
-    """Values that replace a scenario's own. `None` leaves a value as it is."""
+    """These values replace a scenario's own. `load_scenario` explains each of them."""
 
     seed: int | None
     scale: float | str | None
@@ -54,8 +72,63 @@ class Settings(TypedDict, total=False):
 def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     """Read and check a scenario.
 
-    `source` is a TOML file, the name of a shipped scenario, a dictionary of the same form, or a
-    trace together with `host="cores=32,memory=128"`.
+    Every function that takes a `source` takes these settings too. A time is a number of seconds,
+    or text such as `"15m"`, `"2h"` or `"7d"`. The settings from `format` on apply only to a trace,
+    whose files are not read until they are needed.
+
+    Args:
+        source: The path of a TOML file, the name of a shipped scenario, a dictionary in the form
+            of such a file, or a `Scenario`. It may also be a trace's file, folder or glob, which
+            needs `host` or `fleet` before it can run.
+        **settings: The keywords below, each of which replaces the scenario's own value. One that
+            is None leaves that value as it is.
+
+    Keyword Args:
+        seed: The seed of everything random.
+        scale: The factor on every rate, population, host count and number of initial hosts. A
+            trace cannot be scaled.
+        horizon: The time at which the run ends.
+        warmup: The time at the start that the metrics leave out.
+        replications: How many times a comparison repeats what is random.
+        host: A host type, or a list of them, in place of all the scenario's. Each is text such as
+            `"cores=32,memory=128,count=100"`, or a dictionary with the same keys. Besides
+            resources it takes `name`, `count`, `cost`, `boot`, `idle_timeout`,
+            `overcommit.RESOURCE`, `power.idle`, `power.peak`, `failures.every` and
+            `failures.repair`.
+        format: The trace's format: `"table"`, `"azure-vmtable"`, `"azure-packing"`, `"huawei"`,
+            `"google"` or `"alibaba"`. By default it is recognised from the file.
+        fleet: The path of a table with a row for each machine, in place of host types.
+        machine: The `machineId` whose VM sizes are used, for Azure's packing trace.
+        start: The start of the run, written like the trace's times. By default it is the first
+            arrival.
+        time_unit: The unit of the times that are plain numbers: `"ns"`, `"us"`, `"ms"`, `"s"`,
+            `"m"`, `"h"` or `"d"`. By default they are seconds.
+        columns: The name of the column for each role or resource that is not recognised, with a
+            unit if it needs one, such as `{"departure": "Gone", "memory": "RAM:mb"}`. These are
+            added to those that the scenario names.
+        encoding: The code page of a file that is not Unicode, such as `"cp1251"`.
+        decimal: The decimal mark, `"point"` or `"comma"`, where the file leaves it open.
+        date_order: The order of a date's parts, `"dmy"`, `"mdy"` or `"ymd"`, where the file leaves
+            it open.
+        timezone: The zone of the dates that name none, such as `"Europe/Paris"`. By default it is
+            UTC.
+        sheet: The worksheet or the database table to read, where several of them hold VMs.
+        skip_bad_rows: Whether to list the rows that cannot be read and go on without them. By
+            default the first such row is an error.
+
+    Returns:
+        The scenario, with the settings applied.
+
+    Raises:
+        InputError: The source cannot be found or read, or a key or a setting has a bad value.
+        TypeError: A keyword is not one of the settings.
+
+    Example:
+        >>> scenario = vmplace.load_scenario("paper-vector", scale=10, horizon="1m")
+        >>> scenario.horizon, scenario.warmup
+        (60.0, 10.0)
+        >>> vmplace.load_scenario(scenario, host="name=big,cores=30").hosts["big"].capacity
+        {'cores': 30.0}
     """
     for key in settings:
         if key not in Settings.__annotations__:
@@ -63,35 +136,41 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     given: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
     if isinstance(source, Scenario) and not given:
         return source
-    document, origin = _document(source)
-    flags, arguments = dict(origin.flags), list(origin.arguments)
-    own, original = {key: document[key] for key in ("scale", "hosts") if key in document}, None
+    document, origin = _read_source(source)
+    declared_fleet = {key: value for key, value in document.items() if key in ("scale", "hosts")}
+
+    flags = dict(origin.flags)
+    arguments = list(origin.arguments)
     for key, value in given.items():
         flag = "--column" if key == "columns" else f"--{key.replace('_', '-')}"
-        flags[_apply(document, key, value, f"{origin.name}, {flag}")] = flag
-        arguments += _arguments(flag, value)
+        place = _apply_setting(document, key, value, f"{origin.name}, {flag}")
+        flags[place] = flag
+        arguments += _as_arguments(flag, value)
+
+    original = None
     if document.get("outage") and ("scale" in given or "host" in given):
-        with suppress(ValidationError):  # The fault is named below.
-            original = Scenario.model_validate({**document, "scale": 1, **own})
-    if original is not None and not set(original.hosts) <= set(document.get("hosts", ())):
-        original = None  # These are other host types, so only the numbers can be meant.
+        original = _with_declared_fleet(document, declared_fleet)
     return validated(document, Origin(origin.name, origin.text, flags, tuple(arguments)), original)
 
 
-def _arguments(flag: str, value: object) -> list[str]:
-    if isinstance(value, bool):
-        return [flag] * value
-    if isinstance(value, Mapping):
-        return [flag, ",".join(f"{key}={each}" for key, each in value.items())] * bool(value)
-    if isinstance(value, list | tuple):
-        return [argument for each in value for argument in _arguments(flag, each)]
-    return [flag, str(value)]
+def _with_declared_fleet(document: dict[str, Any], declared: dict[str, Any]) -> Scenario | None:
+    """Return the scenario with the scale and the hosts for which its outages were written."""
+    try:
+        original = Scenario.model_validate({**document, "scale": 1, **declared})
+    except ValidationError:
+        return None  # If the fault is still in the document, `validated` will name it.
+    if not set(original.hosts) <= set(document.get("hosts", ())):
+        return None  # The host types are others now, so the outages keep their numbers.
+    return original
 
 
 def validated(
     document: Mapping[str, Any], origin: Origin, original: Scenario | None = None
 ) -> Scenario:
-    """If the document is a changed copy of an `original`, its outages stay with the same hosts."""
+    """Return the scenario that a document describes, once it has passed every check.
+
+    If the document is a changed copy of an `original`, its outages stay with the same hosts.
+    """
     try:
         scenario = Scenario.model_validate(document)
     except ValidationError as failure:
@@ -105,7 +184,7 @@ def validated(
 
 
 def document_of(scenario: Scenario) -> dict[str, Any]:
-    """A dictionary that gives the same scenario again, predicates included."""
+    """Return a dictionary that gives the same scenario again, predicates included."""
     document = scenario.model_dump(exclude_none=True)
     for name, host in scenario.hosts.items():
         if host.fits is not None:
@@ -114,8 +193,9 @@ def document_of(scenario: Scenario) -> dict[str, Any]:
 
 
 def explain(failure: ValidationError) -> tuple[Place, str]:
-    """The place and the cause of the first fault."""
+    """Return the place and the cause of the first fault that pydantic found."""
     fault = failure.errors()[0]
+    # pydantic adds the step "[key]" where a table's key is at fault, and not its value.
     place = tuple(key for key in fault["loc"] if key != "[key]")
     error = fault.get("ctx", {}).get("error")
     if isinstance(error, ProblemError):
@@ -126,17 +206,15 @@ def explain(failure: ValidationError) -> tuple[Place, str]:
         return place[:-1], f"needs {place[-1]}"
     if place in (("initial",), ("outage",)) and isinstance(fault["input"], dict):
         return place, f"there can be several, so write it in double brackets: [[{place[0]}]]"
-    wanted = {
-        "dict_type": "must be a table",
-        "model_type": "must be a table",
-        "list_type": "must be a list",
-        "string_type": "must be text in quotes",
-        "callable_type": "can only be given from the library, as a function",
-    }.get(fault["type"], fault["msg"].replace("Input should", "must"))
+    wanted = _WORDING_OF_FAULT.get(fault["type"], fault["msg"].replace("Input should", "must"))
     return place, f"{wanted}, and is {fault['input']!r:.80}"
 
 
-def _document(source: Source) -> tuple[dict[str, Any], Origin]:
+# Reading a source.
+
+
+def _read_source(source: Source) -> tuple[dict[str, Any], Origin]:
+    """Return a source's document and its origin. A file that is not TOML is taken for a trace."""
     if isinstance(source, Scenario):
         return document_of(source), source.origin
     if isinstance(source, Mapping):
@@ -147,23 +225,27 @@ def _document(source: Source) -> tuple[dict[str, Any], Origin]:
     if name in shipped and not path.is_file():
         path = shipped[name]
     elif not os.path.exists(path) and not glob(str(path)):
-        raise InputError(f"{name}: no such file or shipped scenario. {_nearest(path)}")
+        raise InputError(f"{name}: no such file or shipped scenario. {_suggest_source(path)}")
     if path.suffix.lower() == ".toml" or _starts_like_toml(path):
         return _read_toml(path, name)
     return {"trace": {"path": str(path)}}, Origin(name)
 
 
-def _nearest(path: Path) -> str:
-    beside = [str(other) for other in path.parent.glob("*")] if os.path.isdir(path.parent) else []
-    hint = suggest(str(path), [*shipped_scenarios(), *beside])
+def _suggest_source(path: Path) -> str:
+    """Return a sentence that offers a shipped scenario or a file with a similar name."""
+    choices = list(shipped_scenarios())
+    if os.path.isdir(path.parent):
+        choices += map(str, path.parent.glob("*"))
+    hint = suggest(str(path), choices)
     return hint if hint.startswith("Did") else "`vmplace scenarios` lists those that ship."
 
 
 def _starts_like_toml(path: Path) -> bool:
+    """Recognise a scenario that lacks the suffix .toml by a `[hosts]` table near its start."""
     if not path.is_file() or not os.access(path, os.R_OK):
         return False
     with path.open("rb") as file:
-        return bool(re.search(rb"^\s*\[hosts[.\]]", file.read(20_000), re.MULTILINE))
+        return bool(re.search(rb"^\s*\[hosts[.\]]", file.read(_SNIFFED_BYTES), re.MULTILINE))
 
 
 def _read_toml(path: Path, name: str) -> tuple[dict[str, Any], Origin]:
@@ -183,6 +265,7 @@ def _read_toml(path: Path, name: str) -> tuple[dict[str, Any], Origin]:
             f"{name}: not valid TOML: {error}. Text, and times such as 2h, need straight quotes; "
             "decimals take a point."
         ) from None
+    # The paths in a scenario are relative to its file, and not to the working folder.
     trace = document.get("trace")
     for key in ("path", "fleet"):
         if isinstance(trace, dict) and isinstance(trace.get(key), str):
@@ -190,11 +273,14 @@ def _read_toml(path: Path, name: str) -> tuple[dict[str, Any], Origin]:
     return document, Origin(name, text)
 
 
-def _apply(document: dict[str, Any], key: str, value: Any, where: str) -> Place:
-    """Put one setting into the document, and say where."""
+# Applying settings.
+
+
+def _apply_setting(document: dict[str, Any], key: str, value: Any, where: str) -> Place:
+    """Put one setting into the document, and return the place that it took."""
     trace = document.get("trace")
     if key == "host":
-        document["hosts"] = _hosts(value, where)
+        document["hosts"] = _host_tables(value, where)
         return ("hosts",)
     if key in Trace.model_fields:
         if not isinstance(trace, dict):
@@ -209,8 +295,21 @@ def _apply(document: dict[str, Any], key: str, value: Any, where: str) -> Place:
     return (key,)
 
 
-def _hosts(given: HostSpec | Sequence[HostSpec], where: str) -> dict[str, Any]:
-    """Host types from the form `cores=32,memory=128,count=100`."""
+def _as_arguments(flag: str, value: object) -> list[str]:
+    """Return the words that give a setting on a command line, so that a report can repeat it."""
+    if isinstance(value, bool):
+        return [flag] if value else []
+    if isinstance(value, Mapping):
+        if not value:
+            return []
+        return [flag, ",".join(f"{key}={item}" for key, item in value.items())]
+    if isinstance(value, list | tuple):
+        return [argument for item in value for argument in _as_arguments(flag, item)]
+    return [flag, str(value)]
+
+
+def _host_tables(given: HostSpec | Sequence[HostSpec], where: str) -> dict[str, Any]:
+    """Return the `[hosts]` tables for specifications such as `cores=32,memory=128,count=100`."""
     specs = [given] if isinstance(given, str | Mapping) else list(given)
     hosts: dict[str, Any] = {}
     for index, spec in enumerate(specs, 1):
@@ -218,21 +317,29 @@ def _hosts(given: HostSpec | Sequence[HostSpec], where: str) -> dict[str, Any]:
         name = str(values.pop("name", "host" if len(specs) == 1 else f"host{index}"))
         if name in hosts:
             raise InputError(f"{where}: two host types are named {name!r}.")
-        plain = ("count", "cost", "boot", "idle_timeout")
-        host: dict[str, Any] = {key: values.pop(key) for key in plain if key in values}
-        for key in list(values):
-            table, _, inside = key.partition(".")
-            if inside and table in ("overcommit", "power", "failures"):
-                host.setdefault(table, {})[inside] = values.pop(key)
-        for key in values:
-            if near := get_close_matches(key.lower(), (*plain, "name"), n=1, cutoff=0.8):
-                raise InputError(f"{where}: {key!r} is no resource. Did you mean {near[0]!r}?")
-        hosts[name] = {**host, "capacity": values}
+        hosts[name] = _host_table(values, where)
     return hosts
 
 
+def _host_table(values: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """Sort the values of one specification into a host's keys, its tables and its capacity."""
+    host: dict[str, Any] = {"capacity": {}}
+    for key, value in values.items():
+        table, _, inner_key = key.partition(".")
+        if key in _HOST_KEYS:
+            host[key] = value
+        elif inner_key and table in _HOST_TABLES:
+            host.setdefault(table, {})[inner_key] = value
+        # A resource may have any name, so a misspelt key would otherwise pass for one.
+        elif near := get_close_matches(key.lower(), (*_HOST_KEYS, "name"), n=1, cutoff=0.8):
+            raise InputError(f"{where}: {key!r} is no resource. Did you mean {near[0]!r}?")
+        else:
+            host["capacity"][key] = value
+    return host
+
+
 def pairs(text: str, where: str) -> dict[str, str]:
-    """`a=1,b=2` as a dictionary."""
+    """Read text such as `a=1,b=2` as a dictionary. `where` starts the message of any error."""
     result: dict[str, str] = {}
     for item in text.rstrip(", ").split(","):
         key, _, value = (part.strip() for part in item.partition("="))

@@ -1,8 +1,8 @@
-"""Turns the names and numbers of a scenario into the model's catalog, window and hosts."""
+"""This module turns a scenario's names and numbers into the model's catalog, window and hosts."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog, HostType, VMType
@@ -12,6 +12,8 @@ from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Host, Outage, Scenario
 from vmplace.text.units import exact
 from vmplace.text.wording import suggest
+
+_RESOURCE = "resource of the hosts"
 
 
 def window_of(scenario: Scenario, catalog: Catalog, horizon: float) -> Window:
@@ -38,22 +40,29 @@ def window_of(scenario: Scenario, catalog: Catalog, horizon: float) -> Window:
 def catalog_of(scenario: Scenario) -> Catalog:
     """Return the types that the scenario declares. One with a trace declares no VM types."""
     resources = scenario.resources
-    host_types = tuple(host_type_of(scenario, *each, resources) for each in scenario.hosts.items())
+    host_types = tuple(
+        host_type_of(scenario, name, host, resources) for name, host in scenario.hosts.items()
+    )
     needs_sizes = any(host_type.by_vectors for host_type in host_types)
     vm_types = []
     for name, vm in scenario.vms.items():
         if not vm.size and needs_sizes:
             cause = f"needs size, such as {{ {resources[0]} = 1 }}"
             raise scenario.origin.error(cause, "vms", name)
-        given = vm.size if vm.size and resources else {}
-        vm_types.append(VMType(name, _in_order(scenario, given, resources, ("vms", name, "size"))))
+        # Where no host has a capacity, sizes play no part and are ignored.
+        size = vm.size if vm.size and resources else {}
+        _check_names(scenario, size, resources, ("vms", name, "size"), _RESOURCE)
+        vm_types.append(VMType(name, tuple(size.get(resource, 0.0) for resource in resources)))
     return Catalog(resources, tuple(vm_types), host_types)
 
 
 def host_type_of(scenario: Scenario, name: str, host: Host, resources: Sequence[str]) -> HostType:
-    own = host.capacity or {}
-    _in_order(scenario, host.overcommit, tuple(own), ("hosts", name, "overcommit"))
-    physical = tuple(own.get(resource, 0.0) for resource in resources)
+    """Return the model's form of a `[hosts]` table, with amounts in the order of `resources`."""
+    declared = host.capacity or {}
+    _check_names(
+        scenario, host.overcommit, tuple(declared), ("hosts", name, "overcommit"), _RESOURCE
+    )
+    physical = tuple(declared.get(resource, 0.0) for resource in resources)
     overcommit = tuple(host.overcommit.get(resource, 1.0) for resource in resources)
     pairs = zip(physical, overcommit, strict=True)
     capacity = tuple(float(exact(amount) * exact(ratio)) for amount, ratio in pairs)
@@ -95,94 +104,123 @@ def with_outages_renumbered(scenario: Scenario, before: Catalog, after: Catalog)
     An outage stays with the hosts that its author meant: the same places within the same types.
     """
     old_numbers, new_numbers = before.host_numbers, after.host_numbers
+    old_fleet_size = sum(map(len, old_numbers.values()))
     outages: list[Outage] = []
     for index, outage in enumerate(scenario.outage):
-        if outage.hosts[-1] >= sum(map(len, old_numbers.values())):
+        if outage.hosts[-1] >= old_fleet_size:
             outages.append(outage)  # These numbers can only be meant for the new fleet.
-            continue
-        ranges: list[range] = []
-        for name, old in old_numbers.items():
-            first, end = max(outage.hosts.start, old.start), min(outage.hosts.stop, old.stop)
-            if first >= end:
-                continue
-            new = new_numbers.get(name, range(0))
-            if end - old.start > len(new):
-                cause = (
-                    f"host {end - 1} does not exist in this fleet. It is one of the first "
-                    f"{end - old.start} hosts of type {name}, and there are only {len(new)}"
-                )
-                raise scenario.origin.error(cause, "outage", index, "hosts")
-            hosts = new[first - old.start : end - old.start]
-            if ranges and ranges[-1].stop == hosts.start:
-                hosts = range(ranges.pop().start, hosts.stop)
-            ranges.append(hosts)
-        outages += [outage.model_copy(update={"hosts": hosts}) for hosts in ranges]
+        else:
+            ranges = _renumbered(scenario, index, old_numbers, new_numbers)
+            outages += [outage.model_copy(update={"hosts": hosts}) for hosts in ranges]
     return scenario.model_copy(update={"outage": outages})
 
 
-def initial_hosts(
-    scenario: Scenario, packing: Packing, rounded: bool = True
-) -> list[tuple[int, tuple[int, ...], Fraction]]:
-    """A host type, a configuration and a number of hosts. Only engines need that rounded."""
+def _renumbered(
+    scenario: Scenario, index: int, old_numbers: dict[str, range], new_numbers: dict[str, range]
+) -> list[range]:
+    """Return the new numbers of one outage's hosts. Those of different types may drift apart."""
+    outage = scenario.outage[index]
+    ranges: list[range] = []
+    for name, old in old_numbers.items():
+        first, end = max(outage.hosts.start, old.start), min(outage.hosts.stop, old.stop)
+        if first >= end:
+            continue
+        new = new_numbers.get(name, range(0))
+        if end - old.start > len(new):
+            cause = (
+                f"host {end - 1} does not exist in this fleet. It is one of the first "
+                f"{end - old.start} hosts of type {name}, and there are only {len(new)}"
+            )
+            raise scenario.origin.error(cause, "outage", index, "hosts")
+        hosts = new[first - old.start : end - old.start]
+        if ranges and ranges[-1].stop == hosts.start:
+            hosts = range(ranges.pop().start, hosts.stop)
+        ranges.append(hosts)
+    return ranges
+
+
+class InitialGroup(NamedTuple):
+    """These hosts start in one configuration. In the fluid limit their number need not be whole."""
+
+    host_type: int
+    counts: tuple[int, ...]
+    hosts: Fraction
+
+
+def initial_hosts(scenario: Scenario, packing: Packing, rounded: bool = True) -> list[InitialGroup]:
+    """Share out the `[[initial]]` tables among the host types, as far as their hosts last.
+
+    The engines need the numbers of hosts `rounded` down. The theory takes them as they are.
+    """
 
     def scaled(number: Fraction) -> Fraction:
         return Fraction(scenario.scaled(number)) if rounded else number * scenario.scale
 
-    error = scenario.origin.error
-    names = list(scenario.hosts)
+    # These are the hosts of each type that are still empty, or None for an unlimited supply.
     if rounded:
-        numbers = [host_type.count for host_type in packing.catalog.host_types]
-        left = [None if count is None else Fraction(count) for count in numbers]
+        host_counts = [host_type.count for host_type in packing.catalog.host_types]
+        hosts_left = [None if count is None else Fraction(count) for count in host_counts]
     else:
-        left = [host.count and scaled(host.count) for host in scenario.hosts.values()]
+        declared = [host.count for host in scenario.hosts.values()]
+        hosts_left = [None if count is None else scaled(count) for count in declared]
+
     groups = []
-    for index, entry in enumerate(scenario.initial):
-        counts = _counts(scenario, entry.vms, ("initial", index, "vms"))
-        if not any(counts):
-            raise error("names no VM; hosts start empty anyway", "initial", index, "vms")
-        if entry.host_type not in (None, *names):
-            cause = f"unknown host type. {suggest(entry.host_type or '', names)}"
-            raise error(cause, "initial", index, "host_type")
-        able = [
-            host_type
-            for host_type, name in enumerate(names)
-            if entry.host_type in (None, name) and packing.allows(host_type, counts)
-        ]
-        if not able:
-            cause = "this configuration is infeasible: these VMs do not fit on one host together"
-            raise error(cause, "initial", index, "vms")
-        wanted = scaled(entry.hosts)
-        for host_type in able:
-            supply = left[host_type]
-            if hosts := wanted if supply is None else min(wanted, supply):
-                groups.append((host_type, counts, hosts))
+    for index, initial in enumerate(scenario.initial):
+        counts = _counts(scenario, initial.vms, ("initial", index, "vms"))
+        wanted = scaled(initial.hosts)
+        for host_type in _initial_host_types(scenario, packing, index, counts):
+            supply = hosts_left[host_type]
+            hosts = wanted if supply is None else min(wanted, supply)
+            if hosts:
+                groups.append(InitialGroup(host_type, counts, hosts))
                 wanted -= hosts
-                left[host_type] = None if supply is None else supply - hosts
+                hosts_left[host_type] = None if supply is None else supply - hosts
         if wanted:
             cause = f"needs {float(wanted):,g} more hosts than the fleet has. Raise count"
-            raise error(cause, "initial", index, "hosts")
+            raise scenario.origin.error(cause, "initial", index, "hosts")
+
     for vm_type, (name, vm) in enumerate(scenario.vms.items()):
-        present = sum(counts[vm_type] * hosts for _, counts, hosts in groups)
+        present = sum(group.counts[vm_type] * group.hosts for group in groups)
         if vm.population is not None and present > scaled(vm.population):
             cause = f"is less than the {float(present):,g} VMs of this type in [[initial]]"
-            raise error(cause, "vms", name, "population")
+            raise scenario.origin.error(cause, "vms", name, "population")
     return groups
 
 
+def _initial_host_types(
+    scenario: Scenario, packing: Packing, index: int, counts: tuple[int, ...]
+) -> list[int]:
+    """Return the host types that may take the VMs of one `[[initial]]` table, or refuse it."""
+    error = scenario.origin.error
+    if not any(counts):
+        raise error("names no VM; hosts start empty anyway", "initial", index, "vms")
+    names = list(scenario.hosts)
+    requested = scenario.initial[index].host_type
+    if requested is not None and requested not in names:
+        cause = f"unknown host type. {suggest(requested, names)}"
+        raise error(cause, "initial", index, "host_type")
+    host_types = [
+        host_type
+        for host_type, name in enumerate(names)
+        if requested in (None, name) and packing.allows(host_type, counts)
+    ]
+    if not host_types:
+        cause = "this configuration is infeasible: these VMs do not fit on one host together"
+        raise error(cause, "initial", index, "vms")
+    return host_types
+
+
 def _counts(scenario: Scenario, vms: Mapping[str, int], place: Place) -> tuple[int, ...]:
-    return tuple(map(int, _in_order(scenario, vms, tuple(scenario.vms), place, "VM type")))
+    """Return a table of counts in the order of the VM types, with 0 for those it leaves out."""
+    _check_names(scenario, vms, tuple(scenario.vms), place, "VM type")
+    return tuple(vms.get(name, 0) for name in scenario.vms)
 
 
-def _in_order(
-    scenario: Scenario,
-    given: Mapping[str, float],
-    names: Sequence[str],
-    place: Place,
-    noun: str = "resource of the hosts",
-) -> tuple[float, ...]:
-    """A table's values in the order of `names`, with 0 for those that it leaves out."""
-    for name in given:
-        if name not in names:
-            hint = suggest(name, names) if names else "There is none."
+def _check_names(
+    scenario: Scenario, table: Mapping[str, object], known: Sequence[str], place: Place, noun: str
+) -> None:
+    """Refuse a key of a table that is not among the known names. `noun` says what those are."""
+    for name in table:
+        if name not in known:
+            hint = suggest(name, known) if known else "There is none."
             raise scenario.origin.error(f"not a {noun}. {hint}", *place, name)
-    return tuple(given.get(name, 0.0) for name in names)

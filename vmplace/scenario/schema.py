@@ -1,4 +1,8 @@
-"""This module declares every table and key that a scenario can have."""
+"""This module declares every table and key that a scenario can have.
+
+The docstrings of the tables and of their keys become the descriptions in the JSON Schema, so users
+read them in their editors. `Scenario`, which joins the other tables, has to come last.
+"""
 
 import re
 from datetime import date
@@ -6,7 +10,7 @@ from fractions import Fraction
 from itertools import pairwise
 from math import inf
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 from zoneinfo import available_timezones
 
 import numpy as np
@@ -29,11 +33,11 @@ from vmplace.scenario.fields import (
     Duration,
     Name,
     Positive,
+    PositiveWhole,
     ProblemError,
     Rate,
     Scalable,
     Scale,
-    Several,
     Share,
     Table,
     Time,
@@ -44,7 +48,7 @@ from vmplace.scenario.origin import UNNAMED, Origin
 from vmplace.text.units import SECONDS_IN
 from vmplace.text.wording import suggest
 
-_KEYS = {
+_KEYS_OF_DISTRIBUTION = {
     "exponential": ("mean",),
     "constant": ("mean",),
     "lognormal": ("mean", "cv"),
@@ -52,22 +56,24 @@ _KEYS = {
     "pareto": ("mean", "shape", "cv"),
     "empirical": ("values", "weights"),
 }
+"""The keys that each distribution of lifetimes takes. It cannot do without the first."""
 
 
 class Lifetime(Table):
-    """A distribution of lifetimes. A plain time stands for an exponential one of that mean."""
+    """Lifetimes follow this distribution. A plain time stands for an exponential of that mean."""
 
     distribution: str = "exponential"
-    """exponential, constant, lognormal, weibull, pareto or empirical."""
+    """The distribution's name: exponential, constant, lognormal, weibull, pareto or empirical."""
     mean: Duration | None = None
+    """The mean lifetime, in seconds or with a unit, such as "2h"."""
     cv: Positive | None = None
-    """The standard deviation over the mean."""
+    """The coefficient of variation, which is the standard deviation divided by the mean."""
     shape: Positive | None = None
-    """Weibull's k or Pareto's α, in place of cv."""
+    """Weibull's k or Pareto's α. Give either this or cv."""
     values: list[Time] | None = None
     """The lifetimes that an empirical distribution draws from."""
     weights: list[Weight] | None = None
-    """How often each of the values is drawn; equally often if absent."""
+    """The relative frequency of each of the values. By default all are equally likely."""
 
     @model_validator(mode="before")
     @classmethod
@@ -77,11 +83,10 @@ class Lifetime(Table):
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
         name = self.distribution
-        if name not in _KEYS:
-            raise ProblemError(
-                f"unknown distribution {name!r}. {suggest(name, _KEYS)}", "distribution"
-            )
-        keys = _KEYS[name]
+        if name not in _KEYS_OF_DISTRIBUTION:
+            hint = suggest(name, _KEYS_OF_DISTRIBUTION)
+            raise ProblemError(f"unknown distribution {name!r}. {hint}", "distribution")
+        keys = _KEYS_OF_DISTRIBUTION[name]
         for key in ("mean", "cv", "shape", "values", "weights"):
             if getattr(self, key) is not None and key not in keys:
                 raise ProblemError(f"the {name} distribution takes only {', '.join(keys)}", key)
@@ -108,11 +113,13 @@ class Lifetime(Table):
 
     @property
     def weighted_values(self) -> list[tuple[float, float]]:
+        """The values of an empirical distribution, each with its weight."""
         values = self.values or []
         return list(zip(values, self.weights or [1.0] * len(values), strict=True))
 
     @property
     def average(self) -> float:
+        """The mean lifetime in seconds, also where the distribution is empirical."""
         if self.mean is not None:
             return self.mean
         pairs = self.weighted_values
@@ -122,14 +129,25 @@ class Lifetime(Table):
 _DAY = 86_400.0
 
 
+class _Steps(NamedTuple):
+    """This is a profile as a step function, with its defaults filled in."""
+
+    starts: Floats
+    factors: Floats
+    integrals: Floats
+    """The integral of the factor up to each start, and then up to the end of the period."""
+    period: float | None
+
+
 class Profile(Table):
-    """Factors on a rate, one after another."""
+    """A profile varies an arrival rate over time, by multiplying it by one factor after another."""
 
     factors: list[Weight]
+    """The factors by which the rate is multiplied, in order."""
     at: list[Time] | None = None
-    """When each factor starts, from 0. If absent, they share the period equally."""
+    """The time at which each factor starts, from 0. By default they share the period equally."""
     period: Duration | None = None
-    """After this the factors repeat. If absent: a day, or never where `at` is given."""
+    """The time after which the factors repeat. By default it is a day, or never if `at` is set."""
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:
@@ -138,41 +156,55 @@ class Profile(Table):
         if self.at is not None:
             if len(self.at) != len(self.factors):
                 raise ProblemError(f"needs a time for each of {len(self.factors)} factors", "at")
-            if self.at[0] or any(a >= b for a, b in pairwise([*self.at, self.period or inf])):
+            steps = pairwise([*self.at, self.period or inf])
+            if self.at[0] != 0 or any(start >= end for start, end in steps):
                 raise ProblemError("must start at 0, rise, and stay within the period", "at")
         return self
 
-    def _steps(self) -> tuple[Floats, Floats, Floats, float | None]:
-        """Starts, factors, the integral up to each start and to the period's end, the period."""
-        period = self.period or (_DAY if self.at is None else None)
+    def _steps(self) -> _Steps:
         factors = np.array(self.factors)
-        starts = np.array(self.at or np.arange(len(factors)) * (period or 0) / len(factors))
+        period = self.period
+        if self.at is None:
+            period = period or _DAY
+            starts = np.arange(len(factors)) * period / len(factors)
+        else:
+            starts = np.array(self.at)
+        # Without a period the last step never ends, and its length is never used.
         lengths = np.diff(starts, append=period or starts[-1])
-        return starts, factors, np.r_[0, (factors * lengths).cumsum()], period
+        return _Steps(starts, factors, np.r_[0, (factors * lengths).cumsum()], period)
 
     def integral(self, time: float) -> float:
-        """Of the factor, from 0."""
-        starts, factors, sums, period = self._steps()
-        rounds, time = divmod(time, period) if period else (0, time)
-        step = starts.searchsorted(time, "right") - 1
-        return float(rounds * sums[-1] + sums[step] + factors[step] * (time - starts[step]))
+        """Return the integral of the factor from 0 to a time."""
+        starts, factors, integrals, period = self._steps()
+        periods, rest = divmod(time, period) if period else (0, time)
+        step = starts.searchsorted(rest, "right") - 1
+        within_step = factors[step] * (rest - starts[step])
+        return float(periods * integrals[-1] + integrals[step] + within_step)
 
     def times_of(self, integrals: Floats) -> Floats:
-        """The inverse of `integral`."""
-        starts, factors, sums, period = self._steps()
-        rounds, rest = np.divmod(integrals, sums[-1]) if period else (0, integrals)
-        starts, sums, factors = (column[factors > 0] for column in (starts, sums[:-1], factors))
-        step = sums.searchsorted(rest, "right") - 1
-        return np.asarray(
-            rounds * (period or 0) + starts[step] + (rest - sums[step]) / factors[step]
-        )
+        """Return the times at which `integral` reaches these values."""
+        steps = self._steps()
+        if steps.period:
+            periods, rest = np.divmod(integrals, steps.integrals[-1])
+            period_starts = periods * steps.period
+        else:
+            period_starts, rest = np.zeros_like(integrals), integrals
+        # The integral stands still while the factor is 0, so no time may fall in such a step.
+        rises = steps.factors > 0
+        starts, factors = steps.starts[rises], steps.factors[rises]
+        integrals_at_start = steps.integrals[:-1][rises]
+        step = integrals_at_start.searchsorted(rest, "right") - 1
+        within_step = (rest - integrals_at_start[step]) / factors[step]
+        return np.asarray(period_starts + starts[step] + within_step)
 
 
 class Batch(Table):
-    """VMs that arrive together, as one group. A plain number stands for a constant size."""
+    """The VMs of a batch arrive together, as a group. A plain number stands for a constant size."""
 
     distribution: Literal["constant", "geometric"] = "constant"
+    """The distribution of the number of VMs in a batch."""
     mean: Positive
+    """The mean number of VMs in a batch."""
 
     @model_validator(mode="before")
     @classmethod
@@ -189,10 +221,12 @@ class Batch(Table):
 
 
 class Power(Table):
-    """Watts, linear in the allocated share of the first resource."""
+    """A host's power rises linearly with the allocated share of its first resource."""
 
     idle: Weight
+    """The watts that a host draws when it is on and holds no VM."""
     peak: Weight
+    """The watts that a host draws when all of its first resource is allocated."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -204,19 +238,20 @@ class Power(Table):
 
 
 class Failures(Table):
-    """Each host is up and under repair by turns, for exponential times."""
+    """Each host is up and under repair by turns, for exponentially distributed times."""
 
     every: Duration
-    """The mean time up."""
+    """The mean time for which a host is up before it fails."""
     repair: Duration
-    """The mean time under repair."""
+    """The mean time that a repair takes."""
 
 
 def _read_hosts(given: object) -> range:
-    found = re.fullmatch(r"\s*(\d{1,12})\s*(?:(?:-|–|\.\.)\s*(\d{1,12})\s*)?", str(given))
-    if not found or int(found[2] or found[1]) < int(found[1]):
-        raise ValueError(f'{given!r} is not a host, such as 7, or a range of them, such as "0-9"')
-    return range(int(found[1]), int(found[2] or found[1]) + 1)
+    if match := re.fullmatch(r"\s*(\d{1,12})\s*(?:(?:-|–|\.\.)\s*(\d{1,12})\s*)?", str(given)):
+        first, last = int(match[1]), int(match[2] or match[1])
+        if first <= last:
+            return range(first, last + 1)
+    raise ValueError(f'{given!r} is not a host, such as 7, or a range of them, such as "0-9"')
 
 
 HostRange = Annotated[
@@ -227,42 +262,47 @@ HostRange = Annotated[
 
 
 class Outage(Table):
-    """Hosts that fail together, at a given time."""
+    """An outage makes some hosts fail together, at a given time."""
 
     at: Time
+    """The time at which the hosts fail."""
     hosts: HostRange
-    """A host's number, or a range with both ends, such as "0-9"."""
+    """A host's number, or a range that includes both of its ends, such as "0-9"."""
     repair: Duration | None = None
-    """How long they are down; for good if absent."""
+    """The time for which the hosts stay down. By default they never come back."""
 
 
 class Queue(Table):
-    """A VM that finds no place waits for one."""
+    """With a queue, a VM that finds no place waits for one."""
 
     patience: Time | None = None
-    """How long, before it leaves; unlimited if absent."""
+    """The longest time that a VM waits before it gives up. By default there is no limit."""
     strict: StrictBool = False
-    """No VM passes one that came earlier."""
+    """If this is true, no VM passes one that came earlier."""
 
 
 class Consolidation(Table):
-    """Lightly loaded hosts are emptied by live migration."""
+    """Consolidation empties lightly loaded hosts by live migration."""
 
     interval: Duration = 3600.0
+    """The time between one round of consolidation and the next."""
     threshold: Share = 0.5
     """A host is lightly loaded if it uses at most this share of each resource."""
-    max_moves: Several = 100
-    """In one round."""
+    max_moves: PositiveWhole = 100
+    """The largest number of migrations that one round may start."""
     move_time: Duration = 60.0
+    """The time that a migration takes. Meanwhile the VM holds capacity on both hosts."""
 
 
 class Affinity(Table):
-    """Keeps the VMs of one group, or one generated batch, apart."""
+    """Anti-affinity keeps apart the VMs of one group of a trace, or of one generated batch."""
 
-    max_per_host: Several = 1
+    max_per_host: PositiveWhole = 1
+    """The largest number of VMs of one group that may share a host."""
 
 
 def _as_text(value: object) -> object:
+    """Accept a date, a number or a path as text, since TOML and Python have types for those."""
     if isinstance(value, date):
         return value.isoformat()
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
@@ -273,22 +313,23 @@ Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | flo
 
 
 class Trace(Table):
-    """VMs that really ran."""
+    """A trace is a record of VMs that really ran. It takes the place of generated VM types."""
 
     path: Text
-    """A file, a folder or a glob, relative to the scenario."""
+    """The trace's file, folder or glob, relative to the scenario file."""
     format: str | None = None
-    """table, azure-vmtable, azure-packing, huawei, google or alibaba; recognised if absent."""
+    """The format: table, azure-vmtable, azure-packing, huawei, google or alibaba. By default it is
+    recognised from the file."""
     fleet: Text | None = None
-    """In place of host types: a table with a row for each machine."""
+    """A file with a row for each machine, which takes the place of the host types."""
     machine: Whole | None = None
-    """Azure's packing trace: the machineId whose sizes count."""
+    """The machineId whose VM sizes are used. Only Azure's packing trace takes this."""
     start: Text | None = None
-    """When the run starts, in the trace's own terms; its first arrival if absent."""
+    """The start of the run, written like the trace's times. By default it is the first arrival."""
     time_unit: str | None = None
-    """The unit of times that are plain numbers; seconds if absent."""
+    """The unit of the times that are plain numbers. By default they are seconds."""
     columns: dict[str, str] = Field(default_factory=dict)
-    """The file's name for each column that is not recognised."""
+    """The name of the column for each role that is not recognised, as in { departure = "Gone" }."""
     encoding: str | None = None
     """The file's code page, where it is not Unicode."""
     decimal: Literal["point", "comma"] | None = None
@@ -296,20 +337,21 @@ class Trace(Table):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Whether the day or the month comes first, where the file leaves it open."""
     timezone: str | None = None
-    """The zone of dates that name none, such as Europe/Paris; UTC if absent."""
+    """The time zone of the dates that name none, such as Europe/Paris. By default it is UTC."""
     sheet: str | None = None
-    """The worksheet, where a workbook has several with VMs."""
+    """The worksheet or the database table to read, where several of them hold VMs."""
     skip_bad_rows: StrictBool = False
-    """Count and list the rows that cannot be read, and go on without them."""
+    """If this is true, rows that cannot be read are counted, listed and left out."""
 
     @field_validator("time_unit")
     @classmethod
     def _check_unit(cls, unit: str | None) -> str | None:
-        if unit is not None and unit.lower() not in SECONDS_IN:
-            raise ValueError(
-                f"unknown unit {unit!r}. {suggest(unit, ['ns', 'us', 'ms', 's', 'm', 'h', 'd'])}"
-            )
-        return unit and unit.lower()
+        if unit is None:
+            return None
+        if unit.lower() not in SECONDS_IN:
+            hint = suggest(unit, ["ns", "us", "ms", "s", "m", "h", "d"])
+            raise ValueError(f"unknown unit {unit!r}. {hint}")
+        return unit.lower()
 
     @field_validator("timezone")
     @classmethod
@@ -320,26 +362,28 @@ class Trace(Table):
 
 
 class Host(Table):
-    """A type of host."""
+    """A host type says what fits on its hosts, how many there are, and how they behave."""
 
     capacity: Amounts | None = None
-    """How much it has of each resource."""
+    """The amount of each resource that one host has, such as { cores = 32, memory = 128 }."""
     maximal: list[dict[str, Whole]] | None = None
-    """Its maximal configurations, as counts by VM type."""
+    """The largest configurations that fit, as counts by VM type: [{ small = 8, large = 1 }]."""
     fits: Annotated[SkipJsonSchema[Predicate | None], Field(exclude=True)] = None
-    """From the library only: a monotone predicate over counts by VM type."""
+    """A monotone predicate over counts by VM type. It can only be given from the library."""
     count: Scalable | None = None
-    """How many there are; unlimited if absent."""
+    """The number of such hosts. By default the supply is unlimited."""
     cost: Positive | None = None
-    """What one costs for an hour that it is on."""
+    """The cost of one host for each hour that it is on."""
     overcommit: dict[str, Positive] = Field(default_factory=dict)
-    """By resource, how many times its capacity may be allocated."""
+    """The ratio by which each resource may be overcommitted, such as { cores = 4 }."""
     power: Power | None = None
+    """The watts that a host draws, from which the energy of a run is computed."""
     boot: Time = 0.0
-    """How long it takes to start. VMs that are placed on it wait for that."""
+    """The time that a host takes to start. The VMs that are placed on it wait for that."""
     idle_timeout: Time = 0.0
-    """How long it stays on after its last VM."""
+    """The time for which a host stays on after its last VM has left."""
     failures: Failures | None = None
+    """The random failures of these hosts. By default they have none."""
 
     @model_validator(mode="after")
     def _check_packing(self) -> Self:
@@ -351,19 +395,20 @@ class Host(Table):
 
 
 class VM(Table):
-    """A type of VM."""
+    """A VM type says how large its VMs are, how they arrive, and how long they live."""
 
     size: Amounts | None = None
-    """How much it takes of each resource."""
+    """The amount of each resource that one VM takes, such as { cores = 2, memory = 8 }."""
     rate: Rate | None = None
-    """Poisson arrivals a second."""
+    """The rate of Poisson arrivals, in VMs a second or with a unit, such as "120/h"."""
     population: Scalable | None = None
-    """In place of rate: this many are always alive, and each departure is replaced at once."""
+    """The number of VMs that are always alive, as each is replaced at once. Give this or rate."""
     lifetime: Lifetime
+    """The mean of exponential lifetimes, such as "2h", or a table that names a distribution."""
     profile: Profile | None = None
-    """How the rate varies, in place of the scenario's profile."""
+    """The variation of this rate over time, which takes the place of the scenario's profile."""
     batch: Batch | None = None
-    """How many arrive together. The rate still counts VMs."""
+    """The number of VMs that arrive together. The rate still counts VMs, and not batches."""
 
     @model_validator(mode="after")
     def _check_arrivals(self) -> Self:
@@ -376,75 +421,153 @@ class VM(Table):
 
 
 class Initial(Table):
-    """Hosts that start the run in one configuration."""
+    """These hosts start the run in one configuration, with their VMs already running."""
 
     vms: dict[str, Whole]
-    """The VMs on each, as counts by type."""
+    """The VMs on each of these hosts, as counts by VM type."""
     hosts: Scalable
+    """The number of hosts that start in this configuration."""
     host_type: str | None = None
-    """If absent, the first that can hold these VMs and has hosts left."""
+    """The type of these hosts. By default it is the first that holds the VMs and has hosts left."""
 
 
 class Scenario(Table):
-    """An experiment: hosts, a workload, and how long to run it."""
+    """A scenario describes an experiment: the hosts, a workload, and how long to run it.
+
+    `vmplace.load_scenario` makes and checks one. It never changes, and every function that takes
+    a `source` accepts it. The attributes are the keys and tables of a scenario file, which
+    docs/scenarios.md explains. Times are in seconds, and amounts of memory and disk in GiB.
+
+    Attributes:
+        horizon: The time at which the run ends, or None if a trace decides that.
+        warmup: The time at the start that the metrics leave out.
+        seed: The seed of everything random.
+        replications: How many times a comparison repeats what is random.
+        scale: The factor on every rate, population, host count and number of initial hosts.
+        policies: The names of the policies to run when none are given.
+        hosts: The host types, by name.
+        vms: The types of the generated VMs, by name. There are none if there is a trace.
+        profile: The variation of every rate over time, or None.
+        trace: The trace to replay and how to read it, or None.
+        initial: The groups of hosts that hold VMs at time 0.
+        outage: The scripted failures of hosts.
+        queue: The rules of the queue, or None if a VM that finds no place is rejected.
+        consolidation: The rules of live migration, or None.
+        affinity: The rule that keeps a group's VMs apart, or None.
+
+    Example:
+        >>> scenario = vmplace.load_scenario("paper-vector", scale=10)
+        >>> scenario.horizon, list(scenario.vms), scenario.hosts["standard"].capacity
+        (20.0, ['small', 'large'], {'cores': 15.0})
+        >>> scenario.load(scenario.vms["small"])
+        5.0
+        >>> vmplace.run(scenario, "first-fit", engine="simpy").end
+        20.0
+    """
 
     horizon: Duration | None = None
-    """When the run ends. A trace ends by itself."""
+    """The time at which the run ends, such as "7d". By default a trace ends at its last event."""
     warmup: Time = 0.0
     """The time at the start that the metrics leave out."""
     seed: Whole = 1
-    replications: Several = 5
-    """How many times a comparison repeats what is random."""
+    """The seed of everything random."""
+    replications: PositiveWhole = 5
+    """The number of times that a comparison repeats what is random."""
     scale: Scale = Fraction(1)
-    """Multiplies rate, population, count and initial hosts."""
+    """The factor on every rate, population, host count and number of initial hosts."""
     policies: list[str] = Field(default_factory=list)
+    """The policies to run, such as "grand:a=0.1". By default they are chosen to suit the input."""
     hosts: dict[Name, Host] = Field(default_factory=dict)
+    """The host types, by name."""
     vms: dict[Name, VM] = Field(default_factory=dict)
+    """The types of the VMs to generate, by name. Give either these or a trace."""
     profile: Profile | None = None
-    """How every rate varies."""
+    """The variation over time of every rate that has no profile of its own."""
     trace: Trace | None = None
+    """The trace to replay. Give either this or VM types."""
     initial: list[Initial] = Field(default_factory=list)
+    """The hosts that hold VMs at time 0. By default all hosts start empty."""
     outage: list[Outage] = Field(default_factory=list)
+    """The failures of given hosts at given times."""
     queue: Queue | None = None
+    """The rules of the queue. Without this table, a VM that finds no place is rejected."""
     consolidation: Consolidation | None = None
+    """The rules of live migration. Without this table, no VM migrates."""
     affinity: Affinity | None = None
+    """The rule that keeps a group's VMs apart. Without this table, they may share any host."""
 
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin(UNNAMED))
 
     @property
     def origin(self) -> Origin:
-        """Where the scenario came from, for messages."""
+        """The file and the flags that the scenario came from, which messages point at."""
         return self._origin
 
     @property
     def resources(self) -> tuple[str, ...]:
+        """The names of the host types' resources, in the order in which they first appear."""
         names = (name for host in self.hosts.values() for name in host.capacity or ())
         return tuple(dict.fromkeys(names))
 
     def scaled(self, number: Fraction) -> int:
+        """Return a number times the scale, rounded down.
+
+        Args:
+            number: A host count, a population or a number of initial hosts, as it is declared.
+        """
         return int(number * self.scale)
 
     def arrival_rate(self, vm: VM) -> float:
-        """Arrivals a second at this scale, replacements in a closed system included."""
+        """Return the arrivals a second at this scale, before any profile is applied.
+
+        In a closed system the replacements count as arrivals.
+
+        Args:
+            vm: One of the values of `vms`.
+        """
         if vm.population is not None:
             return float(vm.population * self.scale) / vm.lifetime.average
         return (vm.rate or 0.0) * float(self.scale)
 
     def profile_of(self, vm: VM) -> Profile | None:
-        return None if vm.rate is None else vm.profile or self.profile
+        """Return the profile that varies a VM type's rate, or None if that rate is steady.
+
+        Args:
+            vm: One of the values of `vms`.
+        """
+        if vm.rate is None:
+            return None
+        return vm.profile or self.profile
 
     def peak_rate(self, vm: VM) -> float:
+        """Return the arrivals a second at this scale, when the profile is at its highest.
+
+        Args:
+            vm: One of the values of `vms`.
+        """
         profile = self.profile_of(vm)
         return self.arrival_rate(vm) * (max(profile.factors) if profile else 1)
 
     def arrivals(self, vm: VM, since: float) -> float:
-        """How many are expected from then to the horizon."""
-        profile, horizon = self.profile_of(vm), self.horizon or 0.0
+        """Return how many VMs of a type are expected to arrive between a time and the horizon.
+
+        Args:
+            vm: One of the values of `vms`.
+            since: The time from which to count, in seconds.
+        """
+        profile = self.profile_of(vm)
+        horizon = self.horizon or 0.0
         time = profile.integral(horizon) - profile.integral(since) if profile else horizon - since
         return self.arrival_rate(vm) * time
 
     def load(self, vm: VM) -> float:
-        """The paper's ρ·r: the mean rate in the measured window, times the mean lifetime."""
+        """Return a VM type's offered load, which is the paper's ρ·r.
+
+        That is its mean rate in the measured window, times its mean lifetime.
+
+        Args:
+            vm: One of the values of `vms`.
+        """
         if self.profile_of(vm) is None:
             return self.arrival_rate(vm) * vm.lifetime.average
         length = (self.horizon or 0.0) - self.warmup

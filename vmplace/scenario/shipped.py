@@ -1,10 +1,13 @@
-"""The scenarios that come with vmplace."""
+"""This module finds the scenarios that come with vmplace."""
 
 from pathlib import Path
 
 
 def shipped_scenarios() -> dict[str, Path]:
-    here = Path(__file__).parent
-    # A wheel holds them inside this package, and a checkout at its top level.
-    folder = here / "scenarios" if (here / "scenarios").is_dir() else here.parents[1] / "scenarios"
+    """Return the file of each shipped scenario, by name."""
+    package = Path(__file__).parent
+    # A wheel holds them inside this package, and a checkout holds them at its top level.
+    folder = package / "scenarios"
+    if not folder.is_dir():
+        folder = package.parents[1] / "scenarios"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}

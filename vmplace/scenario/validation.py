@@ -1,4 +1,4 @@
-"""Makes the checks that span several tables of a scenario. Each table checks its own keys."""
+"""These checks span several tables of a scenario. Each table checks its own keys in `schema`."""
 
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog
@@ -13,7 +13,8 @@ NO_SCALE_ON_TRACE = (
 
 def check_scenario(scenario: Scenario) -> None:
     """Refuse whatever cannot run, as far as that shows without reading any other file."""
-    error, trace = scenario.origin.error, scenario.trace
+    error = scenario.origin.error
+    trace = scenario.trace
     if trace is not None and trace.fleet is not None and scenario.hosts:
         cause = "the hosts are given twice. Keep the fleet, or the host types"
         raise error(cause, "trace", "fleet")
@@ -33,7 +34,8 @@ def check_scenario(scenario: Scenario) -> None:
 
 def check_hosts(scenario: Scenario, catalog: Catalog) -> None:
     """Check a scenario's hosts, whether it declares them or they were read from a file."""
-    origin, counts = scenario.origin, [host_type.count for host_type in catalog.host_types]
+    origin = scenario.origin
+    counts = [host_type.count for host_type in catalog.host_types]
     origin.check(limits.HOST_TYPES, len(counts), "hosts")
     origin.check(limits.RESOURCES, len(catalog.resources), "hosts")
     numbered = sum(count or 0 for count in counts)

@@ -1,4 +1,4 @@
-"""A scenario for other tools: as TOML, and its JSON Schema."""
+"""This module writes a scenario as TOML, and gives editors the JSON Schema of such files."""
 
 import json
 from collections.abc import Mapping
@@ -8,38 +8,43 @@ from vmplace.scenario.schema import Scenario
 
 
 def toml_of(document: Mapping[str, Any]) -> str:
-    """In the layout of the shipped scenarios."""
-    plain, tables = {}, []
+    """Write a scenario's dictionary as TOML, in the layout of the shipped scenarios."""
+    top_level = {}
+    tables = []
     for key, value in document.items():
         if key in ("hosts", "vms"):
-            tables += [table_of(f"{key}.{_key(name)}", each) for name, each in value.items()]
+            tables += [table_of(f"{key}.{_key(name)}", table) for name, table in value.items()]
         elif key in ("initial", "outage"):
-            tables += [table_of(f"[{key}]", each) for each in value]
+            tables += [table_of(f"[{key}]", table) for table in value]
         elif isinstance(value, dict):
             tables.append(table_of(key, value))
         else:
-            plain[key] = value
-    return "\n\n".join(["\n".join(_pairs(plain)), *tables]) + "\n"
+            top_level[key] = value
+    return "\n\n".join(["\n".join(_assignments(top_level)), *tables]) + "\n"
 
 
 def table_of(header: str, values: Mapping[str, Any]) -> str:
-    return "\n".join([f"[{header}]", *_pairs(values)])
+    """Write one TOML table, with its header in brackets."""
+    return "\n".join([f"[{header}]", *_assignments(values)])
 
 
 def value_of(value: object) -> str:
+    """Write one TOML value on a single line."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(_pairs(value))} }}"
+        return f"{{ {', '.join(_assignments(value))} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(value_of, value))}]"
     if isinstance(value, str | bool):
+        # TOML spells these as JSON does, but JSON leaves some unprintable characters unescaped.
         text = json.dumps(value, ensure_ascii=False)
-        return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+        return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in text)
     return repr(value).removesuffix(".0")
 
 
-def _pairs(values: Mapping[str, Any]) -> list[str]:
+def _assignments(values: Mapping[str, Any]) -> list[str]:
+    """Write `key = value` for each value but the empty tables and lists."""
     return [
-        f"{_key(k)} = {value_of(value)}" for k, value in values.items() if value not in ({}, [])
+        f"{_key(key)} = {value_of(value)}" for key, value in values.items() if value not in ({}, [])
     ]
 
 
@@ -48,7 +53,10 @@ def _key(key: str) -> str:
 
 
 def json_schema() -> dict[str, Any]:
+    """Return the JSON Schema that `vmplace schema` prints."""
     schema = Scenario.model_json_schema()
+    # Past its first paragraph, the docstring of `Scenario` is about Python and not about the file.
+    schema["description"] = schema.get("description", "").partition("\n\n")[0]
     for name in ("Lifetime", "Batch"):  # A plain value may stand for these tables.
         schema["$defs"][name] = {"anyOf": [schema["$defs"][name], {"type": ["number", "string"]}]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
