@@ -1,1 +1,1 @@
-"""VM requests, generated or read from a trace."""
+"""A workload supplies the VM requests of a run, which it generates or takes from a trace."""

@@ -1,4 +1,9 @@
-"""A generated workload draws its VMs from a scenario's rates and lifetimes."""
+"""A generated workload draws its VMs from a scenario's rates and lifetimes.
+
+Each VM type has a source, which is a Poisson process or a closed population, with a random stream
+of its own. Time is cut into chunks, and the VMs of all sources in one chunk are merged into one
+batch of requests. So memory does not grow with the length of the run.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,109 +24,73 @@ from vmplace.scenario.schema import Batch, Profile, Scenario
 from vmplace.workload.lifetimes import Distribution, distribution_of
 from vmplace.workload.workload import CHUNK, Workload
 
-
-class Lives(NamedTuple):
-    arrival: Floats
-    departure: Floats
-    batch: Ints | None = None
-    """Numbers that only the VMs of one batch share."""
+_LONGEST_CHUNK = 1e30
+"""This many seconds outlast any run, and keep a chunk finite when the rate is all but 0."""
 
 
-@dataclass
-class Poisson:
-    rate: float
-    lifetimes: Distribution
-    clock: Clock
-    rng: Generator
-    profile: Profile | None
-    batch: Batch | None
-    batches: int = 0
-
-    def between(self, start: float, end: float) -> Lives:
-        arrival, batch = self.clock.snap_all(self._instants(start, end)), None
-        if self.batch is not None:
-            sizes = np.full(len(arrival), int(self.batch.mean))
-            if self.batch.distribution == "geometric":
-                sizes = self.rng.geometric(1 / self.batch.mean, len(arrival))
-            batch = np.repeat(self.batches + np.arange(len(sizes)), sizes)
-            arrival, self.batches = np.repeat(arrival, sizes), self.batches + len(sizes)
-        lifetimes = self.lifetimes.draw(self.rng, len(arrival))
-        return Lives(arrival, self.clock.snap_all(arrival + lifetimes), batch)
-
-    def _instants(self, start: float, end: float) -> Floats:
-        """Under a profile the process is a steady one, on a clock that runs at the factor."""
-        rate = self.rate / (self.batch.mean if self.batch else 1)
-        low, high = map(self.profile.integral, (start, end)) if self.profile else (start, end)
-        steady = np.sort(self.rng.uniform(low, high, self.rng.poisson(rate * (high - low))))
-        return self.profile.times_of(steady).clip(start, end) if self.profile else steady
-
-
-@dataclass
-class Closed:
-    """A fixed population (Remark 2): when a VM's time is up, another arrives in its stead."""
-
-    next_arrival: Floats
-    """One for each member of the population that is present."""
-    missing: int
-    """How many members arrive at time 0, to fill the population."""
-    horizon: float
-    lifetimes: Distribution
-    clock: Clock
-    rng: Generator
-
-    def between(self, start: float, end: float) -> Lives:
-        filled = remaining_lives(self.lifetimes, self.clock, self.rng, self.missing)
-        arrivals, departures = [np.zeros(self.missing)], [filled]
-        if self.missing:
-            self.next_arrival, self.missing = np.concatenate([self.next_arrival, filled]), 0
-        end = min(end, self.horizon)
-        due = np.flatnonzero(self.next_arrival <= end)
-        while len(due):
-            arrivals.append(self.next_arrival[due])
-            lifetimes = self.lifetimes.draw(self.rng, len(due))
-            departures.append(self.clock.snap_all(arrivals[-1] + lifetimes))
-            self.next_arrival[due] = departures[-1]
-            due = due[departures[-1] <= end]
-        return Lives(np.concatenate(arrivals), np.concatenate(departures))
-
-
-def remaining_lives(lifetimes: Distribution, clock: Clock, rng: Generator, vms: int) -> Floats:
-    """When VMs that are alive at time 0 leave, which is at least one tick later."""
-    return np.maximum(clock.snap_all(lifetimes.draw_remaining(rng, vms)), clock.seconds(1))
+def generate(scenario: Scenario) -> "Generated":
+    """Return the workload of a scenario that has `[vms]` tables."""
+    catalog = catalog_of(scenario)
+    window = window_of(scenario, catalog, scenario.horizon or 0.0)
+    return Generated(
+        scenario=scenario,
+        catalog=catalog,
+        window=window,
+        expected_vms=sum(scenario.arrivals(vm, 0) for vm in scenario.vms.values()),
+        initial_hosts=_initial_hosts(scenario, catalog),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Generated(Workload):
+    """This workload stores no VMs. It draws them again from the seed whenever it is asked."""
+
     def initial_vms(self, replication: int) -> Requests:
-        hosts = (np.tile(group.vm_types, group.hosts) for group in self.initial_hosts)
-        types = np.concatenate([np.zeros(0, dtype=np.int64), *hosts])
+        types_by_group = (np.tile(group.vm_types, group.hosts) for group in self.initial_hosts)
+        types = np.concatenate([np.zeros(0, dtype=np.int64), *types_by_group])
         departure = np.zeros(len(types))
         for vm_type, vm in enumerate(self.scenario.vms.values()):
             if len(chosen := np.flatnonzero(types == vm_type)):
                 rng = stream(self.scenario.seed, replication, Purpose.INITIAL, vm_type)
                 lifetimes = distribution_of(vm.lifetime)
-                departure[chosen] = remaining_lives(lifetimes, self.window.clock, rng, len(chosen))
-        return Requests(0, types, np.zeros(len(types)), departure, *_unknown(len(types)))
+                departure[chosen] = _remaining_lives(lifetimes, self.window.clock, rng, len(chosen))
+        return Requests(
+            first=0,
+            type=types,
+            arrival=np.zeros(len(types)),
+            departure=departure,
+            group=np.full(len(types), NO_GROUP),
+            predicted=np.full(len(types), np.nan),
+        )
 
     def requests(self, replication: int) -> Iterator[Requests]:
         initial = self.initial_vms(replication)
         sources = list(self._sources(initial, replication))
-        first, horizon, step = len(initial), self.window.horizon, self._stretch()
-        del initial
-        for index in count():
-            lives = [source.between(index * step, (index + 1) * step) for source in sources]
-            arrival = np.concatenate([life.arrival for life in lives])
-            departure = np.concatenate([life.departure for life in lives])
-            types = np.repeat(np.arange(len(lives)), [len(life.arrival) for life in lives])
+        first = len(initial)
+        del initial  # A generator would otherwise hold these arrays for the whole run.
+        horizon = self.window.horizon
+        chunk_length = self._chunk_length()
+        for chunk in count():
+            start, end = chunk * chunk_length, (chunk + 1) * chunk_length
+            lives_by_type = [source.between(start, end) for source in sources]
+            arrival = np.concatenate([lives.arrival for lives in lives_by_type])
+            departure = np.concatenate([lives.departure for lives in lives_by_type])
+            vms_by_type = [len(lives.arrival) for lives in lives_by_type]
+            types = np.repeat(np.arange(len(sources)), vms_by_type)
+
             order = np.argsort(arrival, kind="stable")[: np.count_nonzero(arrival <= horizon)]
-            if index == 0:
-                self._mix(order[: np.count_nonzero(arrival == 0)], replication)
-            groups, predicted = _unknown(len(order))
-            if any(life.batch is not None for life in lives):
-                groups = np.concatenate([_groups(lives, i) for i in range(len(lives))])[order]
-            yield Requests(first, types[order], arrival[order], departure[order], groups, predicted)
+            if chunk == 0:
+                self._shuffle(order[: np.count_nonzero(arrival == 0)], replication)
+            yield Requests(
+                first=first,
+                type=types[order],
+                arrival=arrival[order],
+                departure=departure[order],
+                group=_groups(lives_by_type, order),
+                predicted=np.full(len(order), np.nan),
+            )
             first += len(order)
-            if (index + 1) * step >= horizon:
+            if end >= horizon:
                 return
 
     def typical_loads(self) -> list[Floats]:
@@ -134,62 +103,161 @@ class Generated(Workload):
         resized = super().with_host_count(host_type, count)
         return replace(resized, initial_hosts=_initial_hosts(self.scenario, resized.catalog))
 
-    def _mix(self, at_start: Ints, replication: int) -> None:
+    def _shuffle(self, at_start: Ints, replication: int) -> None:
         """Shuffle the VMs that fill a closed system: sorted by type, they would pack too well."""
-        index = len(self.scenario.vms)
+        index = len(self.scenario.vms)  # The lower indices are the streams of the VM types.
         stream(self.scenario.seed, replication, Purpose.INITIAL, index).shuffle(at_start)
 
-    def _sources(self, initial: Requests, replication: int) -> Iterator[Poisson | Closed]:
-        scenario, clock = self.scenario, self.window.clock
+    def _sources(
+        self, initial: Requests, replication: int
+    ) -> Iterator["PoissonArrivals | ClosedPopulation"]:
+        """Yield the source of each VM type."""
+        scenario = self.scenario
         for vm_type, vm in enumerate(scenario.vms.values()):
             rng = stream(scenario.seed, replication, Purpose.ARRIVALS, vm_type)
             lifetimes = distribution_of(vm.lifetime)
             if vm.population is None:
-                yield Poisson(
-                    scenario.arrival_rate(vm),
-                    lifetimes,
-                    clock,
-                    rng,
-                    scenario.profile_of(vm),
-                    vm.batch,
+                yield PoissonArrivals(
+                    rate=scenario.arrival_rate(vm),
+                    lifetimes=lifetimes,
+                    clock=self.window.clock,
+                    rng=rng,
+                    profile=scenario.profile_of(vm),
+                    batch=vm.batch,
                 )
             else:
-                present = initial.departure[initial.type == vm_type]
-                missing = scenario.scaled(vm.population) - len(present)
-                yield Closed(present, missing, self.window.horizon, lifetimes, clock, rng)
+                initial_departures = initial.departure[initial.type == vm_type]
+                yield ClosedPopulation(
+                    next_arrival=initial_departures,
+                    missing=scenario.scaled(vm.population) - len(initial_departures),
+                    horizon=self.window.horizon,
+                    lifetimes=lifetimes,
+                    clock=self.window.clock,
+                    rng=rng,
+                )
 
-    def _stretch(self) -> float:
-        """How much time one chunk covers. A longer horizon only adds chunks."""
+    def _chunk_length(self) -> float:
+        """Return the seconds that one chunk covers.
+
+        They do not depend on the horizon, so that a longer run begins with the same VMs.
+        """
         scenario = self.scenario
         rate = sum(map(scenario.peak_rate, scenario.vms.values()))
+        if not rate:
+            return self.window.horizon
         population = sum(scenario.load(vm) for vm in scenario.vms.values() if vm.population)
-        # Each chunk visits every type and every member of a population.
+        # Each chunk visits every type and every member of a population, so it must bring enough
+        # VMs to be worth that.
         vms = max(CHUNK, 50 * len(scenario.vms), population / 8)
-        return min(vms / rate, 1e30) if rate else self.window.horizon
-
-
-def _unknown(vms: int) -> tuple[Ints, Floats]:
-    """No group, and no prediction."""
-    return np.full(vms, NO_GROUP), np.full(vms, np.nan)
-
-
-def _groups(lives: list[Lives], vm_type: int) -> Ints:
-    arrival, _, batch = lives[vm_type]
-    return _unknown(len(arrival))[0] if batch is None else batch * len(lives) + vm_type
-
-
-def generate(scenario: Scenario) -> Generated:
-    catalog = catalog_of(scenario)
-    window = window_of(scenario, catalog, scenario.horizon or 0.0)
-    return Generated(
-        scenario=scenario,
-        catalog=catalog,
-        window=window,
-        expected_vms=sum(scenario.arrivals(vm, 0) for vm in scenario.vms.values()),
-        initial_hosts=_initial_hosts(scenario, catalog),
-    )
+        return min(vms / rate, _LONGEST_CHUNK)
 
 
 def _initial_hosts(scenario: Scenario, catalog: Catalog) -> tuple[InitialHosts, ...]:
     groups = initial_hosts(scenario, Packing(catalog))
-    return tuple(InitialHosts(host_type, counts, int(hosts)) for host_type, counts, hosts in groups)
+    return tuple(InitialHosts(group.host_type, group.counts, int(group.hosts)) for group in groups)
+
+
+class Lives(NamedTuple):
+    """These are the VMs that one source makes in one chunk of time."""
+
+    arrival: Floats
+    departure: Floats
+    batch: Ints | None = None
+    """The number of each VM's batch within its source, or None if VMs arrive singly."""
+
+
+def _groups(lives_by_type: list[Lives], order: Ints) -> Ints:
+    """Return the group of each VM in this order. Every batch of every type is its own group."""
+    if all(lives.batch is None for lives in lives_by_type):
+        return np.full(len(order), NO_GROUP)
+    groups = []
+    for vm_type, lives in enumerate(lives_by_type):
+        if lives.batch is None:
+            groups.append(np.full(len(lives.arrival), NO_GROUP))
+        else:
+            groups.append(lives.batch * len(lives_by_type) + vm_type)
+    return np.concatenate(groups)[order]
+
+
+@dataclass
+class PoissonArrivals:
+    """The VMs of one type arrive as a Poisson process, singly or in batches."""
+
+    rate: float
+    """The VMs that arrive in a second, before the profile's factor is applied."""
+    lifetimes: Distribution
+    clock: Clock
+    rng: Generator
+    profile: Profile | None
+    batch: Batch | None
+    batches_so_far: int = 0
+
+    def between(self, start: float, end: float) -> Lives:
+        """Draw the VMs that arrive between two times."""
+        arrival = self.clock.snap_all(self._arrival_times(start, end))
+        batch_numbers = None
+        if self.batch is not None:
+            if self.batch.distribution == "geometric":
+                sizes = self.rng.geometric(1 / self.batch.mean, len(arrival))
+            else:
+                sizes = np.full(len(arrival), int(self.batch.mean))
+            batch_numbers = np.repeat(self.batches_so_far + np.arange(len(sizes)), sizes)
+            self.batches_so_far += len(sizes)
+            arrival = np.repeat(arrival, sizes)
+        lifetimes = self.lifetimes.draw(self.rng, len(arrival))
+        return Lives(arrival, self.clock.snap_all(arrival + lifetimes), batch_numbers)
+
+    def _arrival_times(self, start: float, end: float) -> Floats:
+        """Draw the times at which single VMs or whole batches arrive.
+
+        Under a profile the process is still a steady one, on a clock whose speed is the profile's
+        factor. So the times are drawn on that clock, and are then mapped back.
+        """
+        if self.profile is None:
+            return self._steady_times(start, end)
+        steady = self._steady_times(self.profile.integral(start), self.profile.integral(end))
+        return self.profile.times_of(steady).clip(start, end)
+
+    def _steady_times(self, start: float, end: float) -> Floats:
+        rate = self.rate / self.batch.mean if self.batch else self.rate
+        arrivals = self.rng.poisson(rate * (end - start))
+        return np.sort(self.rng.uniform(start, end, arrivals))
+
+
+@dataclass
+class ClosedPopulation:
+    """The number of VMs of one type is fixed (Remark 2): as one leaves, another arrives."""
+
+    next_arrival: Floats
+    """For each member of the population that is present, the time at which it is replaced."""
+    missing: int
+    """The number of members that have yet to arrive at time 0, to fill the population."""
+    horizon: float
+    lifetimes: Distribution
+    clock: Clock
+    rng: Generator
+
+    def between(self, start: float, end: float) -> Lives:
+        """Draw the VMs that arrive up to `end`. The previous call must have ended at `start`."""
+        first_departures = _remaining_lives(self.lifetimes, self.clock, self.rng, self.missing)
+        arrivals, departures = [np.zeros(self.missing)], [first_departures]
+        if self.missing:
+            self.next_arrival = np.concatenate([self.next_arrival, first_departures])
+            self.missing = 0
+
+        # Each round replaces all the members that are due, some of which are then due again.
+        end = min(end, self.horizon)
+        due = np.flatnonzero(self.next_arrival <= end)
+        while len(due):
+            arrival = self.next_arrival[due]
+            departure = self.clock.snap_all(arrival + self.lifetimes.draw(self.rng, len(due)))
+            arrivals.append(arrival)
+            departures.append(departure)
+            self.next_arrival[due] = departure
+            due = due[departure <= end]
+        return Lives(np.concatenate(arrivals), np.concatenate(departures))
+
+
+def _remaining_lives(lifetimes: Distribution, clock: Clock, rng: Generator, vms: int) -> Floats:
+    """Draw the departures of VMs that are alive at time 0. Each is at least one tick later."""
+    return np.maximum(clock.snap_all(lifetimes.draw_remaining(rng, vms)), clock.seconds(1))

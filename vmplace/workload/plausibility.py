@@ -1,4 +1,4 @@
-"""Warns before a run of whatever in a workload is unlikely to be what its user meant."""
+"""This module warns, before a run, of anything in a workload that its user is unlikely to mean."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,20 +15,24 @@ AnyWorkload = TypeVar("AnyWorkload", bound=Workload)
 
 
 def with_warnings(workload: AnyWorkload) -> AnyWorkload:
-    found = (*_oversized_vms(workload), *_late_outages(workload), *_beyond_physical(workload))
-    return replace(workload, warnings=(*workload.warnings, *found))
+    """Return the workload with this module's warnings added to those that it has."""
+    warnings = (*_oversized_vms(workload), *_late_outages(workload), *_beyond_physical(workload))
+    return replace(workload, warnings=(*workload.warnings, *warnings))
 
 
 def _oversized_vms(workload: Workload) -> Iterator[str]:
     """Warn of a trace's VMs that fit no host. A generated type that fits none is an error."""
     if not isinstance(workload, Replayed):
         return
-    catalog, packing, vms = workload.catalog, Packing(workload.catalog), workload.vms
+    catalog, vms = workload.catalog, workload.vms
+    packing = Packing(catalog)
     counts = np.bincount(vms.type[vms.departure > vms.arrival], minlength=len(catalog.vm_types))
-    oversized = [i for i in np.flatnonzero(counts).tolist() if not packing.holders(i)]
+    present = np.flatnonzero(counts).tolist()
+    oversized = [vm_type for vm_type in present if not packing.holders(vm_type)]
     if oversized:
         sizes = [
-            f"{counts[i]:,} of ({catalog.describe(catalog.vm_types[i].size)})" for i in oversized
+            f"{counts[vm_type]:,} of ({catalog.describe(catalog.vm_types[vm_type].size)})"
+            for vm_type in oversized
         ]
         total = counted(counts[oversized].sum(), "VM")
         yield f"{total} cannot fit on any host, and will be rejected: {listed(sizes)}."
@@ -49,7 +53,7 @@ def _beyond_physical(workload: Workload) -> Iterator[str]:
     sizes = np.array([vm_type.size for vm_type in catalog.vm_types])
     for host_type, room in zip(catalog.host_types, Packing(catalog).empty_room, strict=True):
         is_larger = (sizes > np.array(host_type.physical) * (1 + 1 / TOLERANCE)).any(axis=1)
-        larger = [catalog.vm_types[i].size for i in members(room) if is_larger[i]]
+        larger = [catalog.vm_types[vm_type].size for vm_type in members(room) if is_larger[vm_type]]
         if larger and host_type.capacity:
             shown = listed(f"({catalog.describe(size)})" for size in larger)
             yield (

@@ -1,4 +1,4 @@
-"""Makes the workload that a scenario describes, reading its files if it has any."""
+"""This module makes the workload that a scenario describes, and reads its files if it has any."""
 
 import logging
 from fractions import Fraction
@@ -25,17 +25,18 @@ def prepare(scenario: Scenario) -> Workload:
 
 
 class TraceCache:
-    """Prepares scenarios that may share a trace, which is then read and announced only once."""
+    """This prepares scenarios that may share a trace, which is read and announced only once."""
 
     def __init__(self) -> None:
         self._tables: dict[str, VMTable] = {}
         self.announced: set[str] = set()
+        """The notes and the warnings that have been logged so far."""
 
     def prepare(self, scenario: Scenario) -> Workload:
         return announced(with_warnings(self.workload_of(scenario)), self.announced)
 
     def workload_of(self, scenario: Scenario) -> Workload:
-        """Return the workload without judging or announcing it."""
+        """Return the workload, without checking its plausibility or logging anything."""
         if scenario.trace is None:
             return generate(scenario)
         hosts = hosts_of(scenario)
@@ -54,7 +55,8 @@ def hosts_of(scenario: Scenario) -> Catalog:
             f"{scenario.origin.name}: a trace needs hosts to run on: --host cores=32,memory=128, "
             "or --fleet FILE. (If this is a scenario, give it a name that ends in .toml.)"
         )
-    table, host_types = read_fleet(scenario.trace.fleet, scenario.trace), []
+    table = read_fleet(scenario.trace.fleet, scenario.trace)
+    host_types = []
     for size, count in table.counts.items():
         host = Host(capacity=dict(zip(table.resources, size, strict=True)), count=Fraction(count))
         name = size_name(table.resources, size)
@@ -66,9 +68,9 @@ def hosts_of(scenario: Scenario) -> Catalog:
 
 def announced(workload: AnyWorkload, already: set[str]) -> AnyWorkload:
     """Log a workload's notes and warnings before any long work starts, and each only once."""
-    for tell, texts in ((log.info, workload.notes), (log.warning, workload.warnings)):
-        for text in texts:
-            if text not in already:
-                already.add(text)
-                tell(text)
+    for level, messages in ((logging.INFO, workload.notes), (logging.WARNING, workload.warnings)):
+        for message in messages:
+            if message not in already:
+                already.add(message)
+                log.log(level, message)
     return workload

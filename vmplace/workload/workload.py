@@ -1,4 +1,4 @@
-"""What every workload offers to an engine."""
+"""This module declares what every workload offers to an engine."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -19,27 +19,34 @@ if TYPE_CHECKING:
     import polars as pl
 
 CHUNK = 16_384
-"""About how many VMs are handed over at a time."""
+"""A workload hands over about this many VMs at a time."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Workload(ABC):
-    """The VMs depend on the scenario, its seed and the replication, and never on a policy."""
+    """A workload is a scenario that is ready to run.
+
+    Its VMs depend on the scenario, the seed and the replication, and never on a policy.
+    """
 
     scenario: Scenario
     catalog: Catalog
     window: Window
     expected_vms: float
+    """The number of arrivals that one run is expected to have."""
     initial_hosts: tuple[InitialHosts, ...] = ()
     outlook: Outlook = field(default_factory=Outlook)
     start: float | str | None = None
     """The start of the run in a trace's own terms."""
     vm_names: "pl.Series | None" = None
+    """The name that a trace gives to each VM, by number."""
     notes: tuple[str, ...] = ()
+    """The sentences that tell the user how a trace was read."""
     warnings: tuple[str, ...] = ()
 
     @property
     def random(self) -> bool:
+        """Whether the VMs differ from one replication to the next."""
         return self.scenario.trace is None
 
     @property
@@ -49,8 +56,9 @@ class Workload(ABC):
     @property
     def has_states(self) -> bool:
         """Whether there is more to a host than being occupied or empty."""
-        host_types = self.catalog.host_types
-        return self.has_failures or any(each.boot or each.idle_timeout for each in host_types)
+        return self.has_failures or any(
+            host_type.boot or host_type.idle_timeout for host_type in self.catalog.host_types
+        )
 
     def with_host_count(self, host_type: int, count: int) -> "Workload":
         """Return the same VMs on a fleet with another number of hosts of one type.
@@ -65,29 +73,30 @@ class Workload(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for workloads that give every run the same VMs on the same hosts."""
+        """A digest that is equal for workloads that give a run the same VMs on the same hosts."""
         scenario = self.scenario.model_dump_json(exclude={"policies", "replications", "trace"})
-        predicates = [kind.fits for kind in self.catalog.host_types]
+        # The repr of a function has its address and not its code, so predicates go in separately.
+        predicates = [host_type.fits for host_type in self.catalog.host_types]
         host_types = [replace(host_type, fits=None) for host_type in self.catalog.host_types]
         types = repr((self.catalog.resources, self.catalog.vm_types, host_types))
         return digest_of((scenario, types, predicates, self._recorded()))
 
     def _recorded(self) -> object:
-        """What decides the VMs, besides the scenario."""
+        """Return whatever decides the VMs besides the scenario, for the fingerprint."""
         return None
 
     @abstractmethod
     def initial_vms(self, replication: int) -> Requests:
-        """The VMs on `initial_hosts`, host by host."""
+        """Return the VMs that are on `initial_hosts` at time 0, host by host."""
 
     @abstractmethod
     def requests(self, replication: int) -> Iterator[Requests]:
-        """Every arrival up to and including the horizon."""
+        """Yield every arrival up to and including the horizon, in batches."""
 
     @abstractmethod
     def typical_loads(self) -> list[Floats]:
-        """Live VMs by type: their mean ρ, and then other mixes that matter, if there are any."""
+        """Return loads as live VMs by type: the mean ρ, and then any other mixes that matter."""
 
     @abstractmethod
     def mean_lifetimes(self) -> Floats:
-        """By type, such that ρ is the arrival rate times this."""
+        """Return the mean lifetime of each VM type, such that ρ is the arrival rate times it."""
