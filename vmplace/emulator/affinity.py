@@ -1,4 +1,4 @@
-"""Enforces anti-affinity: a host with enough VMs of a group is barred to the rest of that group."""
+"""Anti-affinity bars a host that holds enough VMs of a group to the rest of that group."""
 
 from collections import Counter
 
@@ -9,7 +9,8 @@ from vmplace.model.requests import NO_GROUP
 
 class Affinity:
     def __init__(self, fleet: Fleet, max_per_host: int) -> None:
-        self._fleet, self._max_per_host = fleet, max_per_host
+        self._fleet = fleet
+        self._max_per_host = max_per_host
         self._counts: Counter[tuple[int, int]] = Counter()
         """For each group and host, how many VMs of the group are there."""
         self._barred: dict[int, set[int]] = {}

@@ -1,4 +1,4 @@
-"""Empties lightly loaded hosts by live migration.
+"""Consolidation empties lightly loaded hosts by live migration.
 
 It finds its own targets, whatever the policy: a policy that spreads would undo its purpose. The
 lightest host goes first, and each of its VMs, the largest first, to the fullest host with room.
@@ -48,7 +48,8 @@ class Consolidation:
             self._empty_light_hosts()
 
     def _empty_light_hosts(self) -> None:
-        budget, hosts, loads = self._rules.max_moves, self._controller.hosts, self._fleet.loads
+        hosts, loads = self._controller.hosts, self._fleet.loads
+        budget = self._rules.max_moves
         fullness = np.array([self._fullness(load) for load in loads])
         for host in np.flatnonzero(fullness >= 0).tolist():
             if hosts[host].state is State.BOOTING:
@@ -95,7 +96,9 @@ class Consolidation:
             if host != vm.host and host not in reserved and host not in fleet.barred:
                 options.append(host)
                 break
-        return max(options, key=lambda h: (self._fullness(fleet.loads[h]), -h), default=None)
+        return max(
+            options, key=lambda host: (self._fullness(fleet.loads[host]), -host), default=None
+        )
 
     def _begin(self, source: int, moves: list[Move]) -> None:
         self._draining[source] = len(moves)
@@ -128,10 +131,16 @@ class Consolidation:
             return _NO_TARGET
         if self._fleet.catalog.host_types[load.host_type].capacity is not None:
             return max(self._fleet.packing.shares(load.host_type, load.usage.used))
-        return sum(n / self._most(load.host_type, i) for i, n in enumerate(load.usage.detail) if n)
+        return sum(
+            count / self._most(load.host_type, vm_type)
+            for vm_type, count in enumerate(load.usage.detail)
+            if count
+        )
 
     def _size_of(self, host: int, vm_type: int) -> float:
-        packing, host_type = self._fleet.packing, self._fleet.loads[host].host_type
+        """Return the share of this host that one such VM takes."""
+        packing = self._fleet.packing
+        host_type = self._fleet.loads[host].host_type
         if packing.catalog.host_types[host_type].capacity is not None:
             return max(packing.shares(host_type, packing.sizes[vm_type]))
         return 1 / self._most(host_type, vm_type)

@@ -70,7 +70,8 @@ class Controller:
         self, batches: Iterator[Requests], progress: Callable[[float], None]
     ) -> ProcessGenerator:
         """The controller's process waits for each arrival, and finds it a place."""
-        env, now = self.env, -1.0
+        env = self.env
+        now = -1.0  # This is before every arrival, so even those at time 0 wait for their phase.
         for batch in batches:
             for vm in _vms(batch):
                 if vm.arrival > now:

@@ -1,4 +1,4 @@
-"""Sets up the processes of one run on SimPy, and lets a user step through it."""
+"""An emulation sets up the processes of one run on SimPy, and lets a user step through it."""
 
 import gc
 from collections.abc import Callable, Iterator
@@ -101,7 +101,12 @@ class Emulation:
     def result(self) -> Run:
         """Return the run so far. It can go on afterwards.
 
-        At the horizon the result is what `vmplace.run` gives. Before it, it has no lower bound.
+        Returns:
+            At the horizon, the same `Run` that `vmplace.run` gives. An earlier one has no lower
+            bound.
+
+        Raises:
+            InputError: An earlier error has ended the run.
         """
         if self._env.now < self.horizon or self._conclude is None:
             inputs = self._inputs
@@ -111,7 +116,12 @@ class Emulation:
         return self._concluded
 
     def finish(self) -> Run:
-        """Advance to the horizon, and return the whole run."""
+        """Advance to the horizon, and return the whole run.
+
+        Raises:
+            InputError: One of the run's own processes made the call.
+            PolicyError: A policy of your own failed. The run cannot go on after that.
+        """
         self.advance(self.horizon)
         return self.result()
 
@@ -129,7 +139,8 @@ class Emulation:
 
     def _follow_waits(self) -> tuple[float, int]:
         """Go on without arrivals. Return how much longer VMs wait, and how many never stop."""
-        env, controller, waited = self._env, self._controller, 0.0
+        env, controller = self._env, self._controller
+        waited = 0.0
         placed = (vm for host in controller.hosts.values() for vm in host.vms.values())
         waiting = {vm.number for vm in placed if vm.process and not vm.is_running}
         waiting.update(controller.queue.waiting if controller.queue else ())

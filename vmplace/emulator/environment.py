@@ -1,4 +1,4 @@
-"""Provides a SimPy environment in which neither rounding nor scheduling order shows in a result.
+"""In this SimPy environment, neither rounding nor the order of scheduling shows in a result.
 
 Plain SimPy schedules by delay, and `now + delay` rounds: a VM that arrives at 0.1 and lives for
 0.2 would leave just after one that arrives at 0.3. It also breaks ties by the order in which
@@ -90,7 +90,7 @@ class Environment(simpy.Environment):
         if type(event) is Timer:
             time, rank = event.time, event.phase
         elif delay:
-            time = self.later(self.now, delay)  # So three timeouts of 0.1 s end at 0.3 s.
+            time = self.later(self.now, delay)  # This makes three timeouts of 0.1 s end at 0.3 s.
         else:
             time = self.now
             if self._in_own_event:
@@ -143,7 +143,7 @@ class Environment(simpy.Environment):
 
 
 class Signal:
-    """Wakes the process that waits for it, once, however often it is sent meanwhile."""
+    """A signal wakes the process that waits for it, once, however often it is sent meanwhile."""
 
     __slots__ = ("_env", "_event")
 

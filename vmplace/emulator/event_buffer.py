@@ -1,4 +1,4 @@
-"""Collects what the processes report, and passes it to the recorder in batches."""
+"""The event buffer collects what the processes report, and passes it to the recorder in batches."""
 
 from collections.abc import Iterable
 from struct import Struct
@@ -7,27 +7,30 @@ import numpy as np
 
 from vmplace.emulator.environment import Environment
 from vmplace.emulator.vm import VM
-from vmplace.recording.events import KINDS, Began, Ended, Events, Fate, State
+from vmplace.recording.events import ROW_TYPES, Began, Ended, Events, Fate, State
 from vmplace.recording.recorder import Recorder
 
 # Rows are packed into bytes as they come, which is far quicker than filling arrays one by one.
 _pack_stay, _pack_switch, _pack_unplaced, _pack_state, _pack_wait = (
-    Struct(f"{len(row.names or ())}d").pack for row in KINDS
+    Struct(f"{len(row.names or ())}d").pack for row in ROW_TYPES
 )
 
 _OCCUPIED = (State.BOOTING, State.ON)
 
 
 class EventBuffer:
-    """Its methods write rows of the kinds that `recording.events` describes."""
+    """The buffer's methods write rows of the kinds that `recording.events` describes."""
 
     def __init__(self, env: Environment, recorder: Recorder, has_states: bool) -> None:
-        self._env, self._recorder, self._has_states = env, recorder, has_states
-        self._buffers = [bytearray() for _ in KINDS]
+        self._env = env
+        self._recorder = recorder
+        self._has_states = has_states
+        self._buffers = [bytearray() for _ in ROW_TYPES]
         self._stays, self._switches, self._unplaced, self._states, self._waits = self._buffers
 
     def state_changed(self, host: int, host_type: int, before: State, after: State) -> None:
-        now, is_occupied = self._env.now, after in _OCCUPIED
+        now = self._env.now
+        is_occupied = after in _OCCUPIED
         if is_occupied != (before in _OCCUPIED):
             self._switches += _pack_switch(now, host_type, 1 if is_occupied else -1)
         if self._has_states:
@@ -76,7 +79,7 @@ class EventBuffer:
         return self._take()
 
     def _take(self) -> Events:
-        pairs = zip(self._buffers, KINDS, strict=True)
+        pairs = zip(self._buffers, ROW_TYPES, strict=True)
         events = Events(*(np.frombuffer(bytes(buffer), row) for buffer, row in pairs))
         for buffer in self._buffers:
             buffer.clear()

@@ -1,4 +1,4 @@
-"""Fails hosts and repairs them, at random or in scripted outages, and places their VMs again."""
+"""Hosts fail and are repaired, at random or in scripted outages, and their VMs are placed again."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -79,7 +79,8 @@ class Failures:
 
     def _fail(self, number: int) -> list[VM]:
         """Take a host down, and return its VMs with the life that they have left."""
-        controller, host = self._controller, self._controller.hosts[number]
+        controller = self._controller
+        host = controller.hosts[number]
         self._down.add(number)
         host.fail()
         interrupted = []
@@ -99,7 +100,8 @@ class Failures:
 
     def _start_random_failures(self, host: int) -> None:
         """A host that is numbered late has had its failures all along, and may be down now."""
-        host_type, now = self._fleet.loads[host].host_type, self._env.now
+        host_type = self._fleet.loads[host].host_type
+        now = self._env.now
         means = self._fleet.catalog.host_types[host_type].failures
         if means is None:
             return
@@ -115,9 +117,10 @@ class Failures:
     def _random_downtimes(
         self, host_type: int, rank: int, mean_uptime: float, mean_repair: float
     ) -> Iterator[Downtime]:
-        """They depend on a host's type and its rank in that type, and so on no policy."""
+        """A host's downtimes depend only on its type and its rank in that type, not on a policy."""
         index = rank * len(self._fleet.catalog.host_types) + host_type
-        rng, end = stream(self._seed, self._replication, Purpose.FAILURES, index), 0.0
+        rng = stream(self._seed, self._replication, Purpose.FAILURES, index)
+        end = 0.0
         while True:
             start = self._env.later(end, rng.exponential(mean_uptime))
             end = self._env.later(start, rng.exponential(mean_repair))

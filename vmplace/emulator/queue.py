@@ -1,4 +1,4 @@
-"""Holds the VMs that wait for a place, and places them when there is room.
+"""The queue holds the VMs that wait for a place, and places them when there is room.
 
 VMs of one type and group fit on the same hosts, so they share a *lane*, of which only the first is
 tried. And a lane is tried only when a host that has just gained room has enough for it. So the
@@ -95,7 +95,8 @@ class Queue:
 
     def _candidates(self) -> Iterator[VM]:
         """Yield the VMs that are worth trying, in order. One that is not placed ends its lane."""
-        loads, hosts = self._fleet.loads, list(self._gained_room)
+        loads = self._fleet.loads
+        hosts = list(self._gained_room)
         turns = [_Turn(firsts[0], vm_type, 0, 0) for vm_type, firsts in self._firsts.items()]
         heapify(turns)
         while turns:
@@ -119,12 +120,15 @@ class Queue:
         """A strict queue is one lane. Groups matter only where affinity keeps them apart."""
         if self._is_strict:
             return 0, 0
-        return vm.type, 0 if self._controller.affinity is None else vm.group
+        if self._controller.affinity is None:
+            return vm.type, 0
+        return vm.type, vm.group
 
     def _update_lane(self, vm: VM) -> None:
         """Bring the lane of a VM that has just joined or left up to date."""
         vm_type, group = self._lane_of(vm)
-        lane, firsts = self._lanes.pop((vm_type, group), []), self._firsts.pop(vm_type, [])
+        lane = self._lanes.pop((vm_type, group), [])
+        firsts = self._firsts.pop(vm_type, [])
         if lane:
             del firsts[bisect_left(firsts, lane[0])]
         if vm.number in self.waiting:

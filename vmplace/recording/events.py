@@ -1,4 +1,4 @@
-"""The rows in which an engine reports what happened. Every value is a number."""
+"""An engine reports what happened in the rows that are declared here. Every value is a number."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -10,16 +10,21 @@ NEVER = -1.0
 
 
 class Began(IntEnum):
+    """A stay, which is the time that a VM spends on one host, begins in one of these ways."""
+
     ARRIVAL = 0
     INITIAL = 1
     RECOVERY = 2
-    """Its last host failed."""
+    """The VM's previous host failed."""
     MIGRATION = 3
 
 
 class Ended(IntEnum):
+    """A stay ends in one of these ways."""
+
     DEPARTURE = 0
     RUNNING = 1
+    """The VM was still there when the run ended."""
     FAILURE = 2
     MIGRATION = 3
     CANCELLED = 4
@@ -27,18 +32,22 @@ class Ended(IntEnum):
 
 
 class Fate(IntEnum):
-    """Why a VM has no host."""
+    """A fate says why a VM has no host."""
 
     REJECTED = 0
     NO_LIFETIME = 1
+    """The VM left as it arrived."""
     QUEUED = 2
-    """It joined the queue. A later row says what came of that."""
+    """The VM joined the queue. A later row says what came of that."""
     WAITING = 3
-    """It is in the queue at the end."""
+    """The VM is in the queue at the end."""
     LOST = 4
+    """The VM's host failed, and it found no other."""
 
 
 class State(IntEnum):
+    """A host is always in one of these states."""
+
     OFF = 0
     BOOTING = 1
     ON = 2
@@ -47,32 +56,38 @@ class State(IntEnum):
 
 
 def _row(names: str) -> np.dtype[np.void]:
-    # All floats, so that an engine can append plain numbers to one flat buffer.
+    # Every field is a float, so that an engine can append plain numbers to one flat buffer.
     return np.dtype([(name, np.float64) for name in names.split()])
 
 
 STAY = _row("stay vm type host host_type start runs_from end began ended")
-"""Stays are numbered in the order in which they start. A VM that never ran there runs from ∞."""
+"""Stays are numbered in the order in which they start. `runs_from` is when the VM began to run on
+the host, and is infinite if it never did."""
 
 SWITCH = _row("time host_type change")
 """A host became occupied (1) or empty (-1). These come in the order in which they happen."""
 
 UNPLACED = _row("vm type time fate short due first_start")
-"""`short` is the mask of the resources that were short. `due` is when the VM would have left, had
-it run at once. `first_start` is when it was first placed, or NEVER."""
+"""A VM got no host. `short` is the reason, as `model.rejection_reasons` numbers it. `due` is when
+the VM would have left, had it run at once. `first_start` is when it was first placed, or NEVER."""
 
 STATE = _row("time host host_type before after")
+"""A host went from one `State` to another."""
 
 WAIT = _row("time wait placed last_time")
-"""One for each VM that waited, or is queued at the end. `time` is when it was first placed or was
-rejected, or NEVER. `last_time` is the latest time at which it sought a host after that."""
+"""A VM waited, or is queued at the end. `time` is when it was first placed or was rejected, or
+NEVER. `placed` is 1 if it ever had a host. `last_time` is the latest time at which it sought a
+host after `time`."""
 
-KINDS = (STAY, SWITCH, UNPLACED, STATE, WAIT)
+ROW_TYPES = (STAY, SWITCH, UNPLACED, STATE, WAIT)
+"""The types of row, in the order of the fields of `Events`."""
 
 Rows = np.ndarray[tuple[int], np.dtype[np.void]]
 
 
 class Events(NamedTuple):
+    """An engine reports its events in batches like this one, with an array for each type of row."""
+
     stays: Rows = np.zeros(0, STAY)
     switches: Rows = np.zeros(0, SWITCH)
     unplaced: Rows = np.zeros(0, UNPLACED)

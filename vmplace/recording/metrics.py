@@ -1,4 +1,4 @@
-"""Declares the metrics of a run, and adds up an engine's events into them.
+"""This module declares the metrics of a run, and adds up an engine's events into them.
 
 Each metric is declared once, as a field of `Metrics`. The JSON, the terminal, the page and the
 figures all take it from there. Its value is a function of the `MetricsAccumulator` below.
@@ -60,12 +60,12 @@ def metric(
     A result that was saved before the metric existed opens with None in its place.
 
     Args:
-        label: Heads the metric's column in a table, and its axis in a figure.
-        unit: Decides how the value is written.
-        help: Says what it is. The page and docs/results.md show this text.
-        value: Computes it at the end of a run.
-        listed_if: Tells whether a run's tables have a column for it. By default they do unless
-            it is 0 or None.
+        label: The heading of the metric's column in a table, and of its axis in a figure.
+        unit: The unit, which decides how the value is written.
+        help: The explanation that the page and docs/results.md show.
+        value: The function that computes the metric at the end of a run.
+        listed_if: A function that tells whether a run's tables have a column for the metric. By
+            default they do unless it is 0 or None.
         is_key: Whether it also gets a chart on the page, and a column in a sweep's table.
     """
     declaration = Metric(label, unit, help, value, listed_if, is_key)
@@ -99,9 +99,10 @@ def _needs_second_run(run: "MetricsAccumulator") -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Metrics:
-    """The figures of one run, or their means over several replications.
+    """The metrics are the figures of one run, or their means over several replications.
 
-    They cover the window from the warm-up to the horizon, unless their help says "whole run".
+    Each attribute is named as its key in the JSON, and docs/results.md explains them all. They
+    cover the window from the warm-up to the horizon, unless the explanation says "whole run".
     """
 
     mean_hosts: float = metric(
@@ -388,7 +389,9 @@ class Metrics:
         return not (self.rejected or self.lost or self.delayed or self.waiting)
 
 
-METRICS: dict[str, Metric] = {each.name: each.metadata["declaration"] for each in fields(Metrics)}
+METRICS: dict[str, Metric] = {
+    attribute.name: attribute.metadata["declaration"] for attribute in fields(Metrics)
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -428,7 +431,7 @@ _IS_POWERED = np.array([state not in (State.OFF, State.FAILED) for state in Stat
 
 
 class MetricsAccumulator:
-    """Keeps the running totals of one run, in memory that does not grow with its length.
+    """The accumulator keeps the totals of one run, in memory that does not grow with its length.
 
     Times are summed in whole ticks of the clock, so the totals are the same however the events
     are cut into batches.
@@ -492,7 +495,8 @@ class MetricsAccumulator:
     # Adding up events.
 
     def _add_stays(self, stays: Rows) -> None:
-        clock, warmup, vm_types = self.window.clock, self.window.warmup, len(self.catalog.vm_types)
+        clock, warmup = self.window.clock, self.window.warmup
+        vm_types = len(self.catalog.vm_types)
         start = clock.ticks(np.maximum(stays["start"], warmup))
         end = clock.ticks(np.maximum(stays["end"], warmup))
         pair_of_types = (stays["host_type"] * vm_types + stays["type"]).astype(np.int64)
@@ -510,7 +514,8 @@ class MetricsAccumulator:
         self.cancelled_migrations.add(cut_short["end"], cut_short["ended"] == Ended.CANCELLED)
 
     def _add_unplaced(self, unplaced: Rows) -> None:
-        time, fate, warmup = unplaced["time"], unplaced["fate"], self.window.warmup
+        time, fate = unplaced["time"], unplaced["fate"]
+        warmup = self.window.warmup
         is_rejected = fate == Fate.REJECTED
         self.rejected.add(time, is_rejected)
         self.no_lifetime.add(time, fate == Fate.NO_LIFETIME)
@@ -533,7 +538,7 @@ class MetricsAccumulator:
         self.boots.add(states["time"], after == State.BOOTING)
         self.failures.add(states["time"], fails)
 
-    # What the declarations of the metrics are written with.
+    # The declarations of the metrics use the following.
 
     @property
     def length(self) -> int:
@@ -608,7 +613,7 @@ class MetricsAccumulator:
 
 
 class HostCount:
-    """Follows a number of hosts that changes in steps, for its integral, its peak and samples."""
+    """A host count follows a number that changes in steps, for its integral, peak and samples."""
 
     def __init__(self, window: Window, host_types: int) -> None:
         self._window = window
@@ -623,7 +628,8 @@ class HostCount:
 
     def add(self, rows: Rows, changes: Floats | Ints) -> None:
         """Take changes in the order in which they happened. Their rows give time and host type."""
-        time, warmup = rows["time"], self._window.warmup
+        time = rows["time"]
+        warmup = self._window.warmup
         change, host_type = changes.astype(np.int64), rows["host_type"].astype(np.int64)
         early = time <= warmup
         self._at_warmup += int(change[early].sum())
@@ -663,7 +669,7 @@ _PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
 
 
 class Waits:
-    """Adds up how long VMs waited.
+    """This class adds up how long VMs waited.
 
     Engines report no VM that never waited, so callers say how many VMs there were in all.
     """

@@ -1,4 +1,4 @@
-"""Takes an engine's rows as they come, and turns them into a run."""
+"""The recorder takes an engine's events as they come, and turns them into the record of a run."""
 
 from copy import copy, deepcopy
 from dataclasses import dataclass
@@ -13,52 +13,72 @@ from vmplace.workload.workload import Workload
 
 @dataclass(frozen=True)
 class Record:
-    """A run in plain numbers, as it comes back from a worker."""
+    """A record is a run in plain numbers, which is how it comes back from a worker."""
 
     end: float
     metrics: Metrics
     service: Service
     samples: dict[str, list[float]]
+    """The sample times, and the occupied and the powered hosts at each of them."""
     rows: dict[str, Rows]
-    """The history; empty if none was kept."""
+    """The tables of the history, by name. There are none if no history was kept."""
 
 
 class Recorder:
-    """Without history it keeps only sums, so its memory does not grow with the run."""
+    """Without history a recorder keeps only sums, so its memory does not grow with the run."""
 
     def __init__(self, workload: Workload, history: bool) -> None:
-        self._history = history
+        self._keeps_history = history
         self._accumulator = MetricsAccumulator(
             workload.catalog, workload.window, workload.has_states
         )
-        self._kept: list[Events] = []
+        self._batches: list[Events] = []
 
     def add(self, events: Events) -> None:
         self._accumulator.add(events)
-        if self._history:
-            self._kept.append(Events(events.stays, unplaced=events.unplaced, states=events.states))
+        if self._keeps_history:
+            kept = Events(stays=events.stays, unplaced=events.unplaced, states=events.states)
+            self._batches.append(kept)
 
     def record(self, end: float, unfinished: Events, host_types: Ints, draws: int | None) -> Record:
-        """The run up to `end`, given what lasts then. Recording can go on afterwards."""
+        """Return the record of the run up to `end`. Recording can go on afterwards.
+
+        Args:
+            end: The time that the run has reached.
+            unfinished: The stays and the waits that still go on at that time.
+            host_types: The type of each host, by number.
+            draws: The number of hosts that blind GRAND drew, or None for another policy.
+        """
+        # The unfinished events go into a copy, because they will be reported again when they end.
+        # The catalog never changes and may hold a user's functions, so its copy is shallow.
         catalog = self._accumulator.catalog
         accumulator = deepcopy(self._accumulator, {id(catalog): copy(catalog)})
         accumulator.add(unfinished)
-        times, hosts = accumulator.occupied.samples(end)
-        samples = {"time": times.tolist(), "hosts": hosts.tolist()}
-        if accumulator.powered is not accumulator.occupied:
-            samples["powered"] = accumulator.powered.samples(end)[1].tolist()
-        rows, kept = {}, [*self._kept, unfinished]
-        if self._history:
-            rows = {
-                "stays": _in_order([events.stays for events in kept]),
-                "unplaced": np.concatenate([events.unplaced for events in kept]),
-                "states": np.concatenate([events.states for events in kept]),
-                "hosts": host_types.astype([("type", np.float64)]),
-            }
+        samples = _samples(accumulator, end)
+        rows = _history([*self._batches, unfinished], host_types) if self._keeps_history else {}
         return Record(end, accumulator.metrics(end, draws), accumulator.service(), samples, rows)
 
 
-def _in_order(batches: list[Rows]) -> Rows:
+def _samples(accumulator: MetricsAccumulator, end: float) -> dict[str, list[float]]:
+    times, occupied = accumulator.occupied.samples(end)
+    samples = {"time": times.tolist(), "hosts": occupied.tolist()}
+    if accumulator.powered is not accumulator.occupied:
+        _, powered = accumulator.powered.samples(end)
+        samples["powered"] = powered.tolist()
+    return samples
+
+
+def _history(batches: list[Events], host_types: Ints) -> dict[str, Rows]:
+    return {
+        "stays": _in_order_of_start([events.stays for events in batches]),
+        "unplaced": np.concatenate([events.unplaced for events in batches]),
+        "states": np.concatenate([events.states for events in batches]),
+        "hosts": host_types.astype([("type", np.float64)]),
+    }
+
+
+def _in_order_of_start(batches: list[Rows]) -> Rows:
+    """Stays are reported as they end. Their numbers have no gaps, so they need no sorting."""
     stays = np.empty(sum(map(len, batches)), STAY)
     for batch in batches:
         stays[batch["stay"].astype(np.int64)] = batch
