@@ -377,7 +377,7 @@ def test_of_targets_that_are_equally_full_the_lowest_is_taken(operate):
 def test_a_queued_vm_takes_a_source_whose_move_a_failure_has_cancelled(operate):
     rules, outage = {"interval": 10, "move_time": 50}, [{"at": 13, "hosts": 0}]
     tables = {"consolidation": rules, "queue": {}, "outage": outage}
-    hosts = {name: {"capacity": {"cores": n}, "count": 1} for name, n in (("small", 2), ("big", 4))}
+    hosts = {name: {"capacity": {"cores": n}, "count": 1} for name, n in (("small", 2), ("big", 8))}
     run = operate("0-:1 0-:1 12-:3", placed_on(0, 1), hosts=hosts, **tables)
     assert run.stays.filter(vm=2)["host", "start"].rows() == [(1, 13)]
 

@@ -227,6 +227,7 @@ class Dynamics:
             return StepSolver(matrix, self._has_room, scale)
 
         solver.lu = factor
+        solver.D[2:] = 0  # SciPy leaves these rows uninitialised, and computes with them once.
         return solver
 
     def _step(self, solver: Any) -> None:
