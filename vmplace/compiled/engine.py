@@ -1,4 +1,4 @@
-"""Feeds a workload to the loop, and its placements to the recorder."""
+"""This module feeds a workload to the compiled loop, and the loop's placements to the recorder."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from vmplace.compiled.departures import no_departures, with_room
-from vmplace.compiled.hosts import NOWHERE, NUMBERED, grown, new_hosts, rules_of
+from vmplace.compiled.hosts import NOWHERE, NUMBERED, VARIES, grown, new_hosts, rules_of
 from vmplace.compiled.loop import Batch, PolicySetup, compiled_loop
-from vmplace.compiled.memo import answering
+from vmplace.compiled.memo import current_callback
 from vmplace.compiled.support import twin_of
 from vmplace.model.arrays import Ints
 from vmplace.model.packing import Packing
@@ -22,51 +22,63 @@ from vmplace.run_inputs import RunInputs
 from vmplace.workload.workload import CHUNK, Workload
 
 
+def run_compiled(inputs: RunInputs, history: bool, progress: Callable[[float], None]) -> Record:
+    """Run to the horizon in the compiled loop."""
+    workload, policy = inputs.workload, inputs.policy
+    rng = inputs.policy_rng()
+    batches = inputs.batches()
+    packing = Packing(workload.catalog)
+    horizon = workload.window.horizon
+    host_types, initial_hosts = _initial_state(workload)
+    run = _Run(packing, host_types, twin_of(policy).setup(policy, packing), rng, horizon)
+    recorder = Recorder(workload, history)
+
+    initial_vms = next(batches)
+    for first in range(0, len(initial_vms), CHUNK):
+        end = first + CHUNK
+        recorder.add(run.serve(initial_vms.part(first, end), initial_hosts[first:end]))
+
+    # Batches are served in chunks, because Ctrl-C is seen only between calls of the loop.
+    for batch in batches:
+        for first in range(0, len(batch), CHUNK):
+            chunk = batch.part(first, first + CHUNK)
+            recorder.add(run.serve(chunk))
+            progress(chunk.arrival[-1] / horizon)
+
+    no_vms = initial_vms.part(0, 0)
+    recorder.add(run.serve(no_vms, until=horizon))
+    return recorder.record(horizon, Events(), run.host_types(), run.draws())
+
+
 def loop_for(policy: Policy) -> tuple[str, bool]:
-    """The name of the loop that runs this policy, and whether it is compiled already."""
+    """Return the name of the loop that runs this policy, and whether it is compiled already."""
     code = twin_of(policy).code(policy)
     return code.name, compiled_loop(code).ready
 
 
-def run_compiled(inputs: RunInputs, history: bool, progress: Callable[[float], None]) -> Record:
-    workload, policy, rng, batches = (
-        inputs.workload,
-        inputs.policy,
-        inputs.policy_rng(),
-        inputs.batches(),
-    )
-    packing, horizon = Packing(workload.catalog), workload.window.horizon
-    host_types, given = _first_hosts(workload)
-    run = _Run(packing, host_types, twin_of(policy).setup(policy, packing), rng, horizon)
-    recorder = Recorder(workload, history)
-    initial = next(batches)
-    for first in range(0, len(initial), CHUNK):
-        recorder.add(run.serve(initial.part(first, first + CHUNK), given[first : first + CHUNK]))
-    nobody = initial.part(0, 0)
-    for batch in batches:
-        for first in range(0, len(batch), CHUNK):  # Ctrl-C is seen only between these.
-            part = batch.part(first, first + CHUNK)
-            recorder.add(run.serve(part))
-            progress(part.arrival[-1] / horizon)
-    recorder.add(run.serve(nobody, until=horizon))
-    return recorder.record(horizon, Events(), run.host_types(), run.draws())
+def _initial_state(workload: Workload) -> tuple[Ints, Ints]:
+    """Return the type of each host that has a number at the start, and each initial VM's host.
 
-
-def _first_hosts(workload: Workload) -> tuple[Ints, Ints]:
-    """The type of each host that has a number at the start, and the host of each initial VM."""
+    As in `Fleet`, the host types with a count are numbered first.
+    """
     counts = [host_type.count for host_type in workload.catalog.host_types]
-    types = np.repeat(np.arange(len(counts)), [count or 0 for count in counts])
-    unused, given = types.searchsorted(np.arange(len(counts))), [types[:0]]
+    all_types = np.arange(len(counts))
+    host_types = np.repeat(all_types, [count or 0 for count in counts])
+    first_unused = host_types.searchsorted(all_types)
+    hosts_of_vms = [np.zeros(0, host_types.dtype)]
     for group in workload.initial_hosts:
         if counts[group.host_type] is None:
-            unused[group.host_type] = len(types)
-            types = np.pad(types, (0, group.hosts), constant_values=group.host_type)
-        given.append(np.repeat(unused[group.host_type] + np.arange(group.hosts), sum(group.counts)))
-        unused[group.host_type] += group.hosts
-    return types, np.concatenate(given)
+            first_unused[group.host_type] = len(host_types)
+            host_types = np.pad(host_types, (0, group.hosts), constant_values=group.host_type)
+        hosts = first_unused[group.host_type] + np.arange(group.hosts)
+        hosts_of_vms.append(np.repeat(hosts, sum(group.counts)))
+        first_unused[group.host_type] += group.hosts
+    return host_types, np.concatenate(hosts_of_vms)
 
 
 class _Run:
+    """This class holds the state of one run between calls of the loop."""
+
     def __init__(
         self, packing: Packing, host_types: Ints, setup: PolicySetup, rng: Generator, horizon: float
     ) -> None:
@@ -74,72 +86,100 @@ class _Run:
         self._loop: Callable[..., tuple[int, int]] | None = None
         self._hosts = new_hosts(rules_of(packing), host_types)
         self._index = setup.new_index(self._hosts)
-        self._due = no_departures()
-        self._stays = 0
+        self._departures = no_departures()
+        self._next_stay = 0
 
-    def serve(self, vms: Requests, given: Ints | None = None, until: float = -1.0) -> Events:
-        """Initial VMs have their hosts `given`."""
-        # One type of array, whatever made it, so that the loop is compiled once.
+    def serve(self, vms: Requests, given_hosts: Ints | None = None, until: float = -1.0) -> Events:
+        """Place these VMs, let departures go on up to `until`, and return what happened.
+
+        Initial VMs come with `given_hosts`, and the policy is not asked about them.
+        """
+        # numba compiles anew for each type of array, so all are made contiguous and writable.
         plain = partial(np.require, requirements="CW")
+        vm_types, resources = self._hosts.rules.sizes.shape
         batch = Batch(
-            plain(vms.type),
-            plain(vms.arrival),
-            plain(vms.departure),
-            plain(vms.predicted),
+            type=plain(vms.type),
+            arrival=plain(vms.arrival),
+            departure=plain(vms.departure),
+            predicted=plain(vms.predicted),
             until=until,
-            host=np.full(len(vms), NOWHERE) if given is None else given,
-            lacking=np.zeros((len(vms), len(self._hosts.headroom)), np.int64),
-            last_rejected=np.full((len(self._hosts.rules.sizes), 2), -1),
+            host=np.full(len(vms), NOWHERE) if given_hosts is None else given_hosts,
+            lacking=np.zeros((len(vms), resources), np.int64),
+            last_rejected=np.full((vm_types, 2), -1),
         )
         switches = self._advance(batch)
-        began = Began.ARRIVAL if given is None else Began.INITIAL
+        began = Began.ARRIVAL if given_hosts is None else Began.INITIAL
         stays = self._stay_rows(vms.first, batch, began)
-        return Events(stays, switches, self._unplaced(vms.first, batch))
+        return Events(stays, switches, self._unplaced_rows(vms.first, batch))
 
     def host_types(self) -> Ints:
+        """Return the type of each host that has a number."""
         return self._hosts.host_type[: self._hosts.totals[NUMBERED]]
 
     def draws(self) -> int | None:
+        """Return how many draws blind GRAND has made, or None for any other policy."""
         return None if self._setup.draws is None else int(self._setup.draws[0])
 
     def _advance(self, batch: Batch) -> Rows:
-        self._due = with_room(self._due, len(batch.type))
-        switches = np.empty((len(self._hosts.vms) + 2 * len(batch.type), 3))
-        vm = rows = 0
+        """Take the loop through a batch, and return the rows of hosts that opened or emptied.
+
+        The loop cannot grow arrays. It stops when it runs out of slots for hosts, and is called
+        again with larger ones.
+        """
+        self._departures = with_room(self._departures, len(batch.type))
+        # Each host may empty once, and each VM may open a host and later leave it empty.
+        most_switches = len(self._hosts.vms) + 2 * len(batch.type)
+        switches = np.empty((most_switches, 3))
+        next_vm = 0
+        rows = 0
         while True:
-            if self._setup.answer is not None:
-                answering.set(self._setup.answer(self._hosts))
-            arguments = (self._index, self._hosts, self._due, batch, vm, switches[rows:], self._rng)
-            self._loop = self._loop or compiled_loop(self._setup.code).taking(arguments)
-            vm, written = self._loop(arguments)
-            rows += written
-            if vm == len(batch.type):
+            if self._setup.new_callback is not None:
+                current_callback.set(self._setup.new_callback(self._hosts))
+            state = (self._index, self._hosts, self._departures)
+            arguments = (*state, batch, next_vm, switches[rows:], self._rng)
+            if self._loop is None:
+                self._loop = compiled_loop(self._setup.code).taking(arguments)
+            next_vm, new_rows = self._loop(arguments)
+            rows += new_rows
+            if next_vm == len(batch.type):
                 return switches[:rows].ravel().view(SWITCH)
             self._hosts = grown(self._hosts)
             self._index = self._setup.new_index(self._hosts)
 
-    def _stay_rows(self, first: int, batch: Batch, began: Began) -> Rows:
+    def _stay_rows(self, first_vm: int, batch: Batch, began: Began) -> Rows:
         """Nothing here interrupts a VM, so a stay is known in full as soon as it starts."""
         placed = np.flatnonzero(batch.host != NOWHERE)
-        numbers, stays = first + placed, np.empty(len(placed), STAY)
-        kept = slice(None) if len(placed) == len(batch.host) else placed  # A slice copies nothing.
-        host, departure = batch.host[kept], batch.departure[kept]
-        stays["stay"] = np.arange(self._stays, self._stays + len(placed))
-        stays["vm"], stays["type"], stays["began"] = numbers, batch.type[kept], began
-        stays["host"], stays["host_type"] = host, self._hosts.host_type[host]
-        stays["start"] = stays["runs_from"] = batch.arrival[kept]
+        # If every VM was placed, a slice selects them without copying.
+        selection = slice(None) if len(placed) == len(batch.host) else placed
+        host = batch.host[selection]
+        departure = batch.departure[selection]
+
+        stays = np.empty(len(placed), STAY)
+        stays["stay"] = np.arange(self._next_stay, self._next_stay + len(placed))
+        stays["vm"] = first_vm + placed
+        stays["type"] = batch.type[selection]
+        stays["began"] = began
+        stays["host"] = host
+        stays["host_type"] = self._hosts.host_type[host]
+        stays["start"] = stays["runs_from"] = batch.arrival[selection]
         stays["end"] = np.minimum(departure, self._horizon)
         stays["ended"] = np.where(departure > self._horizon, Ended.RUNNING, Ended.DEPARTURE)
-        self._stays += len(placed)
+        self._next_stay += len(placed)
         return stays
 
-    def _unplaced(self, first: int, batch: Batch) -> Rows:
-        left = np.flatnonzero(batch.host == NOWHERE)
-        rejected = batch.departure[left] > batch.arrival[left]
-        fixed = self._hosts.rules.shortage[batch.type[left]]
-        rows = np.empty(len(left), UNPLACED)
-        rows["vm"], rows["type"], rows["time"] = first + left, batch.type[left], batch.arrival[left]
-        rows["due"], rows["first_start"] = batch.departure[left], NEVER
+    def _unplaced_rows(self, first_vm: int, batch: Batch) -> Rows:
+        """Return a row for each VM that got no host, because it was rejected or had no lifetime."""
+        unplaced = np.flatnonzero(batch.host == NOWHERE)
+        rejected = batch.departure[unplaced] > batch.arrival[unplaced]
+        fixed = self._hosts.rules.shortage[batch.type[unplaced]]
+        shortage = np.where(fixed == VARIES, most_lacking(batch.lacking[unplaced]), fixed)
+
+        rows = np.empty(len(unplaced), UNPLACED)
+        rows["vm"] = first_vm + unplaced
+        rows["type"] = batch.type[unplaced]
+        rows["time"] = batch.arrival[unplaced]
+        rows["due"] = batch.departure[unplaced]
+        rows["first_start"] = NEVER
         rows["fate"] = np.where(rejected, Fate.REJECTED, Fate.NO_LIFETIME)
-        rows["short"] = np.where(fixed < 0, most_lacking(batch.lacking[left]), fixed) * rejected
+        rows["short"] = np.where(rejected, shortage, 0)
         return rows

@@ -1,4 +1,7 @@
-"""Sets of hosts that can name their n-th member: bits, under a binary tree of counts."""
+"""This module keeps sets of hosts that can name their n-th member quickly.
+
+A set is a row of words with a bit for each host, under a binary tree that counts the bits.
+"""
 
 from typing import NamedTuple
 
@@ -8,52 +11,66 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from vmplace.compiled.jit import inlined
 from vmplace.model.arrays import Ints
 
-WORD = 64
+_WORD_SHIFT = 6
+WORD = 1 << _WORD_SHIFT
+"""The number of bits in a word, which is 64."""
 
 
-class Sets(NamedTuple):
-    """A row for each set."""
+class HostSets(NamedTuple):
+    """Both arrays have a row for each set."""
 
     words: Ints
     counts: Ints
-    """Node n has the children 2n and 2n + 1. The second half are the words' own counts."""
+    """The tree, in which node 1 is the root and node n has the children 2n and 2n + 1.
+
+    The second half of a row are the leaves, each of which counts the members in one word.
+    """
 
 
-def new_sets(sets: int, hosts: int) -> Sets:
-    """`hosts` is a power of two, and at least a word."""
-    words = hosts // WORD
-    return Sets(np.zeros((sets, words), np.int64), np.zeros((sets, 2 * words), np.int64))
+def new_sets(sets: int, slots: int) -> HostSets:
+    """Return empty sets with this many slots for hosts: a power of two, and at least a word."""
+    words = slots // WORD
+    return HostSets(np.zeros((sets, words), np.int64), np.zeros((sets, 2 * words), np.int64))
 
 
 @inlined
-def mark(sets: Sets, row: int, host: int, member: bool) -> None:
-    word, bit = host >> 6, 1 << (host & 63)
-    if (sets.words[row, word] & bit != 0) != member:
+def set_member(sets: HostSets, row: int, host: int, is_member: bool) -> None:
+    """Put a host into a set or take it out. It is no error if that changes nothing."""
+    word = host >> _WORD_SHIFT
+    bit = 1 << (host & (WORD - 1))
+    was_member = (sets.words[row, word] & bit) != 0
+    if was_member != is_member:
         sets.words[row, word] ^= bit
-        node, change = sets.words.shape[1] + word, 1 if member else -1
+        change = 1 if is_member else -1
+        node = sets.words.shape[1] + word
         while node:
             sets.counts[row, node] += change
             node >>= 1
 
 
 @inlined
-def size(sets: Sets, row: int) -> int:
+def count_members(sets: HostSets, row: int) -> int:
     return int(sets.counts[row, 1])
 
 
 @inlined
-def nth(sets: Sets, row: int, n: int) -> int:
-    words, node = sets.words.shape[1], 1
+def nth_member(sets: HostSets, row: int, n: int) -> int:
+    """Return the n-th host of a set in order of number, counting from 0."""
+    words = sets.words.shape[1]
+    node = 1
     while node < words:
-        left = sets.counts[row, 2 * node]
-        right = n >= left  # Arithmetic in place of a branch, which would be a coin toss.
-        node, n = 2 * node + right, n - left * right
+        left_count = sets.counts[row, 2 * node]
+        # Arithmetic on the bool replaces a branch, which would be as unpredictable as a coin toss.
+        go_right = n >= left_count
+        node = 2 * node + go_right
+        n -= left_count * go_right
     bits = sets.words[row, node - words]
     for _ in range(n):
-        bits &= bits - 1
-    return int(node - words) * WORD + lowest(bits)
+        bits &= bits - 1  # This clears the lowest bit that is set.
+    return int(node - words) * WORD + lowest_bit(bits)
 
 
 @inlined
-def lowest(bits: int) -> int:
+def lowest_bit(bits: int) -> int:
+    """Return the position of the lowest bit that is set."""
     return int(trailing_zeros(bits))

@@ -1,141 +1,221 @@
-"""Keeps the packing rules and the state of all hosts as arrays."""
+"""This module keeps the state of all hosts, and the packing rules, as arrays.
 
-from typing import Any, NamedTuple
+It is the compiled counterpart of `vmplace.model.fleet`. Python makes and grows the arrays, and the
+loop reads and changes them through the compiled functions at the end.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from vmplace.compiled.host_sets import WORD, Sets, lowest, mark, new_sets, nth, size
+from vmplace.compiled.host_sets import (
+    WORD,
+    HostSets,
+    count_members,
+    lowest_bit,
+    new_sets,
+    nth_member,
+    set_member,
+)
 from vmplace.compiled.jit import inlined
 from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.configurations import configuration_keys, feasible_counts
 from vmplace.model.packing import Packing
 from vmplace.model.rejection_reasons import fixed_shortage
 
-UNLISTED = -1
-"""In place of a configuration: capacity alone decides; or one more VM does not fit."""
-
-
-class Rules(NamedTuple):
-    by_vectors: bool
-    sizes: Ints
-    """By VM type and resource."""
-    limits: Ints
-    """By host type and resource."""
-    unlimited: Flags
-    holds: Flags
-    """By VM type and host type: whether an empty host can hold it."""
-    shortage: Ints
-    """By VM type: what it is short of whenever it is rejected, or -1 if that depends."""
-    empty: Ints
-    """By host type: the number of its empty configuration, where those are listed."""
-    steps: Ints
-    """By direction (0 for an arrival), listed configuration and VM type: where that leads."""
-    host_keys: Ints
-    vm_keys: Ints
-
-
-def rules_of(packing: Packing) -> Rules:
-    catalog = packing.catalog
-    kinds, types = catalog.host_types, range(len(catalog.vm_types))
-    holds = np.zeros((len(types), len(kinds)), np.bool_)
-    for vm_type in types:
-        holds[vm_type, packing.holders(vm_type)] = True
-    shortages = (fixed_shortage(packing, i, bool(holds[i].any())) for i in types)
-    return Rules(
-        catalog.by_vectors,
-        np.array(packing.sizes, np.int64),
-        np.array(packing.limits, np.int64),
-        np.array([kind.count is None for kind in kinds]),
-        holds,
-        np.array([-1 if mask is None else mask for mask in shortages]),
-        *_listed(packing),
-        *configuration_keys(catalog),
-    )
-
-
-def _listed(packing: Packing) -> tuple[Ints, Ints]:
-    """Maximal configurations and predicates become one table, made before the run."""
-    kinds, types = packing.catalog.host_types, len(packing.sizes)
-    numbers: dict[tuple[int, tuple[int, ...]], int] = {}
-    for host_type, kind in enumerate(kinds):
-        for counts in () if kind.by_vectors else feasible_counts(packing, host_type):
-            numbers[host_type, counts] = len(numbers)
-    steps = np.full((2, len(numbers), types), UNLISTED)
-    for (host_type, counts), upper in numbers.items():
-        for i in np.flatnonzero(counts):
-            lower = numbers[host_type, (*counts[:i], counts[i] - 1, *counts[i + 1 :])]
-            steps[0, lower, i], steps[1, upper, i] = upper, lower
-    empty = [numbers.get((host_type, (0,) * types), UNLISTED) for host_type in range(len(kinds))]
-    return np.array(empty), steps
-
-
-NUMBERED, INDEXED, OCCUPIED, LIVE, CHANGES = range(5)
 NOWHERE = -1
+"""This stands for no host, or for no host type."""
+
+UNLISTED = -1
+"""This stands for no listed configuration.
+
+A host has it if capacity alone decides what fits. A transition leads to it if the VM does not fit.
+"""
+
+VARIES = -1
+"""This stands for a shortage that depends on the state of the hosts."""
+
+# These are the positions in `Hosts.totals`, and what each of them counts.
+NUMBERED = 0  # The hosts that have a number.
+INDEXED = 1  # The hosts that the indexes know of.
+OCCUPIED = 2  # The hosts that hold a VM.
+LIVE = 3  # The VMs on hosts.
+CHANGES = 4  # The arrivals and departures so far.
+
+_ARRIVAL, _DEPARTURE = 0, 1
+"""The directions of `Rules.transitions`."""
 
 
 class Hosts(NamedTuple):
-    """The first four are the columns of `FleetArrays`."""
+    """These arrays have a slot for each host, and spare slots for hosts that have no number yet.
+
+    The first four are the columns of `FleetArrays`.
+    """
 
     headroom: Ints
     host_type: Ints
     vms: Ints
     expected_end: Floats
-    listed: Ints
-    """The number of its configuration, where those are listed."""
+    configuration: Ints
+    """The number of each host's listed configuration, or UNLISTED."""
     key: Ints
-    """Of its configuration, as the census of the Greedy algorithms defines it."""
+    """The key of each host's configuration, by which the Greedy algorithms count hosts."""
     totals: Ints
-    """Hosts numbered, indexed and occupied; live VMs; arrivals and departures so far."""
-    empty: Sets
-    """By host type."""
-    rules: Rules
+    """The counters of the whole fleet, at the positions NUMBERED to CHANGES."""
+    empty: HostSets
+    """The empty hosts of each host type."""
+    rules: "Rules"
 
 
-def new_hosts(rules: Rules, host_type: Ints) -> Hosts:
-    """Empty hosts of these types, numbered in order."""
-    none = np.zeros_like(host_type)
-    columns = (rules.limits[host_type].T, host_type, none, none.astype(np.float64))
-    keys = (rules.empty[host_type], rules.host_keys[host_type])
-    return grown(Hosts(*columns, *keys, np.array([len(none), 0, 0, 0, 0]), new_sets(0, 0), rules))
+class Rules(NamedTuple):
+    """These arrays say what fits where. They do not change during a run."""
+
+    by_vectors: bool
+    """Whether capacity alone decides what fits, on every host type."""
+    sizes: Ints
+    """The units that a VM takes, by VM type and resource."""
+    limits: Ints
+    """The units that a host offers, by host type and resource."""
+    unlimited: Flags
+    """For each host type, whether it has no count."""
+    holds: Flags
+    """Whether an empty host can hold a VM, by VM type and host type."""
+    shortage: Ints
+    """For each VM type, the mask of what it is short of whenever it is rejected, or VARIES."""
+    empty_configuration: Ints
+    """For each host type, the number of its empty configuration, or UNLISTED."""
+    transitions: Ints
+    """The configuration that a host goes to, by direction, listed configuration and VM type."""
+    host_keys: Ints
+    """The terms that `configuration_keys` gives to the host types."""
+    vm_keys: Ints
+    """The terms that `configuration_keys` gives to the VM types."""
+
+
+def rules_of(packing: Packing) -> Rules:
+    catalog = packing.catalog
+    holds = np.zeros((len(catalog.vm_types), len(catalog.host_types)), np.bool_)
+    shortages = []
+    for vm_type in range(len(catalog.vm_types)):
+        holds[vm_type, packing.holders(vm_type)] = True
+        shortage = fixed_shortage(packing, vm_type, bool(holds[vm_type].any()))
+        shortages.append(VARIES if shortage is None else shortage)
+    empty_configuration, transitions = _list_configurations(packing)
+    host_keys, vm_keys = configuration_keys(catalog)
+    return Rules(
+        by_vectors=catalog.by_vectors,
+        sizes=np.array(packing.sizes, np.int64),
+        limits=np.array(packing.limits, np.int64),
+        unlimited=np.array([host_type.count is None for host_type in catalog.host_types]),
+        holds=holds,
+        shortage=np.array(shortages),
+        empty_configuration=empty_configuration,
+        transitions=transitions,
+        host_keys=host_keys,
+        vm_keys=vm_keys,
+    )
+
+
+def _list_configurations(packing: Packing) -> tuple[Ints, Ints]:
+    """Return `Rules.empty_configuration` and `Rules.transitions`.
+
+    Every configuration that maximal configurations or a predicate allow gets a number before the
+    run, so that the loop needs only a table.
+    """
+    host_types = packing.catalog.host_types
+    vm_types = len(packing.sizes)
+    numbers: dict[tuple[int, tuple[int, ...]], int] = {}
+    for host_type in range(len(host_types)):
+        if not host_types[host_type].by_vectors:
+            for counts in feasible_counts(packing, host_type):
+                numbers[host_type, counts] = len(numbers)
+
+    transitions = np.full((2, len(numbers), vm_types), UNLISTED)
+    for (host_type, counts), with_vm in numbers.items():
+        for vm_type in np.flatnonzero(counts):
+            one_fewer = (*counts[:vm_type], counts[vm_type] - 1, *counts[vm_type + 1 :])
+            without_vm = numbers[host_type, one_fewer]
+            transitions[_ARRIVAL, without_vm, vm_type] = with_vm
+            transitions[_DEPARTURE, with_vm, vm_type] = without_vm
+
+    no_vms = (0,) * vm_types
+    empty = [numbers.get((host_type, no_vms), UNLISTED) for host_type in range(len(host_types))]
+    return np.array(empty), transitions
+
+
+def new_hosts(rules: Rules, host_types: Ints) -> Hosts:
+    """Return empty hosts of these types, numbered in order."""
+    totals = np.zeros(CHANGES + 1, np.int64)
+    totals[NUMBERED] = len(host_types)
+    hosts = Hosts(
+        headroom=rules.limits[host_types].T,
+        host_type=host_types,
+        vms=np.zeros_like(host_types),
+        expected_end=np.zeros(len(host_types)),
+        configuration=rules.empty_configuration[host_types],
+        key=rules.host_keys[host_types],
+        totals=totals,
+        empty=new_sets(0, 0),
+        rules=rules,
+    )
+    return grown(hosts)
 
 
 def grown(hosts: Hosts) -> Hosts:
-    """With room for more. Every index starts afresh, and the loop fills it in."""
-    slots = max(WORD, 1 << len(hosts.vms).bit_length())
-    extra = (0, slots - len(hosts.vms))
-    headroom = np.pad(hosts.headroom, ((0, 0), extra), constant_values=-1)
-    columns = (hosts.host_type, hosts.vms, hosts.expected_end, hosts.listed, hosts.key)
-    padded: list[Any] = [np.ascontiguousarray(headroom), *(np.pad(c, extra) for c in columns)]
+    """Return the same hosts with more slots. Every index starts afresh, and the loop fills it."""
+    next_power_of_two = 1 << len(hosts.vms).bit_length()
+    slots = max(WORD, next_power_of_two)
+    padding = (0, slots - len(hosts.vms))
+    headroom = np.pad(hosts.headroom, ((0, 0), padding), constant_values=-1)
     hosts.totals[INDEXED] = 0
-    empty = new_sets(len(hosts.rules.limits), slots)
-    return Hosts._make([*padded, hosts.totals, empty, hosts.rules])
+    return hosts._replace(
+        headroom=np.ascontiguousarray(headroom),
+        host_type=np.pad(hosts.host_type, padding),
+        vms=np.pad(hosts.vms, padding),
+        expected_end=np.pad(hosts.expected_end, padding),
+        configuration=np.pad(hosts.configuration, padding),
+        key=np.pad(hosts.key, padding),
+        empty=new_sets(len(hosts.rules.limits), slots),
+    )
+
+
+# The functions from here on are compiled into the loop.
 
 
 @inlined
 def fits(hosts: Hosts, host: int, vm_type: int) -> bool:
     rules = hosts.rules
-    if not rules.by_vectors and hosts.listed[host] != UNLISTED:
-        return bool(rules.steps[0, hosts.listed[host], vm_type] != UNLISTED)
-    enough = True
+    if not rules.by_vectors and hosts.configuration[host] != UNLISTED:
+        return bool(rules.transitions[_ARRIVAL, hosts.configuration[host], vm_type] != UNLISTED)
+    # Testing every resource is quicker than a branch after each.
+    has_room = True
     for resource in range(len(hosts.headroom)):
-        enough &= hosts.headroom[resource, host] >= rules.sizes[vm_type, resource]
-    return enough
+        has_room &= hosts.headroom[resource, host] >= rules.sizes[vm_type, resource]
+    return has_room
 
 
 @inlined
-def list_fitting(hosts: Hosts, vm_type: int, least_vms: int, found: Ints) -> int:
-    """Fills `found` in order of number, until it is full, and says how many it found."""
-    count, numbered, by_vectors = 0, hosts.totals[NUMBERED], hosts.rules.by_vectors
+def list_fitting(hosts: Hosts, vm_type: int, min_vms: int, found: Ints) -> int:
+    """Write the hosts where a VM fits into `found`, in order, and return how many were written.
+
+    Only hosts with at least `min_vms` VMs count, so 1 leaves out the empty ones. The search stops
+    when `found` is full. It takes a word of hosts at a time, with a bit for each host.
+    """
+    numbered = hosts.totals[NUMBERED]
+    by_vectors = hosts.rules.by_vectors
+    count = 0
     for first in range(0, numbered, WORD):
-        bits = -1 if numbered - first >= WORD else (1 << numbered - first) - 1
-        for resource in range(len(hosts.headroom) if by_vectors else 0):
-            if bits:
-                headroom = hosts.headroom[resource, first : first + WORD]
-                bits &= _at_least(headroom, hosts.rules.sizes[vm_type, resource])
+        # There is a bit for each host that has a number. In -1, all bits are set.
+        bits = -1 if numbered - first >= WORD else (1 << (numbered - first)) - 1
+        if by_vectors:
+            for resource in range(len(hosts.headroom)):
+                if bits:
+                    headroom = hosts.headroom[resource, first : first + WORD]
+                    bits &= _at_least(headroom, hosts.rules.sizes[vm_type, resource])
         while bits:
-            host = first + lowest(bits)
+            host = first + lowest_bit(bits)
             bits &= bits - 1
-            if hosts.vms[host] >= least_vms and (by_vectors or fits(hosts, host, vm_type)):
+            if hosts.vms[host] >= min_vms and (by_vectors or fits(hosts, host, vm_type)):
                 found[count] = host
                 count += 1
                 if count == len(found):
@@ -144,21 +224,26 @@ def list_fitting(hosts: Hosts, vm_type: int, least_vms: int, found: Ints) -> int
 
 
 @inlined
-def _at_least(amounts: Ints, least: int) -> int:
-    """A word of bits. It has no branch, so that it compiles to vector instructions."""
+def _at_least(amounts: Ints, needed: int) -> int:
+    """Return a word with a bit set for each amount that is enough.
+
+    It shifts each comparison into place without a branch, so it compiles to vector instructions.
+    """
     bits = 0
-    for index in range(WORD):
-        bits |= (amounts[index] >= least) << index
+    for position in range(WORD):
+        bits |= (amounts[position] >= needed) << position
     return bits
 
 
 @inlined
 def empty_hosts(hosts: Hosts, host_type: int) -> float:
-    return np.inf if hosts.rules.unlimited[host_type] else size(hosts.empty, host_type)
+    """Return how many hosts of a type could be opened, which is infinite without a count."""
+    return np.inf if hosts.rules.unlimited[host_type] else count_members(hosts.empty, host_type)
 
 
 @inlined
 def type_to_open(hosts: Hosts, vm_type: int) -> int:
+    """Return the first host type that can hold such a VM and has an empty host, or NOWHERE."""
     for host_type in range(len(hosts.rules.limits)):
         if hosts.rules.holds[vm_type, host_type] and empty_hosts(hosts, host_type):
             return host_type
@@ -167,33 +252,39 @@ def type_to_open(hosts: Hosts, vm_type: int) -> int:
 
 @inlined
 def next_empty(hosts: Hosts, host_type: int) -> int:
-    if size(hosts.empty, host_type):
-        return nth(hosts.empty, host_type, 0)
-    host, rules = int(hosts.totals[NUMBERED]), hosts.rules
+    """Return the lowest empty host of a type. If there is none, give a new host its number."""
+    if count_members(hosts.empty, host_type):
+        return nth_member(hosts.empty, host_type, 0)
+    rules = hosts.rules
+    host = int(hosts.totals[NUMBERED])
     hosts.totals[NUMBERED] = hosts.totals[INDEXED] = host + 1
     hosts.host_type[host] = host_type
-    hosts.listed[host], hosts.key[host] = rules.empty[host_type], rules.host_keys[host_type]
+    hosts.configuration[host] = rules.empty_configuration[host_type]
+    hosts.key[host] = rules.host_keys[host_type]
     for resource in range(len(hosts.headroom)):
         hosts.headroom[resource, host] = rules.limits[host_type, resource]
     return host
 
 
 @inlined
-def step(hosts: Hosts, host: int, vm_type: int, change: int) -> bool:
-    """One VM arrives (`change` 1) or leaves (-1). Says whether that opens or empties the host."""
+def add_or_remove_vm(hosts: Hosts, host: int, vm_type: int, change: int) -> bool:
+    """Add a VM (`change` is 1) or remove one (-1). Return whether the host opened or emptied."""
     rules = hosts.rules
     for resource in range(len(hosts.headroom)):
         hosts.headroom[resource, host] -= change * rules.sizes[vm_type, resource]
-    if not rules.by_vectors and hosts.listed[host] != UNLISTED:
-        hosts.listed[host] = rules.steps[int(change < 0), hosts.listed[host], vm_type]
+    if not rules.by_vectors and hosts.configuration[host] != UNLISTED:
+        direction = _DEPARTURE if change < 0 else _ARRIVAL
+        hosts.configuration[host] = rules.transitions[direction, hosts.configuration[host], vm_type]
     hosts.key[host] += change * rules.vm_keys[vm_type]
     hosts.vms[host] += change
     hosts.totals[LIVE] += change
     hosts.totals[CHANGES] += 1
+    # A host has opened if an arrival leaves it with 1 VM, and emptied if a departure leaves 0.
+    # Comparing with the bool covers both cases without a branch on the kind of event.
     if hosts.vms[host] != (change > 0):
         return False
     hosts.totals[OCCUPIED] += change
-    mark(hosts.empty, hosts.host_type[host], host, change < 0)
+    set_member(hosts.empty, hosts.host_type[host], host, change < 0)
     return True
 
 
@@ -202,7 +293,10 @@ def count_lacking(hosts: Hosts, vm_type: int, lacking: Ints) -> None:
     """For each resource, count the hosts that could hold such a VM but have too little left."""
     holds = hosts.rules.holds[vm_type]
     for resource in range(len(lacking)):
-        headroom, needed, count = hosts.headroom[resource], hosts.rules.sizes[vm_type, resource], 0
+        headroom = hosts.headroom[resource]
+        needed = hosts.rules.sizes[vm_type, resource]
+        count = 0
         for host in range(hosts.totals[NUMBERED]):
+            # Adding the bool saves a branch for every host.
             count += (headroom[host] < needed) & holds[hosts.host_type[host]]
         lacking[resource] = count

@@ -1,4 +1,7 @@
-"""How this package uses numba."""
+"""This module says how numba compiles the parts of a loop, and keeps compiled loops on disk.
+
+Each part is decorated with `inlined`, `pasted` or `allocating`. `Cached` holds a whole loop.
+"""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -19,26 +22,26 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def inlined(function: F) -> F:
-    """A part of the loop. It allocates nothing, so it need not count references to its arrays.
+    """Compile a part of the loop that allocates nothing, to be inlined into its callers.
 
-    With that counting, most of the loop's time would go to it.
+    Such a part need not count references to its arrays, which would take most of the loop's time.
     """
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(_nrt=False, error_model="numpy", **options)(function))
 
 
 def pasted(function: F) -> F:
-    """A part with one caller. It is compiled only there, and not once more by itself."""
+    """Compile a part that has one caller only as a piece of that caller, which saves time."""
     return cast(F, numba.njit(inline="always")(function))
 
 
 def allocating(function: F) -> F:
-    """A part that makes arrays, or calls back into Python."""
+    """Compile a part that makes arrays, or calls back into Python."""
     return cast(F, numba.njit(_nrt=True, no_cfunc_wrapper=True)(function))
 
 
 def one_of(formulas: Sequence[Callable[..., float]]) -> Callable[..., float]:
-    """Gives f(n, *arguments), which calls the n-th of them. So one loop serves a whole family."""
+    """Return f(n, *arguments), which calls the n-th formula, so that one loop serves them all."""
     first = inlined(formulas[0])
     if len(formulas) == 1:
         return inlined(lambda n, *arguments: first(*arguments))
@@ -56,11 +59,12 @@ share(tie_margin)
 
 
 def _entry(arguments: tuple[Any, ...]) -> Any:
+    """This is a template. `Cached` copies it, and gives each copy its own global `loop`."""
     return loop(*arguments)  # type: ignore[name-defined]  # noqa: F821
 
 
 class Cached:
-    """A compiled loop that is kept on disk.
+    """This is a compiled loop that is kept on disk.
 
     numba caches no closure over compiled parts, and notices changes in one file only. So the loop
     is reached as a global of a fresh function, whose name holds a digest of all the loop's code.
@@ -80,7 +84,9 @@ class Cached:
         return bool(self._function.signatures or self._files())
 
     def taking(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        """The loop, for arguments of exactly these types. Checking them at each call is slow.
+        """Return the loop for arguments of exactly these types, which it then does not check.
+
+        Checking the types at each call would be slow.
 
         The cache only saves time, so no fault of it stops a run. If reading it failed, the second
         attempt compiles afresh. If writing it failed, the second attempt finds the code in memory.
@@ -92,16 +98,21 @@ class Cached:
             except NumbaError:
                 raise
             except Exception:  # A damaged pickle can raise nearly anything.
-                for path in self._files():
-                    with suppress(OSError):
-                        path.unlink()
-        if signature not in self._function.signatures:
+                self._delete_files()
+        if signature not in self._function.signatures:  # The cache is unusable, so do without it.
             self._function = numba.njit(nogil=True)(self._entry)
         return cast(Callable[..., Any], self._function.compile(signature))
 
     def _files(self) -> list[Path]:
         folder = self._function.stats.cache_path
-        return list(Path(folder).glob(f"*.{self._entry.__qualname__}*")) if folder else []
+        if not folder:
+            return []
+        return list(Path(folder).glob(f"*.{self._entry.__qualname__}*"))
+
+    def _delete_files(self) -> None:
+        for path in self._files():
+            with suppress(OSError):
+                path.unlink()
 
 
 def _digest(loop: Callable[..., Any]) -> str:
@@ -109,36 +120,39 @@ def _digest(loop: Callable[..., Any]) -> str:
 
     It is taken from memory, because the files may have changed since they were imported.
     """
-    parts = [numba.__version__, sys.version, *_described(loop, set())]
+    parts = [numba.__version__, sys.version, *_describe(loop, set())]
     return sha256("\n".join(parts).encode()).hexdigest()[:12]
 
 
-def _described(value: Any, seen: set[int]) -> Iterator[str]:
+def _describe(value: Any, visited: set[int]) -> Iterator[str]:
     """Describe a value, and for one of vmplace's functions also everything that it refers to."""
     if isinstance(value, Dispatcher):
         yield repr(sorted(value.targetoptions.items()))
-        yield from _described(value.py_func, seen)
+        yield from _describe(value.py_func, visited)
     elif isinstance(value, FunctionType) and value.__module__.startswith("vmplace."):
-        if id(value) not in seen:
-            seen.add(id(value))
-            yield from _described_code(value.__code__, value.__globals__, seen)
-            cells = tuple(cell.cell_contents for cell in value.__closure__ or ())
-            yield from _described((cells, value.__defaults__), seen)
+        if id(value) not in visited:
+            visited.add(id(value))
+            yield from _describe_code(value.__code__, value.__globals__, visited)
+            captured = tuple(cell.cell_contents for cell in value.__closure__ or ())
+            yield from _describe((captured, value.__defaults__), visited)
             # The fields of named tuples are compiled to positions, so their order counts too.
-            classes = (each for each in value.__globals__.values() if isinstance(each, type))
-            yield repr([each._fields for each in classes if hasattr(each, "_fields")])
+            classes = (item for item in value.__globals__.values() if isinstance(item, type))
+            yield repr([cls._fields for cls in classes if hasattr(cls, "_fields")])
     elif isinstance(value, tuple):
-        for each in value:
-            yield from _described(each, seen)
+        for item in value:
+            yield from _describe(item, visited)
     elif value is None or isinstance(value, int | float | str):
         yield repr(value)
 
 
-def _described_code(code: CodeType, names: dict[str, Any], seen: set[int]) -> Iterator[str]:
+def _describe_code(code: CodeType, namespace: dict[str, Any], visited: set[int]) -> Iterator[str]:
+    """Describe a function's bytecode, its constants, and the globals that it reads."""
     yield f"{code.co_code.hex()} {code.co_names}"
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _described_code(constant, names, seen)
+            yield from _describe_code(constant, namespace, visited)
         else:
-            yield from _described(constant, seen)
-    yield from _described(tuple(names[name] for name in code.co_names if name in names), seen)
+            yield from _describe(constant, visited)
+    for name in code.co_names:
+        if name in namespace:
+            yield from _describe(namespace[name], visited)

@@ -1,4 +1,4 @@
-"""What the compiled engine can run. Asking does not load numba."""
+"""This module says what the compiled engine can run. Asking it does not load numba."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,20 +11,9 @@ from vmplace.policies.policy import Policy
 from vmplace.text.wording import listed
 from vmplace.workload.workload import Workload
 
-
-def twin_of(policy: Policy) -> ModuleType:
-    """Import the compiled twin of a policy that has one."""
-    return import_module(_twin_name(policy) or "")
-
-
-def _twin_name(policy: Policy) -> str | None:
-    """A policy's twin has the file name of its class, or else that of its family's class."""
-    for family in type(policy).__mro__:
-        package, _, module = family.__module__.rpartition(".")
-        name = f"vmplace.compiled.policies.{module}"
-        if package == "vmplace.policies" and find_spec(name):
-            return name
-    return None
+# Only the SimPy emulator implements these keys of a scenario and of a host type.
+_EMULATOR_SCENARIO_KEYS = ("queue", "consolidation", "affinity", "outage")
+_EMULATOR_HOST_KEYS = ("boot", "idle_timeout", "failures")
 
 
 def beyond_policy(policy: Policy) -> str | None:
@@ -35,23 +24,41 @@ def beyond_policy(policy: Policy) -> str | None:
 
 
 def beyond_workload(workload: Workload) -> str | None:
-    """Why it cannot run this scenario, if it cannot."""
+    """Say why the compiled engine cannot run this workload, if it cannot."""
     scenario, catalog = workload.scenario, workload.catalog
-    used = [
-        key for key in ("queue", "consolidation", "affinity", "outage") if getattr(scenario, key)
-    ]
-    for key in ("boot", "idle_timeout", "failures"):
+    unsupported = [key for key in _EMULATOR_SCENARIO_KEYS if getattr(scenario, key)]
+    for key in _EMULATOR_HOST_KEYS:
         if any(getattr(host_type, key) for host_type in catalog.host_types):
-            used.append(key)
-    if used:
-        return f"only the SimPy emulator has {listed(used, 7)}"
-    for host_type, kind in enumerate(catalog.host_types):
+            unsupported.append(key)
+    if unsupported:
+        return f"only the SimPy emulator has {listed(unsupported, len(unsupported))}"
+
+    for index, host_type in enumerate(catalog.host_types):
+        if host_type.by_vectors:
+            continue
         try:
-            if not kind.by_vectors:
-                feasible_counts(Packing(catalog), host_type)
+            feasible_counts(Packing(catalog), index)
         except TooManyConfigurationsError:
             return (
-                f"hosts.{kind.name} packs by rules, which it lists in full, and they allow more "
-                f"than {CONFIGURATIONS:,} configurations"
+                f"hosts.{host_type.name} packs by rules, which it lists in full, and they allow "
+                f"more than {CONFIGURATIONS:,} configurations"
             )
+    return None
+
+
+def twin_of(policy: Policy) -> ModuleType:
+    """Import the compiled twin of a policy that has one."""
+    return import_module(_twin_name(policy) or "")
+
+
+def _twin_name(policy: Policy) -> str | None:
+    """Return the module of a policy's twin, or None if it has no twin.
+
+    The twin has the same file name as the policy's class, or else as one of its base classes.
+    """
+    for policy_class in type(policy).__mro__:
+        package, _, module = policy_class.__module__.rpartition(".")
+        name = f"vmplace.compiled.policies.{module}"
+        if package == "vmplace.policies" and find_spec(name):
+            return name
     return None

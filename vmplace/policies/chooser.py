@@ -1,4 +1,4 @@
-"""Policies that look at the whole fleet and name a host themselves."""
+"""A chooser is a user's function that looks at the whole fleet and names a host itself."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,21 +15,66 @@ from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy
 from vmplace.policies.user_code import call
 from vmplace.policies.views import FleetView, HostView, VMView
 
-Function = Callable[..., HostView | int | None]
+ChooserFunction = Callable[..., HostView | int | None]
+
+
+@overload
+def chooser(function: ChooserFunction, /) -> Policy: ...
+@overload
+def chooser(*, foresight: bool) -> Callable[[ChooserFunction], Policy]: ...
+def chooser(
+    function: ChooserFunction | None = None, /, *, foresight: bool = False
+) -> Policy | Callable[[ChooserFunction], Policy]:
+    """Make a policy of a function that sees the whole fleet and chooses a host.
+
+    Such a policy runs only on the SimPy emulator. The run raises `PolicyError` if the function
+    fails, or if it chooses a host where the VM does not fit.
+
+    Args:
+        function: It is called as `function(vm, fleet)` with a `VMView` and a `FleetView`, and
+            returns a host, a host's number, or None to open a host. If it has a parameter named
+            `rng`, it gets the run's numpy generator, and the policy counts as random.
+        foresight: Whether the function may read `vm.departure`.
+
+    Returns:
+        The policy. Without `function`, as in `@vmplace.chooser(foresight=True)`, the result is a
+        decorator that makes the policy.
+
+    Example:
+        >>> @vmplace.chooser
+        ... def last_fit(vm, fleet):
+        ...     hosts = fleet.fitting(vm)
+        ...     return hosts[-1] if hosts else None
+        >>> vmplace.run("paper-vector", last_fit, scale=10, engine="simpy").policy
+        'last_fit'
+    """
+
+    def make_policy(function: ChooserFunction) -> Policy:
+        return Chooser(
+            name=getattr(function, "__name__", "chooser"),
+            function=function,
+            random="rng" in signature(function).parameters,
+            foresight=foresight,
+        )
+
+    return make_policy if function is None else make_policy(function)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Chooser(Policy):
-    function: Function
+    """This policy asks a user's function, and checks that the answer is a host of the fleet."""
+
+    function: ChooserFunction
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The keyword arguments for the function, from a name such as `mine.py:tight:sign=-1`."""
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
-        view = FleetView(fleet)
+        fleet_view = FleetView(fleet)
         keywords = {**self.parameters, "rng": rng} if self.random else self.parameters
 
         def choose(request: Request) -> Choice:
-            vm = VMView(view, request, self.foresight)
-            answer = call(self.name, self.function, vm, view, **keywords)
+            vm = VMView(fleet_view, request, self.foresight)
+            answer = call(self.name, self.function, vm, fleet_view, **keywords)
             if answer is None:
                 return NEW_HOST
             number = answer.number if isinstance(answer, HostView) else answer
@@ -42,27 +87,3 @@ class Chooser(Policy):
             return int(number)
 
         return choose
-
-
-@overload
-def chooser(function: Function, /) -> Policy: ...
-@overload
-def chooser(*, foresight: bool) -> Callable[[Function], Policy]: ...
-def chooser(
-    function: Function | None = None, /, *, foresight: bool = False
-) -> Policy | Callable[[Function], Policy]:
-    """Make a policy of `function(vm, fleet)`, which returns a host, or None to open one.
-
-    A function with a parameter `rng` gets the run's numpy generator, and counts as random.
-    With `foresight=True` it may read `vm.departure`.
-    """
-
-    def make(function: Function) -> Policy:
-        return Chooser(
-            name=getattr(function, "__name__", "chooser"),
-            function=function,
-            random="rng" in signature(function).parameters,
-            foresight=foresight,
-        )
-
-    return make if function is None else make(function)

@@ -16,8 +16,8 @@ class FirstFit(Policy):
         return 0
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
-        first = first_fitting_host(fleet)
-        return lambda vm: first(vm.type)
+        first_host_for = first_fitting_host(fleet)
+        return lambda vm: first_host_for(vm.type)
 
 
 def first_fit() -> Policy:

@@ -1,4 +1,4 @@
-"""What a lifetime predictor would save: put VMs that leave together on one host."""
+"""The lifetime policy puts VMs that leave together on one host, to show what a predictor saves."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple
@@ -10,7 +10,7 @@ from pydantic import Field
 from vmplace.model.requests import Outlook, Requests
 from vmplace.policies.parameters import checked
 from vmplace.policies.policy import Policy
-from vmplace.policies.scan import Hardware, Scan, Scene
+from vmplace.policies.scan import Candidates, Hardware, Scan
 
 
 class LifetimeSettings(NamedTuple):
@@ -19,47 +19,55 @@ class LifetimeSettings(NamedTuple):
 
 
 def pick_by_lifetime(
-    scene: Scene, hardware: Hardware, settings: LifetimeSettings, rng: Generator
+    candidates: Candidates, hardware: Hardware, settings: LifetimeSettings, rng: Generator
 ) -> int:
-    """Of the hosts that outlast the VM, the one that empties soonest; else the longest-lived.
+    """Pick the host that empties soonest of those that outlast the VM, or else the longest-lived.
 
     Predictions with a log-normal error σ cannot be told apart finely. So a host must outlast the
     VM by the factor e^(σ/2), and hosts within the factor e^(2σ) are a class, filled first-fit.
     Only ratios of times appear, so no constant belongs to one trace or one unit of time.
     """
-    sigma, ends = settings.sigma, scene.expected_end[scene.hosts]
-    needed = scene.predicted + (scene.predicted - scene.now) * np.expm1(sigma / 2)
-    if ends.max() < needed:
-        return int(np.maximum(ends, scene.now).argmax())
-    soonest = np.where(ends >= needed, ends, np.inf).min()
-    if sigma > 0 and needed > scene.now:
-        life = needed - scene.now
-        classes = np.floor(np.log((soonest - scene.now) / life) / (2 * sigma)) + 1
-        soonest = max(soonest, scene.now + life * np.exp(2 * sigma * classes))
-    return int(((ends >= needed) & (ends <= soonest)).argmax())
+    sigma = settings.sigma
+    now = candidates.now
+    ends = candidates.expected_end[candidates.hosts]
+    needed_end = candidates.predicted + (candidates.predicted - now) * np.expm1(sigma / 2)
+
+    # Ties go to the lowest host in both answers, because `argmax` finds the first maximum.
+    if ends.max() < needed_end:
+        return int(np.maximum(ends, now).argmax())
+
+    soonest_end = np.where(ends >= needed_end, ends, np.inf).min()
+    class_end = soonest_end
+    if sigma > 0 and needed_end > now:
+        needed_life = needed_end - now
+        class_number = np.floor(np.log((soonest_end - now) / needed_life) / (2 * sigma)) + 1
+        class_end = max(soonest_end, now + needed_life * np.exp(2 * sigma * class_number))
+    return int(((ends >= needed_end) & (ends <= class_end)).argmax())
 
 
 @dataclass(frozen=True, kw_only=True)
 class ByLifetime(Scan):
     noise: float
+    """The σ of the error that is put on true lifetimes, where the workload has no predictions."""
     sigma: float
-    end: float = np.inf
+    """The σ that the choice allows for: the error of a trace's own predictions, or else `noise`."""
+    trace_end: float = np.inf
 
     def new_settings(self) -> LifetimeSettings:
         return LifetimeSettings(float(self.sigma))
 
     def informed(self, outlook: Outlook) -> Policy:
         sigma = self.noise if outlook.prediction_error is None else outlook.prediction_error
-        return replace(self, end=outlook.end, sigma=sigma)
+        return replace(self, trace_end=outlook.end, sigma=sigma)
 
     def foreseen(self, vms: Requests, rng: Generator) -> Requests:
-        """Nothing lives past the end of a trace, for this purpose."""
-        guess = np.minimum(vms.departure, self.end)
+        """Predict the departures that the workload does not. None is after the end of a trace."""
+        predicted = np.minimum(vms.departure, self.trace_end)
         if self.noise:
             error = np.exp(self.noise * rng.standard_normal(len(vms)))
-            guess = vms.arrival + (guess - vms.arrival) * error
-        guess = np.where(np.isnan(vms.predicted), guess, vms.predicted)
-        return replace(vms, predicted=np.clip(guess, vms.arrival, self.end))
+            predicted = vms.arrival + (predicted - vms.arrival) * error
+        predicted = np.where(np.isnan(vms.predicted), predicted, vms.predicted)
+        return replace(vms, predicted=np.clip(predicted, vms.arrival, self.trace_end))
 
 
 @checked

@@ -1,8 +1,10 @@
-"""Checks a policy's parameters against its function's signature."""
+"""This module checks a policy's parameters against its function's signature."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from inspect import Parameter, signature
+from math import isnan
 from typing import Any, ParamSpec, TypeVar
 
 from pydantic import ConfigDict, ValidationError, validate_call
@@ -14,9 +16,12 @@ from vmplace.text.wording import suggest
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_NOT_SET_IN_TEXT = ("rng", "zero_servers")
+"""These parameters take a generator and a function, which a policy's name cannot spell out."""
+
 
 def checked(factory: Callable[P, T]) -> Callable[P, T]:
-    """Converts arguments to their annotated types, and refuses those that are out of range."""
+    """Make a factory convert its arguments to their annotated types, and refuse invalid ones."""
     validating = validate_call(config=ConfigDict(allow_inf_nan=False, defer_build=True))(factory)
 
     @wraps(factory)
@@ -24,29 +29,38 @@ def checked(factory: Callable[P, T]) -> Callable[P, T]:
         try:
             return validating(*arguments, **keywords)
         except ValidationError as failure:
-            own = failure.errors()[0].get("ctx", {}).get("error")
-            place, cause = explain(failure)
-            if choices := failure.errors()[-1].get("ctx", {}).get("expected"):
-                cause = cause.replace(
-                    "must be a valid boolean, unable to interpret input",
-                    f"must be true, false or {choices}",
-                )
-            raise InputError(str(own) if own else f"{place[0]} {cause}.") from None
+            raise InputError(_message_for(failure)) from None
 
     return make
 
 
+def _message_for(failure: ValidationError) -> str:
+    errors = failure.errors()
+    if validator_error := errors[0].get("ctx", {}).get("error"):
+        return str(validator_error)
+    place, cause = explain(failure)
+    # A parameter that is a boolean or a word fails once as each, and the last error has the words.
+    if choices := errors[-1].get("ctx", {}).get("expected"):
+        cause = cause.replace(
+            "must be a valid boolean, unable to interpret input",
+            f"must be true, false or {choices}",
+        )
+    return f"{place[0]} {cause}."
+
+
 def parameters_of(function: Callable[..., Any], skip: int = 0) -> dict[str, Parameter]:
-    """The parameters that a user can set in text, after the first `skip`."""
+    """Return the parameters that a user can set in text, leaving out the first `skip`."""
+    parameters = list(signature(function).parameters.items())
     return {
         name: parameter
-        for name, parameter in list(signature(function).parameters.items())[skip:]
-        if name not in ("rng", "zero_servers")
+        for name, parameter in parameters[skip:]
+        if name not in _NOT_SET_IN_TEXT
         and parameter.kind in (Parameter.KEYWORD_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
     }
 
 
 def check_names(given: dict[str, str], known: dict[str, Parameter]) -> None:
+    """Raise `InputError` if a given parameter is unknown, or a required one is not given."""
     for key in given:
         if key not in known:
             hint = suggest(key, known) if known else "It takes none."
@@ -57,17 +71,21 @@ def check_names(given: dict[str, str], known: dict[str, Parameter]) -> None:
 
 
 def literal(text: str, default: object) -> object:
-    """A value for a user's own parameter, of the same kind as its default."""
-    value: object = {"true": True, "false": False}.get(text.lower(), text)
-    for kind in (float, int):
-        try:
-            value = kind(text)
-        except ValueError:
-            break
+    """Read the value of a user's own parameter, which must be of the same kind as its default."""
     if isinstance(default, str):
         return text
+    value = _parse(text)
     if isinstance(default, bool) and value not in (True, False):
         raise InputError(f"{text!r} is neither true nor false.")
-    if isinstance(default, int | float) and (isinstance(value, str) or value != value):
+    is_nan = isinstance(value, float) and isnan(value)
+    if isinstance(default, int | float) and (isinstance(value, str) or is_nan):
         raise InputError(f"{text!r} is not a number.")
     return value
+
+
+def _parse(text: str) -> object:
+    """Return the integer, float or boolean that a text spells, or else the text itself."""
+    for number_type in (int, float):
+        with suppress(ValueError):
+            return number_type(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

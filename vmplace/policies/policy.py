@@ -1,4 +1,4 @@
-"""What an engine asks of a policy."""
+"""This module defines what an engine asks of a policy, and when two scores count as a tie."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from vmplace.model.requests import Outlook, Request, Requests
 
 @dataclass(frozen=True)
 class NewHost:
-    """A policy's answer when it wants an empty host to be opened."""
+    """A policy gives this answer when it wants an empty host to be opened."""
 
     type: int | None = None
     """The host type to open, or None for the first that can hold the VM and has a host left."""
@@ -28,6 +28,7 @@ Choice = int | NewHost
 """A policy answers with the number of a host, or asks for a new one."""
 
 Choose = Callable[[Request], Choice]
+"""The function that places each VM of one run."""
 
 FEW_TYPES = 64
 """With more VM types, updating an index for each costs more than one scan over arrays."""
@@ -35,55 +36,106 @@ FEW_TYPES = 64
 SCAN_EFFORT = 5
 """A scan over all hosts takes about this many times as long as a lookup in an index."""
 
-TIE = 1e-12
-"""Scores this close are equal. Above 1 it is a share of the best score."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class Policy(ABC):
-    """A placement rule with its parameters. It holds no state, so it can serve many runs."""
+    """A policy is a placement rule with its parameters. It has no state, so it serves many runs.
+
+    `vmplace.grand`, `vmplace.score` and `vmplace.chooser` make policies. Wherever a policy is
+    expected, a name such as `"grand:a=0.01"` will do as well. The methods are for the engines to
+    call.
+
+    Attributes:
+        name: The name in results, which is the text that the user gave, if any.
+        label: The name in the literature, or an empty string if that is no different.
+        random: Whether the policy draws random numbers.
+        foresight: Whether the policy knows or predicts when VMs leave.
+        grand_a: The a, if this is GRAND(aZ). The theory has a fluid limit for such a policy.
+        source: The digest of the user's file that defines the policy, if one does.
+
+    Example:
+        >>> policy = vmplace.grand(c=1)
+        >>> isinstance(policy, vmplace.Policy)
+        True
+        >>> policy.name, policy.label, policy.random, policy.foresight
+        ('grand:c=1', 'GRAND(1)', True, False)
+    """
 
     name: str
-    """The text that the user gave."""
     label: str = ""
-    """The name in the literature, where that differs."""
     random: bool = False
     foresight: bool = False
     grand_a: float | None = field(default=None, repr=False)
-    """The a, if this is GRAND(aZ). The theory has a fluid limit for such a policy."""
     source: str = field(default="", repr=False)
-    """The digest of the user's file that defines it, if one does."""
 
     @cached_property
     def fingerprint(self) -> str:
+        """A text that changes with the policy's name, parameters or code. Checkpoints use it."""
         return f"{self.name} {self.source or digest_of(self)}"
 
     @abstractmethod
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
-        """Begin a run."""
+        """Begin a run.
+
+        Args:
+            fleet: The run's hosts, which the policy may read and watch but not change.
+            rng: The source of the policy's random numbers.
+
+        Returns:
+            The function that chooses a host for each VM. It holds all the state of the run.
+        """
 
     def informed(self, outlook: Outlook) -> "Policy":
-        """Set up for one workload. Only a policy with foresight may take notice."""
+        """Return this policy as it is set up for one workload.
+
+        Args:
+            outlook: What is known of the whole workload. Only a policy with foresight may use it.
+        """
         return self
 
     def foreseen(self, vms: Requests, rng: Generator) -> Requests:
-        """With the departures that this policy predicts."""
+        """Return the same VMs with the departures that this policy predicts, if it predicts any.
+
+        Args:
+            vms: A batch of VMs that are about to arrive.
+            rng: The source of the errors of prediction.
+        """
         return vms
 
     def refusal(self, catalog: Catalog) -> str | None:
-        """Why the policy cannot work on these hosts, if it cannot."""
+        """Return why the policy cannot work on these hosts, or None if it can.
+
+        Args:
+            catalog: The scenario's host types and VM types.
+        """
+        return None
+
+    def warning(self, catalog: Catalog) -> str | None:
+        """Return why the policy may not do what its user expects on these hosts, or else None.
+
+        Args:
+            catalog: The scenario's host types and VM types.
+        """
         return None
 
     def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
-        """How many empty hosts of one type can affect a choice, with at most this many live VMs.
+        """Return how many empty hosts of one type can affect a choice.
 
         It is 0 for a policy that opens a host only when no occupied one has room. The search for
         the smallest fleet relies on this to tell which sizes need not be run.
+
+        Args:
+            catalog: The scenario's host types and VM types.
+            vms: The most VMs that are live at one time.
         """
         return inf
 
     def relative_effort(self, catalog: Catalog) -> float:
-        """Estimate the time of a placement over that of first-fit, for sharing out work."""
+        """Estimate the time of a placement over that of first-fit, for sharing out work.
+
+        Args:
+            catalog: The scenario's host types and VM types.
+        """
         return SCAN_EFFORT if len(catalog.vm_types) > FEW_TYPES else 1
 
     @property
@@ -91,16 +143,25 @@ class Policy(ABC):
         """Whether a user's function looks at the whole fleet, which rules out compiling."""
         return False
 
-    def warning(self, catalog: Catalog) -> str | None:
-        """Why the policy may not do on these hosts what its user expects, if it may not."""
-        return None
+
+TIE = 1e-12
+"""Scores this close tie. If the best score is above 1 in size, this is a share of that score."""
+
+_LARGEST_SCALE = 1e300
+"""The margin stops growing at this score, so that an infinite score has a finite margin."""
 
 
 def tie_margin(best: float) -> float:
-    return TIE if -1.0 <= best <= 1.0 else TIE * min(abs(best), 1e300)
+    """Return how far a score or a cost may be from the best one and still tie with it.
+
+    The package's docstring lists where each policy then breaks the tie.
+    """
+    if -1.0 <= best <= 1.0:
+        return TIE
+    return TIE * min(abs(best), _LARGEST_SCALE)
 
 
 def uniforms(rng: Generator) -> Iterator[float]:
-    """The same numbers as repeated `rng.random()`, drawn in blocks because that is faster."""
+    """Yield the same numbers as repeated `rng.random()`. Drawing them in blocks is faster."""
     while True:
         yield from rng.random(1024).tolist()

@@ -1,4 +1,8 @@
-"""From a policy's name, as in `grand:a=0.01` or `mine.py:tight`, to the policy."""
+"""This module finds a policy by its name, such as `grand:a=0.01` or `mine.py:tight`.
+
+A name is a *stem* with optional parameters. The stem names a built-in policy, one that another
+package has installed, or one in a user's file.
+"""
 
 import re
 import sys
@@ -33,36 +37,47 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "k8s": schedulers.k8s,
     "lifetime": lifetime.lifetime,
 }
+"""The factory of each built-in policy.
+
+`vmplace policies` prints the first line of a factory's docstring under the heading "chooses". So
+that line is a phrase that says which host the policy chooses.
+"""
 
 _IN_FILE = re.compile(r"(?P<path>.+?\.py)(:(?P<name>[^:]*)(:(?P<parameters>.*))?)?", re.IGNORECASE)
-
-
-def installed() -> dict[str, EntryPoint]:
-    """The policies that other packages register. They cannot replace a built-in one."""
-    points = entry_points(group="vmplace.policies")
-    return {point.name: point for point in points if point.name not in BUILT_IN}
+"""The pattern of FILE.py:NAME:PARAMETERS."""
 
 
 def policy_named(text: str, *, files: bool = True) -> Policy:
-    """With `files` off, as for a scenario's own list, no name can cause a file to be run."""
+    """Return the policy that a text names.
+
+    With `files` off, as for a scenario's own list, no name can cause a file to be run.
+    """
     try:
         return replace(_find(text.strip(), files), name=text)
     except InputError as error:
         raise type(error)(f"policy {text!r}: {error}") from error.__cause__
 
 
+def installed() -> dict[str, EntryPoint]:
+    """Return the policies that other packages register. They cannot replace a built-in one."""
+    points = entry_points(group="vmplace.policies")
+    return {point.name: point for point in points if point.name not in BUILT_IN}
+
+
 def stem_of(policy: Policy) -> str:
-    """Its name without parameters."""
-    return _parts(policy.name)[0]
+    """Return the policy's name without its parameters."""
+    stem, _ = _split_name(policy.name)
+    return stem
 
 
 def with_parameters(policy: Policy, values: dict[str, str]) -> Policy:
-    """The same policy with these parameters set, named accordingly."""
+    """Return the same policy with these parameters set, and named accordingly."""
     if not values:
         return policy
-    stem, parameters = _parts(policy.name)
-    given = _given(parameters) | values
-    name = f"{stem}:{','.join(f'{key}={value}' for key, value in given.items())}"
+    stem, parameters = _split_name(policy.name)
+    given = _parse_parameters(parameters) | values
+    assignments = ",".join(f"{key}={value}" for key, value in given.items())
+    name = f"{stem}:{assignments}"
     if not isinstance(policy, Scored | Chooser):
         return policy_named(name)
     try:
@@ -71,11 +86,16 @@ def with_parameters(policy: Policy, values: dict[str, str]) -> Policy:
         raise InputError(f"policy {name!r}: {error}") from None
 
 
-def _parts(text: str) -> tuple[str, str]:
+def _split_name(text: str) -> tuple[str, str]:
+    """Return the stem of a name, and the text of its parameters."""
     if in_file := _IN_FILE.fullmatch(text.strip()):
         return f"{in_file['path']}:{in_file['name']}", in_file["parameters"] or ""
-    name, _, parameters = text.partition(":")
-    return name.strip(), parameters.strip()
+    stem, _, parameters = text.partition(":")
+    return stem.strip(), parameters.strip()
+
+
+def _parse_parameters(parameters: str) -> dict[str, str]:
+    return pairs(parameters, "parameters") if parameters else {}
 
 
 def _find(text: str, files: bool) -> Policy:
@@ -83,37 +103,48 @@ def _find(text: str, files: bool) -> Policy:
         if not files:
             raise InputError("a scenario is data, and cannot load code. Use --policy for this one.")
         policy = _from_file(Path(in_file["path"]).expanduser(), in_file["name"] or "")
-        return _configured(policy, _given(in_file["parameters"] or ""))
-    name, parameters = _parts(text)
-    if factory := BUILT_IN.get(name.lower()):
-        given = _given(parameters)
+        return _configured(policy, _parse_parameters(in_file["parameters"] or ""))
+    stem, parameters = _split_name(text)
+    if factory := BUILT_IN.get(stem.lower()):
+        given = _parse_parameters(parameters)
         check_names(given, parameters_of(factory))
         return factory(**given)
-    others = installed()
-    if name not in others:
-        hint = suggest(name, [*BUILT_IN, *others])
+    return _configured(_from_entry_point(stem), _parse_parameters(parameters))
+
+
+def _from_entry_point(name: str) -> Policy:
+    points = installed()
+    if name not in points:
+        hint = suggest(name, [*BUILT_IN, *points])
         if "," in name:
             hint = "Name each policy with a --policy of its own."
         raise InputError(f"there is no such policy. {hint}")
     try:
-        found = others[name].load()
+        found = points[name].load()
     except Exception as error:
-        raise failure(f"its entry point {others[name].value} failed", error) from error
-    return _configured(_as_policy(found), _given(parameters))
-
-
-def _given(parameters: str) -> dict[str, str]:
-    return pairs(parameters, "parameters") if parameters else {}
+        raise failure(f"its entry point {points[name].value} failed", error) from error
+    return _as_policy(found)
 
 
 def _from_file(path: Path, name: str) -> Policy:
-    module = ModuleType("_vmplace_policy_file")
-    module.__file__ = str(path)
     try:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    # Dataclasses look the module up as it runs. Unlisted afterwards, it reaches workers by value.
+    definitions = _run_file(path, source)
+    if name not in definitions:
+        policies = [key for key, value in definitions.items() if isinstance(value, Policy)]
+        hint = suggest(name, policies) if policies else "It defines none."
+        raise InputError(f"{path} has no policy named {name!r}; write FILE.py:NAME. {hint}")
+    return replace(_as_policy(definitions[name]), source=digest_of(source))
+
+
+def _run_file(path: Path, source: bytes) -> dict[str, object]:
+    """Run a user's file as a module, and return what it defines."""
+    module = ModuleType("_vmplace_policy_file")
+    module.__file__ = str(path)
+    # The module is listed while it runs, because dataclasses look it up. It is unlisted afterwards,
+    # so that its functions are sent to workers by value and not by a name that they cannot import.
     sys.modules[module.__name__] = module
     try:
         exec(compile(source, path, "exec"), vars(module))
@@ -121,11 +152,7 @@ def _from_file(path: Path, name: str) -> Policy:
         raise failure("the file failed", error) from error
     finally:
         del sys.modules[module.__name__]
-    if name not in vars(module):
-        policies = [key for key, value in vars(module).items() if isinstance(value, Policy)]
-        hint = suggest(name, policies) if policies else "It defines none."
-        raise InputError(f"{path} has no policy named {name!r}; write FILE.py:NAME. {hint}")
-    return replace(_as_policy(vars(module)[name]), source=digest_of(source))
+    return vars(module)
 
 
 def _as_policy(found: object) -> Policy:
@@ -135,10 +162,11 @@ def _as_policy(found: object) -> Policy:
 
 
 def _configured(policy: Policy, given: dict[str, str]) -> Policy:
+    """Return the policy with these arguments for its function. Other policies take none here."""
     if not isinstance(policy, Scored | Chooser):
         check_names(given, {})
         return policy
-    known = parameters_of(policy.function, skip=2)
+    known = parameters_of(policy.function, skip=2)  # The engine supplies the first two.
     check_names(given, known)
     values = {key: literal(text, known[key].default) for key, text in given.items()}
     return replace(policy, parameters=values)

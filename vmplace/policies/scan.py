@@ -1,6 +1,6 @@
-"""Policies that weigh all candidate hosts against each other, as arrays.
+"""A scanning policy weighs all candidate hosts against each other, as arrays.
 
-Their `pick` functions keep to the part of numpy that numba compiles, so both engines run them.
+Its `pick` function keeps to the part of numpy that numba compiles, so both engines run it.
 """
 
 from abc import abstractmethod
@@ -20,26 +20,58 @@ from vmplace.model.requests import Request
 from vmplace.policies.policy import NEW_HOST, SCAN_EFFORT, Choice, Choose, Policy, tie_margin
 from vmplace.text.units import find_resource
 
-CPU, RAM = 0, 1
+Pick = Callable[["Candidates", "Hardware", Any, Generator], int]
+"""A function that returns an index into `candidates.hosts`. Its third argument is its settings."""
 
 
-class Hardware(NamedTuple):
-    """CPU and RAM in the packing's units: a row for each, and 0 where there is none."""
+@dataclass(frozen=True, kw_only=True)
+class Scan(Policy):
+    """This policy lists the hosts where a VM fits, and lets its `pick` function take one."""
 
-    resource: Ints
-    """Which of the scenario's resources it is, or -1."""
-    limit: Ints
-    """By host type, like the next two."""
-    allocatable: Ints
-    physical: Ints
-    size: Ints
-    """By VM type."""
+    pick: Pick
+    sees_empty: bool = True
+    """Whether empty hosts are candidates too, when the fleet is finite."""
+    picks_among: float = inf
+    """It takes one of this many of the best candidates, so further equal ones change nothing."""
+
+    @abstractmethod
+    def new_settings(self) -> tuple[Any, ...]:
+        """Return the settings that `pick` gets during one run, as a named tuple."""
+
+    def start(self, fleet: Fleet, rng: Generator) -> Choose:
+        arrays = fleet.arrays
+        hardware = hardware_of(fleet.packing)
+        settings = self.new_settings()
+        sees_empty = self.sees_empty and fleet.catalog.finite
+
+        def choose(vm: Request) -> Choice:
+            if sees_empty:
+                hosts = arrays.admits(vm.type).nonzero()[0]
+                nodes = len(fleet.loads)
+            else:
+                hosts = arrays.fitting(vm.type)
+                nodes = fleet.occupied_hosts
+            if not len(hosts):
+                return NEW_HOST
+            columns = (arrays.headroom, arrays.host_type, arrays.expected_end)
+            candidates = Candidates(hosts, *columns, nodes, vm.type, vm.arrival, vm.predicted)
+            picked = self.pick(candidates, hardware, settings, rng)
+            return fleet.idle_instead_of(int(hosts[picked]))
+
+        return choose
+
+    def relative_effort(self, catalog: Catalog) -> float:
+        return SCAN_EFFORT
+
+    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
+        return self.picks_among if self.sees_empty and catalog.finite else 0
 
 
-class Scene(NamedTuple):
-    """The candidates for one VM, and the columns of `FleetArrays` for all hosts."""
+class Candidates(NamedTuple):
+    """These are the hosts that one VM may take, with the columns of `FleetArrays` for all hosts."""
 
     hosts: Ints
+    """The numbers of the candidate hosts, in order."""
     headroom: Ints
     host_type: Ints
     expected_end: Floats
@@ -48,79 +80,67 @@ class Scene(NamedTuple):
     vm_type: int
     now: float
     predicted: float
+    """The time at which the VM is predicted to leave, or NaN."""
 
 
-Pick = Callable[[Scene, Hardware, Any, Generator], int]
-"""Returns an index into `scene.hosts`. Its third argument is the policy's own settings."""
+CPU, RAM = 0, 1
+"""The rows of each array in `Hardware`."""
+
+_ABSENT = -1
 
 
-@dataclass(frozen=True, kw_only=True)
-class Scan(Policy):
-    pick: Pick
-    sees_empty: bool = True
-    """On a finite fleet, empty hosts are candidates too."""
-    picks_among: float = inf
-    """It takes one of this many of the best candidates, so further equal ones change nothing."""
+class Hardware(NamedTuple):
+    """These are amounts of CPU and RAM in the packing's units, or 0 where there is none."""
 
-    @abstractmethod
-    def new_settings(self) -> tuple[Any, ...]:
-        """Return the settings that `pick` gets during one run, as a named tuple."""
-
-    def relative_effort(self, catalog: Catalog) -> float:
-        return SCAN_EFFORT
-
-    def empty_hosts_seen(self, catalog: Catalog, vms: int) -> float:
-        return self.picks_among if self.sees_empty and catalog.finite else 0
-
-    def start(self, fleet: Fleet, rng: Generator) -> Choose:
-        arrays, hardware, settings = (
-            fleet.arrays,
-            hardware_of(fleet.packing),
-            self.new_settings(),
-        )
-        everything = self.sees_empty and fleet.catalog.finite
-
-        def choose(vm: Request) -> Choice:
-            hosts = arrays.admits(vm.type).nonzero()[0] if everything else arrays.fitting(vm.type)
-            if not len(hosts):
-                return NEW_HOST
-            nodes = len(fleet.loads) if everything else fleet.occupied_hosts
-            columns = (arrays.headroom, arrays.host_type, arrays.expected_end)
-            scene = Scene(hosts, *columns, nodes, vm.type, vm.arrival, vm.predicted)
-            return fleet.idle_instead_of(int(hosts[self.pick(scene, hardware, settings, rng)]))
-
-        return choose
+    resource: Ints
+    """The positions of CPU and RAM among the scenario's resources, or -1 for one that is absent."""
+    limit: Ints
+    """The capacity of each host type with its tolerance, from which headroom is counted."""
+    allocatable: Ints
+    """The capacity of each host type with overcommit."""
+    physical: Ints
+    """The capacity of each host type without overcommit."""
+    size: Ints
+    """The size of each VM type."""
 
 
 def hardware_of(packing: Packing) -> Hardware:
-    indices = (find_resource(packing.catalog.resources, kind) for kind in ("cores", "memory"))
-    found = [-1 if index is None else index for index in indices]
+    catalog = packing.catalog
+    found = (find_resource(catalog.resources, name) for name in ("cores", "memory"))
+    positions = [_ABSENT if position is None else position for position in found]
 
-    def rows(amounts: object, dtype: type = np.int64) -> Ints:
+    def cpu_and_ram(amounts: object, dtype: type = np.int64) -> Ints:
+        # An absent resource has the position -1, so it reads the column of zeros that is added.
         padded: Ints = np.pad(np.array(amounts, dtype=dtype), ((0, 0), (0, 1)))
-        return np.ascontiguousarray(padded.T[found])
+        return np.ascontiguousarray(padded.T[positions])
 
-    allocatable = rows(packing.capacities)
-    overcommit = rows([kind.overcommit for kind in packing.catalog.host_types], float)
+    allocatable = cpu_and_ram(packing.capacities)
+    overcommit = cpu_and_ram([host_type.overcommit for host_type in catalog.host_types], float)
     physical = np.rint(allocatable / np.where(overcommit > 0, overcommit, 1)).astype(np.int64)
     return Hardware(
-        np.array(found), rows(packing.limits), allocatable, physical, rows(packing.sizes)
+        resource=np.array(positions),
+        limit=cpu_and_ram(packing.limits),
+        allocatable=allocatable,
+        physical=physical,
+        size=cpu_and_ram(packing.sizes),
     )
 
 
-def used(scene: Scene, hardware: Hardware, hosts: Ints, part: int) -> Ints:
-    """Of CPU or RAM, on each of these hosts."""
-    if hardware.resource[part] < 0:
+def units_used(candidates: Candidates, hardware: Hardware, hosts: Ints, cpu_or_ram: int) -> Ints:
+    """Return how much CPU or RAM is in use on each of these hosts."""
+    resource = hardware.resource[cpu_or_ram]
+    if resource == _ABSENT:
         return np.zeros_like(hosts)
-    limit: Ints = hardware.limit[part][scene.host_type[hosts]]
-    headroom: Ints = scene.headroom[hardware.resource[part]][hosts]
+    limit: Ints = hardware.limit[cpu_or_ram][candidates.host_type[hosts]]
+    headroom: Ints = candidates.headroom[resource][hosts]
     return limit - headroom
 
 
 def nth_best(scores: Floats, n: int) -> int:
-    """Where the score of rank n is, from 0. Equal scores rank in order of position."""
+    """Return the position of the score of rank n, where the highest has rank 0."""
     score = scores.max() if n == 0 else np.sort(scores)[-1 - n]
+    # Ties rank in order of position, so the lowest host comes first.
     margin = tie_margin(score)
     tied = np.nonzero(np.abs(scores - score) <= margin)[0]
-    ahead = 0 if n == 0 else int((scores - score > margin).sum())
-    return int(tied[n - ahead])
+    better = 0 if n == 0 else int((scores - score > margin).sum())
+    return int(tied[n - better])

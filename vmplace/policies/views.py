@@ -1,4 +1,8 @@
-"""What a policy written as a plain function gets to see. Nothing here can change the state."""
+"""These views are what a user's function gets to see. Nothing here can change the state.
+
+A chooser sees a `VMView` and a `FleetView`, which is made of `HostView`s. A score sees only a
+`HostLoad` and a `VMSize`.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,7 +19,14 @@ from vmplace.text.wording import suggest
 
 
 class Amounts(tuple[float, ...]):
-    """One number for each resource, in the scenario's order; also `amounts["cores"]`."""
+    """This tuple has one number for each resource, in the scenario's order.
+
+    A resource can also be looked up by name, as in `amounts["cores"]`, and an unknown name raises
+    `KeyError`. The tuple is empty unless every host type has a capacity.
+
+    Attributes:
+        resources: The names of the resources.
+    """
 
     __slots__ = ()
     resources: ClassVar[tuple[str, ...]] = ()
@@ -29,52 +40,41 @@ class Amounts(tuple[float, ...]):
 
 
 class HostLoad(NamedTuple):
-    """A host as a score sees it."""
+    """This is a host as a score sees it.
+
+    Attributes:
+        free: What is free of each resource, as a fraction of the host's capacity.
+        capacity: The host's amount of each resource.
+        vms: How many VMs the host holds.
+    """
 
     free: Amounts
-    """Fractions of its capacity."""
     capacity: Amounts
     vms: int
 
 
 class VMSize(NamedTuple):
-    """A VM as a score sees it."""
+    """This is a VM as a score sees it.
+
+    Attributes:
+        share: The VM's size, as fractions of the capacity of the host that is being scored.
+        size: The VM's amount of each resource.
+    """
 
     share: Amounts
-    """Fractions of that host's capacity."""
     size: Amounts
 
 
-class Views:
-    """Makes the arguments of a score. Without capacities on every host, amounts are empty."""
-
-    def __init__(self, packing: Packing) -> None:
-        catalog, self._packing = packing.catalog, packing
-        self._shown = len(catalog.resources) if catalog.has_capacities else 0
-        resources = catalog.resources[: self._shown]
-        self._amounts = type("Amounts", (Amounts,), {"resources": resources, "__slots__": ()})
-        self._capacities = [self._view(host.capacity or ()) for host in catalog.host_types]
-        self.sizes = [self._view(vm_type.size) for vm_type in catalog.vm_types]
-        self._vms: dict[tuple[int, int], VMSize] = {}
-
-    def host(self, host_type: int, used: Units, vms: int) -> HostLoad:
-        free = list(map(sub, self._packing.capacities[host_type], used))
-        shares = self._view(self._packing.shares(host_type, free))
-        return HostLoad(shares, self._capacities[host_type], vms)
-
-    def vm(self, host_type: int, vm_type: int) -> VMSize:
-        if (host_type, vm_type) not in self._vms:
-            shares = self._packing.shares(host_type, self._packing.sizes[vm_type])
-            self._vms[host_type, vm_type] = VMSize(self._view(shares), self.sizes[vm_type])
-        return self._vms[host_type, vm_type]
-
-    def _view(self, values: Sequence[float]) -> Amounts:
-        amounts: Amounts = self._amounts(values[: self._shown])
-        return amounts
-
-
 class VMView:
-    """A VM as a chooser sees it."""
+    """This is a VM as a chooser sees it.
+
+    Attributes:
+        number: The VM's number. VMs are numbered in order of arrival.
+        type: The name of its type.
+        size: Its amount of each resource.
+        arrival: The time of this request, in seconds.
+        group: The number of its group, or None if it has none.
+    """
 
     def __init__(self, fleet: "FleetView", request: Request, foresight: bool) -> None:
         self.number = request.number
@@ -87,6 +87,11 @@ class VMView:
 
     @property
     def departure(self) -> float:
+        """The time at which the VM leaves, which is infinite if it never does.
+
+        Raises:
+            AttributeError: The chooser was not declared with `foresight=True`.
+        """
         if self._departure is None:
             raise AttributeError(
                 "a policy cannot see when a VM leaves, "
@@ -96,11 +101,15 @@ class VMView:
 
 
 class HostView:
-    """A host as a chooser sees it, at the present moment."""
+    """This is a host as a chooser sees it. It always shows the present moment.
+
+    Attributes:
+        number: The host's number in the fleet.
+    """
 
     __slots__ = ("_fleet", "_views", "number")
 
-    def __init__(self, fleet: Fleet, views: Views, number: int) -> None:
+    def __init__(self, fleet: Fleet, views: "Views", number: int) -> None:
         self._fleet, self._views, self.number = fleet, views, number
 
     def __repr__(self) -> str:
@@ -108,28 +117,38 @@ class HostView:
 
     @property
     def type(self) -> str:
+        """The name of the host's type."""
         return self._fleet.catalog.host_types[self._load.host_type].name
 
     @property
     def vms(self) -> int:
+        """The number of VMs that the host holds."""
         return self._fleet.vm_counts[self.number]
 
     @property
     def free(self) -> Amounts:
-        """Fractions of its capacity."""
+        """What is free of each resource, as a fraction of the host's capacity."""
         return self._views.host(self._load.host_type, self._load.usage.used, self.vms).free
 
     @property
     def capacity(self) -> Amounts:
+        """The host's amount of each resource."""
         return self._views.host(self._load.host_type, self._load.usage.used, self.vms).capacity
 
     @property
     def configuration(self) -> Configuration:
+        """The host's type, and how many VMs it holds of each type."""
         vm_types = self._fleet.catalog.vm_types
         contents = sorted(self._fleet.contents[self.number].items())
-        return Configuration(self.type, tuple((vm_types[i].name, count) for i, count in contents))
+        counts = tuple((vm_types[vm_type].name, count) for vm_type, count in contents)
+        return Configuration(self.type, counts)
 
     def fits(self, vm: VMView) -> bool:
+        """Return whether the host has room for a VM, and is neither cordoned nor barred to it.
+
+        Args:
+            vm: The VM that is being placed.
+        """
         return self._fleet.admits(self.number, vm._type)
 
     @property
@@ -138,22 +157,26 @@ class HostView:
 
 
 class FleetView:
-    """All hosts, at the present moment."""
+    """This is the fleet as a chooser sees it. It always shows the present moment.
+
+    Attributes:
+        notes: A dictionary in which a policy may keep what it likes. It starts empty in every run.
+    """
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
         self._views = Views(fleet.packing)
         self._hosts: list[HostView] = []
         self.notes: dict[Any, Any] = {}
-        """A policy's own memory. It starts empty in every run."""
 
     @property
     def live_vms(self) -> int:
-        """The paper's Z."""
+        """The number of VMs on hosts, which is the paper's Z."""
         return self._fleet.live_vms
 
     @property
     def occupied_hosts(self) -> int:
+        """The number of hosts that hold at least one VM."""
         return self._fleet.occupied_hosts
 
     @property
@@ -163,18 +186,55 @@ class FleetView:
 
     @property
     def configurations(self) -> Counter[Configuration]:
-        """The paper's X: how many occupied hosts are in each configuration."""
+        """The number of occupied hosts in each configuration, which is the paper's X."""
         return Counter(host.configuration for host in self._all_hosts() if host.vms)
 
     def fitting(self, vm: VMView) -> list[HostView]:
-        """The occupied hosts where `vm` fits, in order of number."""
-        return list(map(self._all_hosts().__getitem__, self._fitting(vm._type)))
+        """Return the occupied hosts where a VM fits, in order of number.
+
+        Args:
+            vm: The VM that is being placed.
+        """
+        return list(map(self._all_hosts().__getitem__, self._fitting_hosts(vm._type)))
 
     @cached_property
-    def _fitting(self) -> Any:
+    def _fitting_hosts(self) -> Any:
+        """This index costs time at every change to the fleet, so it is made only when needed."""
         return fitting_hosts(self._fleet)
 
     def _all_hosts(self) -> list[HostView]:
         for number in range(len(self._hosts), len(self._fleet.loads)):
             self._hosts.append(HostView(self._fleet, self._views, number))
         return self._hosts
+
+
+class Views:
+    """This class turns the packing's whole units into the amounts that a user's function sees."""
+
+    def __init__(self, packing: Packing) -> None:
+        catalog = packing.catalog
+        self._packing = packing
+        self._resources_shown = len(catalog.resources) if catalog.has_capacities else 0
+        resources = catalog.resources[: self._resources_shown]
+        # A subclass holds the names of the resources, so that each tuple need not carry them.
+        self._amounts_class = type("Amounts", (Amounts,), {"resources": resources, "__slots__": ()})
+        self._capacities = [
+            self._amounts(host_type.capacity or ()) for host_type in catalog.host_types
+        ]
+        self.sizes = [self._amounts(vm_type.size) for vm_type in catalog.vm_types]
+        self._vms: dict[tuple[int, int], VMSize] = {}
+
+    def host(self, host_type: int, used: Units, vms: int) -> HostLoad:
+        free = list(map(sub, self._packing.capacities[host_type], used))
+        shares = self._amounts(self._packing.shares(host_type, free))
+        return HostLoad(shares, self._capacities[host_type], vms)
+
+    def vm(self, host_type: int, vm_type: int) -> VMSize:
+        if (host_type, vm_type) not in self._vms:
+            shares = self._packing.shares(host_type, self._packing.sizes[vm_type])
+            self._vms[host_type, vm_type] = VMSize(self._amounts(shares), self.sizes[vm_type])
+        return self._vms[host_type, vm_type]
+
+    def _amounts(self, values: Sequence[float]) -> Amounts:
+        amounts: Amounts = self._amounts_class(values[: self._resources_shown])
+        return amounts

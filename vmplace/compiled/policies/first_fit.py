@@ -1,10 +1,10 @@
-"""First-fit shares GRAND's loop, with no zero-servers and no draw. So one is compiled, not two."""
+"""First-fit runs in GRAND's loop, with no zero-servers and no draw, which saves compiling one."""
 
 from vmplace.compiled.loop import PolicyCode, PolicySetup
 from vmplace.compiled.policies import grand
 from vmplace.model.packing import Packing
 from vmplace.policies.first_fit import FirstFit
-from vmplace.policies.grand import PowerLaw
+from vmplace.policies.grand import NO_ZERO_SERVERS
 
 
 def code(policy: FirstFit) -> PolicyCode:
@@ -12,4 +12,4 @@ def code(policy: FirstFit) -> PolicyCode:
 
 
 def setup(policy: FirstFit, packing: Packing) -> PolicySetup:
-    return grand.setup_for(packing, PowerLaw(0, 0), random=False, blind=False)
+    return grand.setup_for(packing, NO_ZERO_SERVERS, random=False, blind=False)

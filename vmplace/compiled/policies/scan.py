@@ -1,4 +1,4 @@
-"""A policy's own `pick`, over all hosts where the VM fits."""
+"""This twin lists all hosts where a VM fits, and compiles the policy's own `pick` to take one."""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -8,10 +8,18 @@ from numpy.random import Generator
 
 from vmplace.compiled.hosts import NUMBERED, OCCUPIED, Hosts, list_fitting
 from vmplace.compiled.jit import allocating, inlined, pasted, share
-from vmplace.compiled.loop import ANY_TYPE, Choice, PolicyCode, PolicySetup, existing, new_host
+from vmplace.compiled.loop import ANY_TYPE, Choice, PolicyCode, PolicySetup, existing_host, new_host
 from vmplace.model.arrays import Ints
 from vmplace.model.packing import Packing
-from vmplace.policies.scan import Hardware, Pick, Scan, Scene, hardware_of, nth_best, used
+from vmplace.policies.scan import (
+    Candidates,
+    Hardware,
+    Pick,
+    Scan,
+    hardware_of,
+    nth_best,
+    units_used,
+)
 from vmplace.policies.schedulers import (
     balance_of,
     node_scores,
@@ -20,38 +28,50 @@ from vmplace.policies.schedulers import (
     weighed,
 )
 
-share(balance_of, node_scores, nodes_to_find, nth_best, resource_fit, used, weighed)
+# Every function that a `pick` calls must be listed here.
+share(balance_of, node_scores, nodes_to_find, nth_best, resource_fit, units_used, weighed)
 
 
 class Index(NamedTuple):
     found: Ints
+    """Scratch space for the candidate hosts."""
     sees_empty: bool
+    """Whether empty hosts are candidates too."""
     hardware: Hardware
     settings: Any
 
 
-@inlined
-def _moved(index: Index, hosts: Hosts, host: int) -> None:
-    """There is nothing to keep up to date."""
-
-
 @cache
-def _code(formula: Pick) -> PolicyCode:
-    pick = allocating(formula)
+def _code(python_pick: Pick) -> PolicyCode:
+    pick = allocating(python_pick)
 
     @pasted
     def choose(
         index: Index, hosts: Hosts, vm_type: int, now: float, predicted: float, rng: Generator
     ) -> Choice:
-        found = index.found[: list_fitting(hosts, vm_type, 1 - index.sees_empty, index.found)]
+        min_vms = 0 if index.sees_empty else 1
+        found = index.found[: list_fitting(hosts, vm_type, min_vms, index.found)]
         if not len(found):
             return new_host(ANY_TYPE)
         nodes = hosts.totals[NUMBERED if index.sees_empty else OCCUPIED]
-        columns = (hosts.headroom, hosts.host_type, hosts.expected_end)
-        scene = Scene(found, columns[0], columns[1], columns[2], nodes, vm_type, now, predicted)
-        return existing(found[pick(scene, index.hardware, index.settings, rng)])
+        candidates = Candidates(
+            found,
+            hosts.headroom,
+            hosts.host_type,
+            hosts.expected_end,
+            nodes,
+            vm_type,
+            now,
+            predicted,
+        )
+        return existing_host(found[pick(candidates, index.hardware, index.settings, rng)])
 
-    return PolicyCode(formula.__name__, choose, _moved)
+    return PolicyCode(python_pick.__name__, choose, _update)
+
+
+@inlined
+def _update(index: Index, hosts: Hosts, host: int) -> None:
+    """A scan reads the hosts afresh for each VM, so there is nothing to keep up to date."""
 
 
 def code(policy: Scan) -> PolicyCode:
@@ -60,5 +80,10 @@ def code(policy: Scan) -> PolicyCode:
 
 def setup(policy: Scan, packing: Packing) -> PolicySetup:
     sees_empty = policy.sees_empty and packing.catalog.finite
-    constants = (sees_empty, hardware_of(packing), policy.new_settings())
-    return PolicySetup(code(policy), lambda hosts: Index(np.empty_like(hosts.vms), *constants))
+    hardware = hardware_of(packing)
+    settings = policy.new_settings()
+
+    def new_index(hosts: Hosts) -> Index:
+        return Index(np.empty_like(hosts.vms), sees_empty, hardware, settings)
+
+    return PolicySetup(code(policy), new_index)

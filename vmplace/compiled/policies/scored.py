@@ -1,7 +1,8 @@
-"""The host with the highest score, from a tournament tree for each VM type.
+"""This twin finds the host with the highest score, in a tournament tree for each VM type.
 
-A built-in score is compiled. A user's score stays Python, whatever it is written with, and is
-called once for each state of a host that the run meets.
+With many VM types it keeps no trees, and scans the hosts instead. A built-in score is compiled. A
+user's score stays Python, whatever it is written with, and is called once for each state of a host
+that the run meets.
 """
 
 import sys
@@ -13,8 +14,8 @@ from numpy.random import Generator
 
 from vmplace.compiled.hosts import Hosts, fits, list_fitting
 from vmplace.compiled.jit import inlined, one_of, pasted
-from vmplace.compiled.loop import ANY_TYPE, Choice, PolicyCode, PolicySetup, existing, new_host
-from vmplace.compiled.memo import Answer, Memo, asked, mixed, new_memo
+from vmplace.compiled.loop import ANY_TYPE, Choice, PolicyCode, PolicySetup, existing_host, new_host
+from vmplace.compiled.memo import Callback, Memo, ask_python, hash_with, new_memo
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.packing import Packing
 from vmplace.policies.best_fit import alignment, emptiness, fullness
@@ -25,77 +26,45 @@ from vmplace.policies.views import HostLoad, VMSize
 
 _FORMULAS = (fullness, emptiness, alignment)
 _formula = one_of(_FORMULAS)
+_NO_FORMULA = -1
 
-_LEAST = -sys.float_info.max
-"""Minus infinity stands for no room, so no score may be lower than this."""
+_NO_ROOM = -np.inf
+"""A tree has this score for a host that is empty, or where the VM does not fit."""
+
+_LOWEST_SCORE = -sys.float_info.max
+"""A user's score of minus infinity is raised to this, so that it is not taken for `_NO_ROOM`."""
 
 
 class Index(NamedTuple):
     trees: Floats
-    """A row for each VM type, or none if the types are many. The second half are the hosts."""
+    """A tournament tree for each VM type, or none if the types are many.
+
+    Node 1 is the root, and node n holds the higher score of nodes 2n and 2n + 1. The second half
+    of a tree are its leaves, which hold the scores of the hosts in order.
+    """
     found: Ints
+    """Scratch space for the hosts that a scan finds."""
     scores: Floats
+    """Scratch space for the scores of those hosts."""
     free: Floats
-    """By host and resource."""
-    units: Ints
-    """By host type and resource, like the next."""
+    """The free fraction of capacity, by host and resource."""
+    capacity_units: Ints
+    """The capacity in the packing's units, by host type and resource."""
     capacity: Floats
+    """The capacity as a score sees it, by host type and resource."""
     share: Floats
-    """By host type, VM type and resource."""
+    """A VM's size as a fraction of capacity, by host type, VM type and resource."""
     size: Floats
+    """A VM's size as a score sees it, by VM type and resource."""
     formula: int
+    """The position of a built-in score in `_FORMULAS`, or `_NO_FORMULA` for a user's score."""
     memo: Memo
-
-
-@inlined
-def _compiled(index: Any, hosts: Hosts, host: int, vm_type: int) -> float:
-    kind = hosts.host_type[host]
-    load = HostLoad(index.free[host], index.capacity[kind], hosts.vms[host])
-    return _formula(index.formula, load, VMSize(index.share[kind, vm_type], index.size[vm_type]))
-
-
-@inlined
-def _remembered(index: Index, hosts: Hosts, host: int, vm_type: int) -> float:
-    key = mixed(mixed(0, hosts.host_type[host]), hosts.vms[host])
-    for resource in range(len(hosts.headroom)):
-        key = mixed(key, hosts.headroom[resource, host])
-    return max(asked(index.memo, key ^ vm_type, host, vm_type), _LEAST)
-
-
-@inlined
-def _enter(tree: Floats, host: int, score: float) -> None:
-    node = len(tree) // 2 + host
-    while node and tree[node] != score:
-        tree[node] = score
-        score, node = max(score, tree[node ^ 1]), node >> 1
-
-
-@inlined
-def _winner(tree: Floats) -> Choice:
-    if tree[1] == -np.inf:
-        return new_host(ANY_TYPE)
-    floor, node = tree[1] - tie_margin(tree[1]), 1
-    while node < len(tree) // 2:
-        node = 2 * node + (tree[2 * node] < floor)
-    return existing(node - len(tree) // 2)
+    """The values of a user's score."""
 
 
 @cache
-def _code(built_in: bool) -> PolicyCode:
-    score = _compiled if built_in else _remembered
-
-    @inlined
-    def moved(index: Index, hosts: Hosts, host: int) -> None:
-        kind = hosts.host_type[host]
-        for resource in range(index.free.shape[1]):
-            whole = index.units[kind, resource]
-            used = hosts.rules.limits[kind, resource] - hosts.headroom[resource, host]
-            index.free[host, resource] = (whole - used) / max(whole, 1)
-        for vm_type in range(len(index.trees)):
-            room = (hosts.vms[host] > 0) & fits(hosts, host, vm_type)
-            _enter(
-                index.trees[vm_type], host, score(index, hosts, host, vm_type) if room else -np.inf
-            )
+def _code(is_built_in: bool) -> PolicyCode:
+    score = _built_in_score if is_built_in else _users_score
 
     @pasted
     def choose(
@@ -103,16 +72,76 @@ def _code(built_in: bool) -> PolicyCode:
     ) -> Choice:
         if len(index.trees):
             return _winner(index.trees[vm_type])
-        fitting, best = list_fitting(hosts, vm_type, 1, index.found), -np.inf
+        fitting = list_fitting(hosts, vm_type, 1, index.found)
+        best_score = -np.inf
         for n in range(fitting):
             index.scores[n] = score(index, hosts, index.found[n], vm_type)
-            best = max(best, index.scores[n])
+            best_score = max(best_score, index.scores[n])
+        # Ties go to the lowest host, which is the first that was found.
         for n in range(fitting):
-            if index.scores[n] >= best - tie_margin(best):
-                return existing(index.found[n])
+            if index.scores[n] >= best_score - tie_margin(best_score):
+                return existing_host(index.found[n])
         return new_host(ANY_TYPE)
 
-    return PolicyCode("built_in_score" if built_in else "users_score", choose, moved)
+    @inlined
+    def update(index: Index, hosts: Hosts, host: int) -> None:
+        host_type = hosts.host_type[host]
+        for resource in range(index.free.shape[1]):
+            capacity = index.capacity_units[host_type, resource]
+            used = hosts.rules.limits[host_type, resource] - hosts.headroom[resource, host]
+            index.free[host, resource] = (capacity - used) / max(capacity, 1)
+        for vm_type in range(len(index.trees)):
+            # Unlike `and`, the operator & needs no branch.
+            is_candidate = (hosts.vms[host] > 0) & fits(hosts, host, vm_type)
+            host_score = score(index, hosts, host, vm_type) if is_candidate else _NO_ROOM
+            _set_score(index.trees[vm_type], host, host_score)
+
+    return PolicyCode("built_in_score" if is_built_in else "users_score", choose, update)
+
+
+@inlined
+def _winner(tree: Floats) -> Choice:
+    """Return the host with the highest score, or ask for a new host if none has room."""
+    best_score = tree[1]
+    if best_score == _NO_ROOM:
+        return new_host(ANY_TYPE)
+    lowest_tied_score = best_score - tie_margin(best_score)
+    first_leaf = len(tree) // 2
+    node = 1
+    while node < first_leaf:
+        # Ties go to the lowest host: the search turns right only if nothing on the left is tied.
+        # Adding the comparison saves a branch that is hard to predict.
+        node = 2 * node + (tree[2 * node] < lowest_tied_score)
+    return existing_host(node - first_leaf)
+
+
+@inlined
+def _set_score(tree: Floats, host: int, score: float) -> None:
+    """Set a host's leaf, and carry the change towards the root for as long as it matters."""
+    node = len(tree) // 2 + host
+    while node and tree[node] != score:
+        tree[node] = score
+        sibling = node ^ 1
+        score = max(score, tree[sibling])
+        node >>= 1
+
+
+@inlined
+def _built_in_score(index: Any, hosts: Hosts, host: int, vm_type: int) -> float:
+    host_type = hosts.host_type[host]
+    load = HostLoad(index.free[host], index.capacity[host_type], hosts.vms[host])
+    vm = VMSize(index.share[host_type, vm_type], index.size[vm_type])
+    return _formula(index.formula, load, vm)
+
+
+@inlined
+def _users_score(index: Index, hosts: Hosts, host: int, vm_type: int) -> float:
+    """Return a user's score, which is remembered under a hash of all that it may depend on."""
+    key = hash_with(0, hosts.host_type[host])
+    key = hash_with(key, hosts.vms[host])
+    for resource in range(len(hosts.headroom)):
+        key = hash_with(key, hosts.headroom[resource, host])
+    return max(ask_python(index.memo, key ^ vm_type, host, vm_type), _LOWEST_SCORE)
 
 
 def code(policy: Scored) -> PolicyCode:
@@ -121,31 +150,47 @@ def code(policy: Scored) -> PolicyCode:
 
 def setup(policy: Scored, packing: Packing) -> PolicySetup:
     catalog = packing.catalog
-    shown = len(catalog.resources) * catalog.has_capacities
-    units = np.array([units[:shown] for units in packing.capacities], np.int64)
-    capacity = np.array([(kind.capacity or ())[:shown] for kind in catalog.host_types], float)
-    size = np.array([vm_type.size[:shown] for vm_type in catalog.vm_types], float)
-    share = np.array(packing.sizes)[:, :shown] / np.where(units, units, np.inf)[:, None]
-    constants = (units, capacity, np.ascontiguousarray(share, float), size)
-    formula = _FORMULAS.index(policy.function) if policy.function in _FORMULAS else -1
-    memo, score = new_memo(21 if formula < 0 else 0), policy.scorer(packing)
+    # A score sees no resources unless every host type has a capacity.
+    resources = len(catalog.resources) if catalog.has_capacities else 0
+    capacity_units = np.array([units[:resources] for units in packing.capacities], np.int64)
+    capacities = [(host_type.capacity or ())[:resources] for host_type in catalog.host_types]
+    capacity = np.array(capacities, float)
+    size = np.array([vm_type.size[:resources] for vm_type in catalog.vm_types], float)
+    # Dividing by infinity gives a share of 0 of a resource that the host lacks.
+    divisor = np.where(capacity_units, capacity_units, np.inf)
+    share = np.ascontiguousarray(np.array(packing.sizes)[:, :resources] / divisor[:, None], float)
+    trees = len(catalog.vm_types) if worth_indexing(catalog) else 0
 
-    def index(hosts: Hosts) -> Index:
+    if policy.function in _FORMULAS:
+        formula = _FORMULAS.index(policy.function)
+        memo = new_memo(bits=0)
+    else:
+        formula = _NO_FORMULA
+        memo = new_memo(bits=21)
+    scorer = policy.scorer(packing)
+
+    def new_index(hosts: Hosts) -> Index:
         slots = len(hosts.vms)
-        trees = np.full((len(size) * worth_indexing(catalog), 2 * slots), -np.inf)
-        scratch = (
-            np.empty(slots, np.int64),
-            np.empty(slots),
-            np.empty((slots, shown)),
+        return Index(
+            trees=np.full((trees, 2 * slots), _NO_ROOM),
+            found=np.empty(slots, np.int64),
+            scores=np.empty(slots),
+            free=np.empty((slots, resources)),
+            capacity_units=capacity_units,
+            capacity=capacity,
+            share=share,
+            size=size,
+            formula=formula,
+            memo=memo,
         )
-        return Index._make([trees, *scratch, *constants, formula, memo])
 
-    def answer(hosts: Hosts) -> Answer:
-        def of(host: int, vm_type: int) -> float:
-            kind = hosts.host_type.item(host)
-            used = tuple(map(int.__sub__, packing.limits[kind], hosts.headroom[:, host].tolist()))
-            return score(kind, used, hosts.vms.item(host), vm_type)
+    def new_callback(hosts: Hosts) -> Callback:
+        def score_in_python(host: int, vm_type: int) -> float:
+            host_type = hosts.host_type.item(host)
+            headroom = hosts.headroom[:, host].tolist()
+            used = tuple(map(int.__sub__, packing.limits[host_type], headroom))
+            return scorer(host_type, used, hosts.vms.item(host), vm_type)
 
-        return of
+        return score_in_python
 
-    return PolicySetup(code(policy), index, answer)
+    return PolicySetup(code(policy), new_index, new_callback)
