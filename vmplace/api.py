@@ -12,7 +12,12 @@ from vmplace.experiments.execution.runner import Runner, Running
 from vmplace.experiments.inspection import Inspection, inspection_of
 from vmplace.experiments.lower_bound import bound_tasks
 from vmplace.experiments.paper.reproduce import study
-from vmplace.experiments.policy_selection import check_policies, name_of, select_policies
+from vmplace.experiments.policy_selection import (
+    check_policies,
+    default_baseline,
+    name_of,
+    select_policies,
+)
 from vmplace.experiments.size import Target, run_sizing
 from vmplace.experiments.sweep import run_sweep
 from vmplace.experiments.tasks import Progress, RunTask, Task
@@ -215,7 +220,8 @@ def compare(
     """
     scenario, runner = _split(source, options)
     workload, chosen = select_policies(scenario, _as_list(policies), baseline)
-    plan = ComparisonPlan(workload, chosen, rank_by, name_of(baseline), history)
+    baseline_name = name_of(baseline) or default_baseline(workload, chosen)
+    plan = ComparisonPlan(workload, chosen, rank_by, baseline_name, history)
     outcomes = runner.outcomes(plan.tasks)
     if (comparison := plan.comparison(outcomes)) is None:
         raise first_error(outcomes)

@@ -49,7 +49,7 @@ def test_a_saved_comparison_needs_a_policy_to_show_a_host(cli):
         ("run t.csv --host cores=4,cout=2", "Did you mean 'count'?"),
         ("run t.csv --host cores=x", "--host (cores): 'x' is not an amount"),
         ("run t.csv --host cores=4,memory=8", "no column for memory"),
-        ("run t.csv --host cores=4 --scale 2", "vmplace inspect --fit"),
+        ("run t.csv --host cores=4 --where prod", "COLUMN=VALUE"),
         ("run t.csv --host cores=4", "t.csv, line 3: departure 3 is before arrival 5"),
         ("run empty.csv --host cores=4", "no rows"),
         ("run paper-vector --horizon 5", "the warm-up (10 s) must end before"),

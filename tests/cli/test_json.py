@@ -94,7 +94,8 @@ HEAD = {
     "horizon": 8,
     "notes": [
         "Read 3 VMs of 2 sizes from vms.csv, as comma-separated text: "
-        "arrival, departure, cores, vm = 'name'; times in s."
+        "arrival, departure, cores, vm = 'name'; times in s.",
+        "The VMs ask for 4 cores in all.",
     ],
     "warnings": [],
 }
@@ -322,6 +323,8 @@ def test_inspect(printed):
         {key: HEAD[key] for key in ("input", "start", "horizon", "notes", "warnings")}
         | {
             "format": "table",
+            "inventory": False,
+            "hosts": [],
             "columns": columns | {"vm": {"name": "name", "unit": None}},
             "vms": 3,
             "sizes": [

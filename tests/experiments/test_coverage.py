@@ -13,6 +13,7 @@ import vmplace
 from tests.examples import tiny
 from vmplace.experiments import size
 from vmplace.experiments.ranking import rank
+from vmplace.workload.prepare import prepare
 
 EXPERIMENTS, POOL = 600, 150
 NOISE = 3 * (0.95 * 0.05 / EXPERIMENTS) ** 0.5
@@ -68,7 +69,7 @@ def test_the_intervals_of_a_size_cover_even_rare_rejections_and_waits(hosts, tab
         **tables,
     }
     pool = vmplace.compare(scenario, "first-fit", replications=POOL, engine="simpy")
-    fleets = size._Fleets(vmplace.load_scenario(scenario), None, size.Target(0.01, 1, 0))
+    fleets = size._Fleets(prepare(vmplace.load_scenario(scenario)), None, size.Target(0.01, 1, 0))
     trials = [size._Outcome(hosts, [pool.runs[n] for n in ns], fleets).trial for ns in draws()]
     intervals = [getattr(trial, key) for trial in trials]
     truth = getattr(pool.standings[0].metrics, metric)

@@ -232,7 +232,7 @@ def test_a_bad_row_is_an_error_or_is_counted_and_listed(first, row, cause):
         read(content)
     run = read(content, skip_bad_rows=True)
     assert run.metrics.placed == 2
-    assert f"skipped 1 bad row:\n  t.csv, line 4: {cause}" in run.warnings[0]
+    assert f"skipped 1 bad row (33.3% of all):\n  t.csv, line 4: {cause}" in run.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -281,5 +281,6 @@ def test_what_may_be_a_misreading_is_warned_of():
 
 
 def test_a_row_of_totals_is_no_vm():
-    with pytest.raises(vmplace.InputError, match="line 6: this is a row of totals"):
-        read(text() + "Total,1,2,3,4")
+    run = read(text() + "Total,1,2,3,4")
+    check(run)
+    assert "Left out 1 row: totals (1)." in run.metadata.notes

@@ -64,7 +64,7 @@ def test_googles_updates_and_blank_requests_are_counted_in_notes():
     google((600, 0, 1, 0.5), (601, 1, 1, ""), (602, 0, 8, 0.9), (603, 1, 4, ""), (604, 0, 4, ""))
     run = vmplace.run("t", "first-fit", host="cores=1,memory=1")
     assert (run.stays["vm", "type", "end"].rows(), run.warnings) == ([("1-0", "c0.5-m0.25", 4)], ())
-    assert run.to_dict()["notes"][-2:] == [
+    assert run.to_dict()["notes"][-3:-1] == [
         "Ignored 1 UPDATE_RUNNING event: a run keeps its first request.",
         "Left out 1 SCHEDULE event with a blank request.",
     ]

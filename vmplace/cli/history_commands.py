@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def host(
     folder: options.Folder,
-    number: Annotated[int, Argument(metavar="ID", help="The host's number, from 0.")],
+    name: Annotated[str, Argument(metavar="ID", help="The host's name, or its number from 0.")],
     policy: options.SavedPolicy = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw its timeline: .png, .svg or .pdf.")
@@ -29,11 +29,14 @@ def host(
 ) -> None:
     """Show each VM that came to a host or left it."""
     from vmplace.cli.terminal import errors_about, say
+    from vmplace.results.history import host_label, host_number
+    from vmplace.results.run import history_of
     from vmplace.text.wording import figure, share
 
     run = _saved_run(folder, policy)
     with errors_about(folder):
-        events = run.host(number)
+        number = host_number(history_of(run), name)
+    events = run.host(number)
     if plot is not None:
         _save_timeline_plot(run, number, plot, force)
     summary = run.hosts().row(number, named=True)
@@ -42,7 +45,7 @@ def host(
     if json:
         _print_json(run, **summary, utilisation=utilisation, events=events.to_dicts())
         return
-    say(f"Host {number} ({summary['type']}) under {_policy_name(run)}")
+    say(f"Host {host_label(history_of(run), number)} ({summary['type']}) under {_policy_name(run)}")
     facts = [
         counted(summary["stays"], "stay"),
         f"busy for {figure(summary['busy_time'])} s of {figure(run.end)} s",
@@ -70,6 +73,8 @@ def vm(
         _print_json(run, vm=stays["vm"][0], stays=stays.to_dicts())
         return
     say(f"VM {name} under {_policy_name(run)}")
+    if "host_name" in stays.columns and stays["host_name"].count() == stays["host"].count():
+        stays = stays.with_columns(host=stays["host_name"]).drop("host_name")
     # The table leaves out the columns that would say nothing.
     if (stays["runs_from"] == stays["start"]).all():
         stays = stays.drop("runs_from")

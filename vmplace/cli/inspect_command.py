@@ -13,7 +13,9 @@ _MOST_SIZES = 10
 
 @with_settings({key: SCENARIO[key] for key in ("host", "horizon")}, TRACE)
 def inspect(
-    source: Annotated[str, Argument(metavar="TRACE", help="A trace, or a scenario with one.")],
+    source: Annotated[
+        str, Argument(metavar="TRACE", help="A trace or an inventory, or a scenario with one.")
+    ],
     fit: Annotated[bool, Option("--fit", help="Print a scenario that resembles it.")] = False,
     json: options.Json = False,
     *,
@@ -42,7 +44,11 @@ def _show(facts: dict[str, Any]) -> None:
     say()
     _show_sizes(facts)
     say()
-    for oddity in facts["oddities"] or ["No oddities."]:
+    if facts["hosts"]:
+        _show_hosts(facts["hosts"])
+        say()
+    none = "No other oddities than the warnings above." if facts["warnings"] else "No oddities."
+    for oddity in facts["oddities"] or [none]:
         say(oddity)
 
 
@@ -66,6 +72,9 @@ def _show_overview(facts: dict[str, Any]) -> None:
         "peak demand": demand(facts["peak_vms"], facts["peak_demand"]),
         "lifetimes": ", ".join(lifetimes) or "-",
     }
+    if facts["inventory"]:
+        totals = demand(facts["peak_vms"], facts["peak_demand"])
+        rows = {"format": rows["format"], "VMs": rows["VMs"], "demand": totals}
     print_table(["", ""], rows.items(), align="<<")
 
 
@@ -91,4 +100,22 @@ def _show_sizes(facts: dict[str, Any]) -> None:
     resources = list(facts["peak_demand"])
     print_table([*resources, "VMs", "share"], rows, align=">" * len(rows[0]))
     if left_out := len(facts["sizes"]) - len(rows):
+        say(f"and {left_out:,} rarer ones, which --json lists")
+
+
+def _show_hosts(host_types: list[dict[str, Any]]) -> None:
+    """Print the most common host types, with each ratio of overcommit beside its amount."""
+    from vmplace.cli.terminal import print_table, say
+
+    rows = []
+    for entry in sorted(host_types, key=lambda entry: -(entry["count"] or 0))[:_MOST_SIZES]:
+        amounts = [
+            f"{amount:g}" + (f" × {ratio:.4g}" if ratio != 1 else "")
+            for amount, ratio in zip(
+                entry["capacity"].values(), entry["overcommit"].values(), strict=True
+            )
+        ]
+        rows.append([*amounts, "unlimited" if entry["count"] is None else f"{entry['count']:,}"])
+    print_table([*host_types[0]["capacity"], "hosts"], rows, align=">" * len(rows[0]))
+    if left_out := len(host_types) - len(rows):
         say(f"and {left_out:,} rarer ones, which --json lists")

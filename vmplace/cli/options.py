@@ -42,7 +42,7 @@ Input = Annotated[
     str,
     Argument(
         metavar="INPUT",
-        help="A scenario file, a shipped scenario's name, or a trace with --host.",
+        help="A scenario file, a shipped scenario's name, a cluster's export, or a trace.",
         autocompletion=_scenario_names,
     ),
 ]
@@ -86,15 +86,22 @@ SCENARIO: OptionGroup = {
         "--host", "SPEC", "A host type: cores=32,memory=128[,count=N]. May be repeated."
     ),
     "seed": Annotated[int | None, Option(metavar="N", help="The seed of everything random.")],
-    "scale": text_option("R", "Multiplies rates, populations, counts and initial hosts."),
+    "scale": text_option("R", "Multiplies the VMs, and any count of hosts."),
     "horizon": text_option("TIME", "When the run ends: seconds, or 90s, 15m, 2h, 7d."),
     "warmup": text_option("TIME", "How much of the start the metrics leave out."),
 }
 TRACE: OptionGroup = {
     "format": text_option(
-        "NAME", "Trace: table, azure-vmtable, azure-packing, huawei, google, alibaba."
+        "NAME", "Trace: its format, if that is not recognised; inventory for a table without times."
     ),
     "fleet": text_option("FILE", "Trace: a list of machines, in place of --host."),
+    "where": _repeated_option(
+        "--where", "COLUMN=VALUE", "Trace: keep only such rows. May be repeated."
+    ),
+    "fleet_columns": _repeated_option(
+        "--fleet-column", "ROLE=NAME", "Trace: a column's name in the fleet. May be repeated."
+    ),
+    "fleet_sheet": text_option("NAME", "Trace: the worksheet of the hosts."),
     "machine": text_option("ID", "Trace: which machine of Azure's packing trace."),
     "start": text_option("WHEN", "Trace: when the run starts, in the trace's own terms."),
     "columns": _repeated_option(
@@ -122,7 +129,24 @@ def _settings(given: dict[str, Any]) -> Settings:
 
     if "columns" in given:
         given["columns"] = pairs(",".join(given["columns"]), "--column")
+    if "fleet_columns" in given:
+        given["fleet_columns"] = pairs(",".join(given["fleet_columns"]), "--fleet-column")
+    if "where" in given:
+        given["where"] = _conditions(given["where"])
     return given
+
+
+def _conditions(texts: Sequence[str]) -> dict[str, list[str]]:
+    """Return the values for each column. A value may hold commas, so each flag gives only one."""
+    from vmplace.model.errors import InputError
+
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not (column.strip() and equals):
+            raise InputError(f"--where: {text!r} is not of the form COLUMN=VALUE.")
+        conditions.setdefault(column.strip(), []).append(value.strip())
+    return conditions
 
 
 def with_option_groups(

@@ -65,7 +65,7 @@ def _initial_state(workload: Workload) -> tuple[Ints, Ints]:
     all_types = np.arange(len(counts))
     host_types = np.repeat(all_types, [count or 0 for count in counts])
     first_unused = host_types.searchsorted(all_types)
-    hosts_of_vms = [np.zeros(0, host_types.dtype)]
+    hosts_of_vms = [workload.initial_layout.host_numbers(workload.catalog)]
     for group in workload.initial_hosts:
         if counts[group.host_type] is None:
             first_unused[group.host_type] = len(host_types)

@@ -13,7 +13,7 @@ from vmplace.workload.workload import Workload
 
 # Only the SimPy emulator implements these keys of a scenario and of a host type.
 _EMULATOR_SCENARIO_KEYS = ("queue", "consolidation", "affinity", "outage")
-_EMULATOR_HOST_KEYS = ("boot", "idle_timeout", "failures")
+_EMULATOR_HOST_KEYS = ("boot", "idle_timeout", "failures", "cordoned")
 
 
 def beyond_policy(policy: Policy) -> str | None:

@@ -32,9 +32,11 @@ class Move(NamedTuple):
 
 
 class Consolidation:
-    def __init__(self, controller: Controller, rules: schema.Consolidation) -> None:
+    def __init__(
+        self, controller: Controller, rules: schema.Consolidation, pinned: frozenset[int]
+    ) -> None:
         self._controller, self._env, self._fleet = controller, controller.env, controller.fleet
-        self._rules = rules
+        self._rules, self._pinned = rules, pinned
         self._most = cache(self._fleet.packing.most)
         self._fullness = lru_cache(maxsize=20_000)(self._fullness_of)
         self._draining: dict[int, int] = {}
@@ -60,8 +62,9 @@ class Consolidation:
         for source in light[fullness[light].argsort(kind="stable")].tolist():
             vms = list(hosts[source].vms.values())
             settled = all(vm.other_end is None and vm.is_running for vm in vms)
-            movable = settled and len(vms) <= budget and source not in self._draining
-            if movable and (moves := self._reserve_targets(source, vms, targets)):
+            movable = settled and self._pinned.isdisjoint(vm.number for vm in vms)
+            may_begin = len(vms) <= budget and source not in self._draining
+            if movable and may_begin and (moves := self._reserve_targets(source, vms, targets)):
                 self._begin(source, moves)
                 budget -= len(moves)
                 if not budget:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import count, islice
+from itertools import count, repeat
 from math import inf
 
 from simpy.events import Process, ProcessGenerator
@@ -16,12 +16,13 @@ from vmplace.emulator.vm import VM
 from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
 from vmplace.model.rejection_reasons import ORDER, POLICY, Shortages
-from vmplace.model.requests import InitialHosts, Requests
+from vmplace.model.requests import Requests
 from vmplace.policies.chooser import Chooser
 from vmplace.policies.policy import NewHost
 from vmplace.policies.views import FleetView
 from vmplace.recording.events import Began, Ended, Fate
 from vmplace.run_inputs import RunInputs
+from vmplace.workload.workload import Workload
 
 # Looking up an enumeration's member costs as much as a call, and these are needed for every VM.
 _DEPARTURE, _RECOVERY = Ended.DEPARTURE, Began.RECOVERY
@@ -55,16 +56,19 @@ class Controller:
         self.on_migration_ended: Callable[[int], None] = lambda source: None
         """This is told of the source host of each migration that is completed or cancelled."""
 
-    def place_initial_vms(self, groups: tuple[InitialHosts, ...], requests: Requests) -> None:
-        vms = _vms(requests)
-        for group in groups:
+    def place_initial_vms(self, workload: Workload, requests: Requests) -> None:
+        for vm, host in zip(_vms(requests), self._initial_hosts(workload), strict=True):
+            vm.began = Began.INITIAL
+            self.reserve(vm, host)
+            self.admit(vm)
+            self.start(vm)
+
+    def _initial_hosts(self, workload: Workload) -> Iterator[int]:
+        """Yield the host of each initial VM. A host is opened once the one before it is filled."""
+        yield from workload.initial_layout.host_numbers(workload.catalog).tolist()
+        for group in workload.initial_hosts:
             for _ in range(group.hosts):
-                host = self.fleet.next_empty(group.host_type)
-                for vm in islice(vms, sum(group.counts)):
-                    vm.began = Began.INITIAL
-                    self.reserve(vm, host)
-                    self.admit(vm)
-                    self.start(vm)
+                yield from repeat(self.fleet.next_empty(group.host_type), sum(group.counts))
 
     def serve_arrivals(
         self, batches: Iterator[Requests], progress: Callable[[float], None]

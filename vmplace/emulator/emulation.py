@@ -63,9 +63,9 @@ class Emulation:
             if workload.has_failures:
                 Failures(controller, scenario, inputs.replication)
             if scenario.consolidation:
-                Consolidation(controller, scenario.consolidation)
+                Consolidation(controller, scenario.consolidation, workload.pinned)
             batches = inputs.batches()
-            controller.place_initial_vms(workload.initial_hosts, next(batches))
+            controller.place_initial_vms(workload, next(batches))
             env.process(controller.serve_arrivals(batches, progress))
         self.fleet = FleetView(controller.fleet)
 

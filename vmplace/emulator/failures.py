@@ -13,6 +13,7 @@ from vmplace.emulator.environment import Phase, Signal
 from vmplace.emulator.vm import VM
 from vmplace.model.random_streams import Purpose, stream
 from vmplace.recording.events import Began, Ended
+from vmplace.scenario.resolve import outage_hosts
 from vmplace.scenario.schema import Scenario
 
 
@@ -38,10 +39,11 @@ class Failures:
         self._faults_changed = Signal(self._env)
 
         self._env.process(self._act_on_faults())
-        for outage in scenario.outage:
+        for index, outage in enumerate(scenario.outage):
+            hosts = outage_hosts(scenario, self._fleet.catalog, index)
             start = self._env.clock.snap(outage.at)
             end = inf if outage.repair is None else self._env.later(start, outage.repair)
-            self._env.process(self._cause_faults(outage.hosts, [Downtime(start, end)]))
+            self._env.process(self._cause_faults(hosts, [Downtime(start, end)]))
         for host in range(len(self._fleet.loads)):
             self._start_random_failures(host)
         self._fleet.on_numbering = self._start_random_failures

@@ -1,6 +1,6 @@
 """An inspection describes what a trace holds, and can fit a generated workload to it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil, log2
 from typing import Any
 
@@ -9,14 +9,15 @@ import numpy as np
 from vmplace.model.arrays import Floats
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Packing
-from vmplace.readers.vm_table import VMTable, read_trace
+from vmplace.readers.vm_table import VMTable
 from vmplace.scenario.resolve import host_tables, host_type_of
 from vmplace.scenario.schema import Host, Scenario
 from vmplace.scenario.writing import table_of, value_of
 from vmplace.text.wording import counted
 from vmplace.workload.demand import changes_of, signed
+from vmplace.workload.hosts import Hosts, hosts_for
 from vmplace.workload.plausibility import with_warnings
-from vmplace.workload.prepare import announced, hosts_of
+from vmplace.workload.prepare import TraceCache, announced
 from vmplace.workload.replayed import Replayed, replay
 
 _PERCENTILES = (10, 50, 90, 99, 100)
@@ -55,7 +56,9 @@ class Inspection:
         return {
             "input": workload.scenario.origin.name,
             "format": table.format,
+            "inventory": table.is_inventory,
             "columns": table.columns,
+            "hosts": self._hosts(),
             "vms": len(workload.vms),
             "sizes": self._sizes(),
             "start": table.start,
@@ -74,8 +77,14 @@ class Inspection:
         Returns:
             A scenario in TOML with the trace's sizes, rates and lifetimes, but without the names
             of its VMs. Its arrivals are Poisson, so the trace's bursts are lost.
+
+        Raises:
+            InputError: The file is an inventory, which has no rates or lifetimes.
         """
         workload = self._workload
+        if workload.is_inventory:
+            cause = "an inventory has no arrivals or lifetimes to fit. To grow it, use --scale"
+            raise workload.scenario.origin.error(cause)
         span = workload.window.horizon
         lines = [
             f"# Fitted to a trace of {counted(len(workload.vms), 'VM')}.",
@@ -86,6 +95,19 @@ class Inspection:
             *self._vm_lines(),
         ]
         return "\n".join(lines) + "\n"
+
+    def _hosts(self) -> list[dict[str, Any]]:
+        """Return each host type that was given or read, with its size before overcommit."""
+        resources = self._table.resources
+        return [
+            {
+                "type": host_type.name,
+                "capacity": dict(zip(resources, host_type.physical, strict=True)),
+                "overcommit": dict(zip(resources, host_type.overcommit, strict=True)),
+                "count": host_type.count,
+            }
+            for host_type in (() if self._guessed_hosts else self._workload.catalog.host_types)
+        ]
 
     def _sizes(self) -> list[dict[str, Any]]:
         """Return each VM type with its size and its number of VMs, the commonest first."""
@@ -135,7 +157,7 @@ class Inspection:
         table = self._table
         names = table.names
         counts = {
-            "never leave": np.isinf(table.departure).sum(),
+            "never leave": 0 if table.is_inventory else np.isinf(table.departure).sum(),
             "live no time": (table.departure == table.arrival).sum(),
             "were already alive at the start": ((table.arrival < 0) & (table.departure > 0)).sum(),
             "reuse an earlier VM's name": 0 if names is None else len(names) - names.n_unique(),
@@ -189,19 +211,24 @@ class Inspection:
 
 def inspection_of(scenario: Scenario) -> Inspection:
     """Read a scenario's trace. If the scenario has no hosts, make up some that hold its VMs."""
-    if scenario.trace is None:
+    if scenario.trace is None and scenario.inventory is None:
         raise scenario.origin.error(
             "this scenario generates its VMs, so there is no trace to inspect"
         )
-    guesses_hosts = not scenario.hosts and scenario.trace.fleet is None
+    if scenario.trace is not None and scenario.inventory is not None:
+        raise scenario.origin.error("this scenario has two files of VMs. Inspect each by its path")
+    export = TraceCache().first_export(scenario, needs_hosts=False)
+    guesses_hosts = not scenario.resources and export.hosts is None
     if guesses_hosts:
-        table = read_trace(scenario.trace, None)
-        hosts = _roomy_hosts(scenario, table)
+        hosts = Hosts(_roomy_hosts(scenario, export.vms), were_read=False)
     else:
-        hosts = hosts_of(scenario)
-        table = read_trace(scenario.trace, hosts.resources)
-    workload = announced(with_warnings(replay(scenario, hosts, table)), set())
-    return Inspection(table, workload, guesses_hosts)
+        hosts = hosts_for(scenario, export)
+    workload = replay(scenario, hosts, export.vms, as_initial=False)
+    if guesses_hosts and workload.outlook.layout:
+        workload = replay(scenario, hosts, replace(export.vms, hosts=None), as_initial=False)
+    elif (layout := workload.outlook.layout) and layout.fault:
+        workload = replace(workload, warnings=(*workload.warnings, layout.fault))
+    return Inspection(export.vms, announced(with_warnings(workload), set()), guesses_hosts)
 
 
 def _roomy_hosts(scenario: Scenario, table: VMTable) -> Catalog:

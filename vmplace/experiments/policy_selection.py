@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from vmplace.model.errors import InputError
 from vmplace.policies.policy import FEW_TYPES, Policy
+from vmplace.policies.recorded import Recorded
 from vmplace.policies.registry import policy_named
 from vmplace.scenario.schema import Scenario
 from vmplace.text.units import find_resource
@@ -25,7 +26,7 @@ def select_policies(
     policies = named_policies(scenario, given)
     baseline_policy = None if baseline is None else _as_policy(baseline)
     workload = prepare(scenario)
-    policies = policies or default_policies(workload)
+    policies = policies or [*_recorded_if_possible(workload), *default_policies(workload)]
     names = [policy.name for policy in policies]
     if baseline_policy is not None and baseline_policy.name not in names:
         policies.append(baseline_policy)
@@ -51,7 +52,7 @@ def check_policies(workload: Workload, policies: Sequence[Policy]) -> None:
             raise InputError(
                 f"policy {policy.name!r} is named twice. Keep one, or rename the other."
             )
-        if refusal := policy.refusal(workload.catalog):
+        if refusal := policy.informed(workload.outlook).refusal(workload.catalog):
             error = workload.scenario.origin.error
             raise error(f"policy {policy.name!r} cannot run here: {refusal}")
 
@@ -80,6 +81,18 @@ def default_policies(workload: Workload) -> list[Policy]:
     if workload.outlook.prediction_error is not None:
         names.append("lifetime")
     return [policy_named(name) for name in names]
+
+
+def default_baseline(workload: Workload, policies: Sequence[Policy]) -> str | None:
+    """Savings on an inventory are stated against today's layout, if that is among the policies."""
+    recorded = (policy.name for policy in policies if isinstance(policy, Recorded))
+    return next(recorded, None) if workload.is_inventory and len(policies) > 1 else None
+
+
+def _recorded_if_possible(workload: Workload) -> list[Policy]:
+    layout = workload.outlook.layout
+    applies = workload.is_inventory and layout is not None and layout.obstacle is None
+    return [policy_named("recorded")] if applies else []
 
 
 def _as_policy(policy: str | Policy) -> Policy:

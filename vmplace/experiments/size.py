@@ -68,9 +68,13 @@ def run_sizing(
     runner: Runner,
 ) -> tuple[Sizing, Sequence[str]]:
     """Return the sizing, and the warnings that were given before the work."""
-    target.check(scenario)
     policies = named_policies(scenario, given)
-    fleets = _Fleets(scenario, host_type, target)
+    if target.is_given:
+        target.check(scenario)
+    whole = TraceCache().workload_of(scenario)
+    if not target.is_given:
+        target = target.by_default(whole)
+    fleets = _Fleets(whole, host_type, target)
     workload = fleets.workload(max(fleets.least, 1))
     policies = policies or default_policies(workload)
     check_policies(workload, policies)
@@ -112,16 +116,24 @@ class Target:
         cls, max_rejected: float | str | None, max_wait: float | str | None, spare: int
     ) -> "Target":
         """Make a target from what the user gave, which may be text such as `"1%"` or `"30s"`."""
-        if max_rejected is None and max_wait is None:
-            raise InputError(
-                "size needs a target: --max-rejected 0.1%, or --max-wait 30s, or both."
-            )
         if not isinstance(spare, int) or spare < 0:
             raise InputError(f"--spare must be a whole number, 0 or more, and is {spare}.")
         rejected = _read_limit("--max-rejected", share, max_rejected)
         if rejected == 1:
             raise InputError('--max-rejected 1 means all VMs. For one in a hundred, write "1%".')
         return cls(rejected, _read_limit("--max-wait", duration, max_wait), spare)
+
+    @property
+    def is_given(self) -> bool:
+        return self.max_rejected is not None or self.max_wait is not None
+
+    def by_default(self, workload: Workload) -> "Target":
+        """Every VM of an inventory must have a host. Other workloads have no obvious target."""
+        if not workload.is_inventory or workload.scenario.queue:
+            raise InputError(
+                "size needs a target: --max-rejected 0.1%, or --max-wait 30s, or both."
+            )
+        return replace(self, max_rejected=0.0)
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a target that the smallest of fleets would meet by serving nobody."""
@@ -175,9 +187,9 @@ class _Fleets:
         given: The scenario's own workload, from which those of all sizes are made.
     """
 
-    def __init__(self, scenario: Scenario, host_type: str | None, target: Target) -> None:
+    def __init__(self, workload: Workload, host_type: str | None, target: Target) -> None:
         self.target = target
-        workload = TraceCache().workload_of(scenario)
+        scenario = workload.scenario
         names = [candidate.name for candidate in workload.catalog.host_types]
         if host_type is None and len(names) > 1:
             raise scenario.origin.error(

@@ -103,7 +103,7 @@ def fluid_limit(run: Run) -> tuple[Floats, Floats] | None:
     document = run.metadata.scenario
     host_types = run.metadata.catalog.host_types
     is_limited = any(host_type.count is not None or host_type.fits for host_type in host_types)
-    if run.grand_a is None or is_limited or "trace" in document:
+    if run.grand_a is None or is_limited or {"trace", "inventory"} & set(document):
         return None
     with suppress(InputError):
         workload = prepare(load_scenario(document))

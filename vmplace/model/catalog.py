@@ -38,6 +38,10 @@ class HostType:
     idle_timeout: float = 0.0
     failures: tuple[float, float] | None = None
     """The mean time for which it is up, and the mean time under repair."""
+    names: tuple[str | None, ...] = ()
+    """The names that a file gives to these hosts, in the order of their numbers."""
+    cordoned: bool = False
+    """Whether these hosts keep the VMs that start on them, and take no other."""
 
     @property
     def weight(self) -> float:
@@ -82,6 +86,17 @@ class Catalog:
             numbers[host_type.name] = range(first, first + (host_type.count or 0))
             first += host_type.count or 0
         return numbers
+
+    @property
+    def host_names(self) -> list[str | None]:
+        """The name of each host that has a number from the start. It is empty if none is named."""
+        if not any(host_type.names for host_type in self.host_types):
+            return []
+        names: list[str | None] = []
+        for host_type in self.host_types:
+            count = host_type.count or 0
+            names += [*host_type.names[:count], *[None] * (count - len(host_type.names))]
+        return names
 
     def with_host_count(self, host_type: int, count: int | None) -> "Catalog":
         host_types = list(self.host_types)

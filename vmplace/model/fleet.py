@@ -1,8 +1,9 @@
 """The fleet is the state of all hosts in a run. The emulator changes it, and policies only read it.
 
 Two things can keep a VM off a host that has room for it. A *cordoned* host takes no VM at all,
-because it has failed or is being emptied. A *barred* host is one that affinity rules out for the
-VM that is being placed. Policies see neither kind, so they need not know why.
+because it has failed, is being emptied, or is closed in its real cluster. A *barred* host is one
+that affinity rules out for the VM that is being placed. Policies see neither kind, so they need not
+know why.
 """
 
 from bisect import bisect_left
@@ -75,13 +76,19 @@ class Fleet:
         """For each host, how many reasons there are to cordon it."""
         self._empty = [_SortedHosts() for _ in catalog.host_types]
         self._idle = [_SortedHosts() for _ in catalog.host_types]
+        self._may_idle = False
+        """Whether any host has been idle. Until then, the search for one is saved."""
         self._known_loads: dict[tuple[int, Usage, bool], Load] = {}
         self._empty_loads = [
             self._load(host_type, packer.empty, cordoned=False)
             for host_type, packer in enumerate(self.packing.packers)
         ]
         for index, host_type in enumerate(catalog.host_types):
+            first = len(self.loads)
             self._number_hosts(index, host_type.count or 0)
+            if host_type.cordoned:
+                for host in range(first, len(self.loads)):
+                    self.cordon(host)
 
     # Adding and removing VMs.
 
@@ -135,7 +142,7 @@ class Fleet:
         Types with an idle host come first, since that saves a boot.
         """
         holders = self.holders[vm_type]
-        if len(holders) > 1:
+        if len(holders) > 1 and self._may_idle:
             holders = sorted(holders, key=lambda host_type: self._first_idle(host_type) is None)
         for host_type in holders:
             if self.empty_hosts(host_type):
@@ -161,6 +168,7 @@ class Fleet:
         idle_hosts = self._idle[self.loads[host].host_type]
         if is_idle:
             idle_hosts.add(host)
+            self._may_idle = True
         else:
             idle_hosts.discard(host)
 

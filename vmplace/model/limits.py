@@ -22,7 +22,7 @@ class Limit:
 
 
 RESOURCES = Limit(32, "resources", "Keep those that can fill a host.")
-HOST_TYPES = Limit(256, "host types", "Merge those that are alike.")
+HOST_TYPES = Limit(5_000, "host types", "Merge those that are alike.")
 VM_TYPES = Limit(20_000, "VM types", "Round the sizes, so that fewer differ.")
 HOSTS = Limit(10_000_000, "hosts", "Lower count or scale; without count, supply is unlimited.")
 LIVE_VMS = Limit(20_000_000, "live VMs", "Lower the scale.")

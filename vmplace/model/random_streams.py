@@ -11,6 +11,7 @@ class Purpose(IntEnum):
     POLICY = 2
     PREDICTIONS = 3
     FAILURES = 4
+    SCALE = 5
 
 
 def stream(seed: int, replication: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

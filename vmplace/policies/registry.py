@@ -14,7 +14,7 @@ from types import ModuleType
 
 from vmplace.model.digests import digest_of
 from vmplace.model.errors import InputError
-from vmplace.policies import best_fit, first_fit, grand, greedy, lifetime, schedulers
+from vmplace.policies import best_fit, first_fit, grand, greedy, lifetime, recorded, schedulers
 from vmplace.policies.chooser import Chooser
 from vmplace.policies.parameters import check_names, literal, parameters_of
 from vmplace.policies.policy import Policy
@@ -36,6 +36,7 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "nova": schedulers.nova,
     "k8s": schedulers.k8s,
     "lifetime": lifetime.lifetime,
+    "recorded": recorded.recorded,
 }
 """The factory of each built-in policy.
 

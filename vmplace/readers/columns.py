@@ -7,9 +7,10 @@ or the name of a resource. A column's name is read as a *stem* and perhaps a uni
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
+from shlex import quote
 from typing import NamedTuple
 
 from vmplace.model.errors import InputError
@@ -40,15 +41,38 @@ USUAL_NAMES = {
     "event": ["event", "eventtype", "action", "operation", "op", "type"],
     "vm": ["vm", "vmid", "instanceid", "uuid", "id", "vmname", "instance", "name"],
     "group": ["group", "groupid", "servergroup"],
+    "host": ["host", "hypervisor", "hypervisorhostname", "esxhost", "esxihost", "node", "nodename"],
+    "cluster": ["cluster", "clustername"],
+    "pinned": ["pinned", "ispinned"],
+    "state": ["powerstate", "vmstate", "state", "status", "phase"],
+    # The rest are roles in a table of hosts.
+    "host_name": [
+        *("host", "hostname", "hypervisorhostname", "hypervisor", "node", "nodename", "name"),
+        *("server", "servername", "machine", "machineid", "hostid", "sn"),
+    ],
+    "rack": ["rack", "rackname", "rackid"],
+    "removed": ["deleted"],
+    "cores_ratio": ["cpuallocationratio", "cpuovercommit"],
+    "memory_ratio": ["ramallocationratio", "memoryovercommit"],
 }
 """The stems that are recognised for each role, except for the resources."""
 
+HOST_ROLES = ("host_name", "cluster", "rack", "removed", "cores_ratio", "memory_ratio", "state")
+VM_ROLES = tuple(USUAL_NAMES)[: list(USUAL_NAMES).index("host_name")]
+DESCRIPTIVE_ROLES = ("host", "pinned", *HOST_ROLES)
+"""A table is read all the same if such a column is missing, or if several could be it."""
+
 TIME_ROLES = ("arrival", "departure", "lifetime", "predicted_lifetime", "time")
-_BY_PREFERENCE = ("vm", "group", "event")
+_BY_PREFERENCE = ("vm", "group", "event", *DESCRIPTIVE_ROLES)
 """Where several columns could play one of these roles, the order of its usual names decides."""
 _FILLER = {"num", "number", "of", "count", "size", "in", "requested", "request", "allocated", "utc"}
 """These words are no part of a stem, so that `number of cores` is the same as `cores`."""
+_LOOSE_FILLER = {"capacity", "total", "max", "amount", "allocatable", "physical"}
+"""These words are passed over only if no column has a usual name as it stands."""
 _MOST_CELLS_SCORED = 200
+
+DERIVED = -1
+"""This stands for the index of a column that a format works out from others."""
 
 
 @dataclass(frozen=True)
@@ -71,13 +95,32 @@ class Header:
     """The columns that the user or a known format names, as `NAME` or `NAME:UNIT` by role."""
     where: str
     """The file and the line of the header, for messages."""
+    flag: str = "--column"
+    """The option with which the user can name a column of this table."""
+    derived: Mapping[str, str] = field(default_factory=dict)
+    """The roles that a format works out, each with the names of the columns that it uses."""
+    guesses: bool = True
+    """Whether a role that is not given may go to a column with a usual name."""
 
     def has(self, role: str) -> bool:
-        return role in self.given or bool(_candidates(self.names, role, self.given))
+        if role in self.given or role in self.derived:
+            return True
+        if not self.guesses:
+            return False
+        is_usual = bool(_candidates(self.names, role, self.given))
+        return is_usual or len(_loose_candidates(self.names, role, self.given)) == 1
 
     def column(self, role: str) -> Column:
         """Return the column that plays a role. It is an error if none does, or if several do."""
-        candidates = _candidates(self.names, role, self.given)
+        if role in self.derived:
+            return Column(DERIVED, self.derived[role])
+        candidates = []
+        if self.guesses or role in self.given:
+            candidates = _candidates(self.names, role, self.given)
+        if self.guesses and role not in self.given:
+            candidates = candidates or _loose_candidates(self.names, role, self.given)
+        if candidates and role in DESCRIPTIVE_ROLES:
+            return candidates[0]
         if len(candidates) == 1:
             return candidates[0]
         names = [column.name for column in candidates]
@@ -86,7 +129,7 @@ class Header:
         elif names:
             cause = (
                 f"{' and '.join(map(repr, names))} could each be the {role}. "
-                f"Choose with --column {role}={names[0]}."
+                f"Choose with {self.flag} {quote(f'{role}={names[0]}')}."
             )
         elif role in self.given:
             name = self.given[role]
@@ -95,18 +138,31 @@ class Header:
             alternative = " or lifetime" if role == "departure" else ""
             cause = (
                 f"no column for {role}{alternative} among {listed(map(repr, self.names), 15)}. "
-                f"Name it with --column {role}=NAME."
+                f"Name it with {self.flag} {role}=NAME."
             )
+            if role in ("arrival", "departure"):
+                cause += " If the file lists the VMs that run now, add --format inventory."
         raise InputError(f"{self.where}: {cause}")
 
-    def roles(self, resources: Sequence[str], optional: Sequence[str]) -> dict[str, Column]:
+    @property
+    def has_times(self) -> bool:
+        """Whether the table says both when its VMs came and when they went."""
+        return all(map(self.has, self._required_roles()))
+
+    def roles(
+        self, resources: Sequence[str], optional: Sequence[str], timed: bool
+    ) -> dict[str, Column]:
         """Return the columns of a table of VMs, or else of a log of events, by role."""
-        required = [*self._required_roles(), *resources]
-        present = filter(self.has, ["vm", "group", "predicted_lifetime", *optional])
+        required = [*(self._required_roles() if timed else ()), *resources]
+        usual = ["vm", "group", "host", "cluster", "pinned", "state"]
+        if timed:
+            usual.insert(2, "predicted_lifetime")
+        present = filter(self.has, [*usual, *optional])
         columns = {role: self.column(role) for role in [*required, *present]}
         for role, column in columns.items():
             for resource in resources:
-                if resource != role and columns[resource].index == column.index:
+                is_same = columns[resource].index == column.index != DERIVED
+                if is_same and resource != role and role not in (*DESCRIPTIVE_ROLES, *optional):
                     raise InputError(
                         f"{self.where}: column {column.name!r} cannot be both {role} and "
                         f"{resource}. Name the right one with --column {resource}=NAME."
@@ -119,7 +175,7 @@ class Header:
         if "event" in self.given or looks_like_log:
             return ["vm", "time", "event"]
         ends = ("departure", "lifetime")
-        if given_ends := [role for role in ends if role in self.given]:
+        if given_ends := [role for role in ends if role in self.given or role in self.derived]:
             return ["arrival", *given_ends]
         if present_ends := [role for role in ends if self.has(role)]:
             return ["arrival", *present_ends]
@@ -131,7 +187,12 @@ def roles_filled(cells: Sequence[str], resources: Sequence[str], given: Mapping[
     names = cells[:_MOST_CELLS_SCORED]
     if not given:  # No usual name starts with a digit, so rows of data cost next to nothing.
         names = [name for name in names if not name[:1].isdigit()]
-    return sum(1 for role in (*USUAL_NAMES, *resources) if _candidates(names, role, given))
+    roles = [role for role in VM_ROLES if role not in DESCRIPTIVE_ROLES]
+    return sum(
+        1
+        for role in (*roles, *resources)
+        if _candidates(names, role, given) or _loose_candidates(names, role, given)
+    )
 
 
 def units_for(role: str) -> Mapping[str, Fraction]:
@@ -164,6 +225,36 @@ def _candidates(names: Sequence[str], role: str, given: Mapping[str, str]) -> li
     if usual and role in _BY_PREFERENCE:
         return [min(usual, key=lambda column: USUAL_NAMES[role].index(stem(column)))]
     return usual
+
+
+def _loose_candidates(names: Sequence[str], role: str, given: Mapping[str, str]) -> list[Column]:
+    """Return the columns that could play a role by their last nested key, or with more filler."""
+    if role in _BY_PREFERENCE or role in given:
+        return []
+    taken = {column.index for other in given for column in _candidates(names, other, given)}
+    candidates = []
+    for index, name in enumerate(names):
+        parsed = _parse_name(_loosened(name, role in USUAL_NAMES), role)
+        if index not in taken and _is_usual_name(parsed.stem, role):
+            candidates.append(Column(index, name, parsed.unit))
+    return candidates
+
+
+@lru_cache(maxsize=4096)
+def _loosened(name: str, is_time: bool) -> str:
+    words = _words(name.rpartition(".")[2])
+    return " ".join(word for word in words if is_time or word not in _LOOSE_FILLER)
+
+
+def named_column(header: Header, name: str) -> Column | None:
+    """Return the column with this name, or else the one that plays the role of this name."""
+    columns = [Column(index, each) for index, each in enumerate(header.names)]
+    if matches := _given_columns(columns, "vm", name):
+        return matches[0]
+    role = "host_name" if name == "host" and header.flag != "--column" else name
+    if role in (*DESCRIPTIVE_ROLES, "vm", "group") and role not in header.derived:
+        return header.column(role) if header.has(role) else None
+    return None
 
 
 def _given_columns(columns: list[Column], role: str, choice: str) -> list[Column]:

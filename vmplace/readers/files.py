@@ -11,11 +11,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from glob import glob
 from io import BufferedIOBase, BytesIO
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import IO
 
 from vmplace.model.errors import InputError
 from vmplace.model.limits import FILE_BYTES
+from vmplace.readers.sheet import HOST_LIST_NAME
 
 # A file's kind is told by its magic bytes, because its name may say anything.
 _SQLITE_MAGIC = b"SQLite format 3\0"
@@ -47,9 +48,34 @@ class File:
     """The path of a database, which is opened in place and not loaded. Other files have None."""
 
 
-def files_of(pattern: str) -> Iterator[File]:
+Choose = Callable[[list[str]], list[str]]
+"""This picks, by their names, which of the files of a folder or an archive are read."""
+
+
+def vm_files(names: list[str]) -> list[str]:
+    """Pick the files with VMs: RVTools' vInfo, or else all that are not named for hosts."""
+    of_rvtools = [name for name in names if _stem(name).endswith("vinfo")]
+    of_hosts = only_host_files(names)
+    return of_rvtools or [name for name in names if name not in of_hosts] or names
+
+
+def only_host_files(names: list[str]) -> list[str]:
+    return [name for name in names if re.fullmatch(HOST_LIST_NAME, _stem(name))]
+
+
+def host_files(names: list[str]) -> list[str]:
+    """Pick the files that are named for hosts, or else all of them."""
+    return only_host_files(names) or names
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(\.\w{1,7}){1,2}$", "", PurePath(name).name).lower()
+
+
+def files_of(pattern: str, choose: Choose) -> Iterator[File]:
     """Yield the files of a path, a folder or a glob in order, with their archives unpacked."""
-    for path in _paths(pattern):
+    names = [str(path) for path in _paths(pattern)]
+    for path in map(Path, names if os.path.isfile(pattern) else choose(names)):
         try:
             with path.open("rb") as stream:
                 size = os.fstat(stream.fileno()).st_size
@@ -59,7 +85,7 @@ def files_of(pattern: str) -> Iterator[File]:
                 FILE_BYTES.check(size, str(path))
                 allowed_bytes = max(_ALWAYS_ALLOWED_BYTES, _GREATEST_RATIO * size)
                 allowance = _Allowance(str(path), allowed_bytes)
-                yield from _unpacked(str(path), stream.read(), allowance, depth=0)
+                yield from _unpacked(str(path), stream.read(), allowance, choose, depth=0)
         except _READ_ERRORS as error:
             cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
             raise InputError(f"{path}: cannot be read: {cause}.") from None
@@ -114,24 +140,28 @@ class _Allowance:
         return result.getvalue()
 
 
-def _unpacked(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[File]:
+def _unpacked(
+    name: str, data: bytes, allowance: _Allowance, choose: Choose, depth: int
+) -> Iterator[File]:
     """Yield a file, or the files within it. `depth` counts the archives that were around it."""
     if depth > _DEEPEST_NESTING:
         raise InputError(f"{name}: archives are nested more than {_DEEPEST_NESTING} deep.")
     for magic, decompress in _DECOMPRESSORS.items():
         if data.startswith(magic):
             content = allowance.read(decompress(BytesIO(data)))
-            yield from _unpacked(name, content, allowance, depth + 1)
+            yield from _unpacked(name, content, allowance, choose, depth + 1)
             return
     if data.startswith(_SQLITE_MAGIC) or data.startswith(_TAR_MAGIC, _TAR_MAGIC_OFFSET):
         raise InputError(f"{name}: this must be unpacked before it can be read.")
     if data.startswith(_ZIP_MAGICS):
-        yield from _unzipped(name, data, allowance, depth)
+        yield from _unzipped(name, data, allowance, choose, depth)
     else:
         yield File(name, data)
 
 
-def _unzipped(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[File]:
+def _unzipped(
+    name: str, data: bytes, allowance: _Allowance, choose: Choose, depth: int
+) -> Iterator[File]:
     archive = zipfile.ZipFile(BytesIO(data))
     if _WORKBOOK_MEMBERS & set(archive.namelist()):
         # The reader of workbooks unpacks it later, so its whole size is counted here.
@@ -145,8 +175,8 @@ def _unzipped(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iter
     ]
     if not members:
         raise InputError(f"{name}: the archive holds no trace file.")
-    for member in sorted(members, key=_natural_order):
+    for member in sorted(choose(members), key=_natural_order):
         # The content gets no name here, which would keep it alive while the next is unpacked.
         yield from _unpacked(
-            f"{name}/{member}", allowance.read(archive.open(member)), allowance, depth + 1
+            f"{name}/{member}", allowance.read(archive.open(member)), allowance, choose, depth + 1
         )

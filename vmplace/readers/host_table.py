@@ -1,49 +1,149 @@
 """This module reads a list of machines, which then takes the place of a scenario's host types."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from vmplace.model.errors import InputError
 from vmplace.readers import numbers
-from vmplace.readers.columns import Column, Header
-from vmplace.readers.file_types import sheets_of
-from vmplace.readers.files import files_of
-from vmplace.readers.formats import USUAL_RESOURCES
-from vmplace.readers.rows import find_table, gather
+from vmplace.readers.columns import HOST_ROLES, Column, Header
+from vmplace.readers.formats.format import Format, is_one_of
+from vmplace.readers.rows import Rows, Table, gather, matches_where, select_where
+from vmplace.readers.summary import implausible_sizes, summary, totals
 from vmplace.scenario.schema import Trace
+from vmplace.text.units import standard_name
+from vmplace.text.wording import counted, listed
+
+_OUT_OF_SERVICE = "down offline off poweredoff maintenance disabled notready drained retired"
+
+
+class HostRow(NamedTuple):
+    name: str | None
+    cluster: str | None
+    rack: str | None
+    capacity: dict[str, float]
+    """The physical amount of each resource."""
+    overcommit: dict[str, float]
+    """The ratios that the file gives."""
+    cordoned: bool
+    """Whether the host keeps its VMs and takes no other."""
+    hosts: int
+    """How many hosts the row stands for."""
 
 
 @dataclass(frozen=True)
 class HostTable:
-    """This holds the distinct sizes of host in a file, in the order in which they first appear."""
+    """This holds the hosts of a file, in its order."""
 
-    resources: tuple[str, ...]
-    counts: dict[tuple[float, ...], int]
-    """The number of hosts of each size."""
+    rows: tuple[HostRow, ...]
+    notes: tuple[str, ...]
+    """The sentences that tell the user how the file was read."""
+    warnings: tuple[str, ...]
 
 
-def read_fleet(path: str, trace: Trace) -> HostTable:
-    """Read a table in which each row is one machine, or as many as its column `count` says."""
-    tables = [
-        find_table(sheets_of(file, trace), USUAL_RESOURCES, given={}, sheet_name=None)
-        for file in files_of(path)
-    ]
+def read_hosts(
+    tables: Sequence[Table], file_format: Format, trace: Trace, resources: Sequence[str]
+) -> HostTable | None:
+    """Read tables in which each row is one machine, or as many as its column `count` says.
+
+    Return None if they turn out to list no host at all, as a Proxmox reply may.
+    """
     first = tables[0]
-    # If there is no resource, asking for cores gives a message that names the missing column.
-    resources = list(filter(first.header.has, USUAL_RESOURCES)) or ["cores"]
-    has_counts = first.header.has("count")
-    roles = [*resources, "count"] if has_counts else resources
+    amounts = [*resources, *filter(first.header.has, ["count"])]
 
     def choose_columns(header: Header) -> dict[str, Column]:
-        return {role: header.column(role) for role in roles}
+        present = filter(header.has, [*HOST_ROLES, *file_format.extra_roles])
+        return {role: header.column(role) for role in [*amounts, *present]}
 
-    rows = gather(tables, choose_columns, skip_bad=False)
-    numbers.normalise(rows, roles, trace.decimal, first.sheet.delimiter)
-    numbers.read_sizes(rows, roles)
-    size_columns = [f"{resource}.size" for resource in resources]
-    has_nothing = pl.all_horizontal(pl.col(column) == 0 for column in size_columns)
+    rows = gather(tables, choose_columns, trace.skip_bad_rows, trace.where)
+    file_format.adjust(rows)
+    if rows.frame.is_empty() and not rows.set_aside_notes():
+        return None
+    _apply_where(rows, trace)
+    if "removed" in rows:
+        is_present = pl.col("removed").is_null() | is_one_of("removed", "0 0.0 false no f n")
+        rows.set_aside(~is_present, "deleted hosts")
+    ratios = [role for role in ("cores_ratio", "memory_ratio") if role in rows]
+    rows.set(**{role: pl.col(role).fill_null("0") for role in ratios})
+    numbers.normalise(rows, [*amounts, *ratios], trace.decimal, first.sheet.delimiter)
+    numbers.read_sizes(rows, [*amounts, *ratios])
+    has_nothing = pl.all_horizontal(pl.col(f"{resource}.size") == 0 for resource in resources)
     rows.refuse(has_nothing, lambda row: "this host has none of any resource")
+    if rows.frame.is_empty():
+        reasons = " ".join([*rows.skip_warnings(), *rows.set_aside_notes()])
+        raise InputError(f"{rows.files[0]}: no row is left that describes a host. {reasons}")
 
-    count = pl.col("count.size").sum() if has_counts else pl.len()
-    sizes = rows.frame.group_by(size_columns, maintain_order=True).agg(count)
-    return HostTable(tuple(resources), {tuple(size): int(hosts) for *size, hosts in sizes.rows()})
+    hosts = tuple(_host_row(row, resources) for row in rows.frame.iter_rows(named=True))
+    if "cordoned" not in rows:
+        _warn_of_hosts_out_of_service(rows)
+    _warn_of_repeated_names(rows)
+    what = counted(sum(host.hosts for host in hosts), "host")
+    weight = pl.col("count.size") if "count" in amounts else 1
+    notes = [
+        summary(rows, what, file_format, first.sheet.description, ""),
+        *rows.set_aside_notes(),
+        *rows.remarks,
+        f"The hosts have {totals(rows, resources, weight)} in all.",
+    ]
+    if cordoned := [host.name or "?" for host in hosts if host.cordoned]:
+        notes.append(f"These hosts keep their VMs, and take no other: {listed(cordoned)}.")
+    warnings = (*rows.skip_warnings(), *rows.warnings, *implausible_sizes(rows, resources, "host"))
+    return HostTable(hosts, tuple(notes), warnings)
+
+
+def _apply_where(rows: Rows, trace: Trace) -> None:
+    """Apply the conditions on the columns that the hosts have too.
+
+    A column of the same name may mean something else for hosts, as `status` does. So a condition
+    that no host meets is taken to be meant for the VMs alone.
+    """
+    conditions = {}
+    for name, values in trace.where.items():
+        if f"where.{name}" not in rows:
+            continue
+        if rows.frame.select(matches_where(name, values).any()).item():
+            conditions[name] = values
+        elif rows[f"where.{name}"].count():
+            rows.remarks.append(f"No host has that {name}, so --where applies it to the VMs alone.")
+    select_where(rows, conditions)
+    rows.apply_where()
+
+
+def _host_row(row: dict[str, Any], resources: Sequence[str]) -> HostRow:
+    ratios = {name: row.get(f"{standard_name(name)}_ratio.size") for name in resources}
+    return HostRow(
+        name=row.get("host_name"),
+        cluster=row.get("cluster"),
+        rack=row.get("rack"),
+        capacity={resource: row[f"{resource}.size"] for resource in resources},
+        # Nova writes 0 or NULL where its configuration decides.
+        overcommit={resource: ratio for resource, ratio in ratios.items() if ratio},
+        cordoned=bool(row.get("cordoned")),
+        hosts=int(row.get("count.size", 1)),
+    )
+
+
+def _warn_of_hosts_out_of_service(rows: Rows) -> None:
+    if "state" not in rows:
+        return
+    states = rows.frame.filter(is_one_of("state", _OUT_OF_SERVICE))["state"]
+    if len(states):
+        rows.warnings.append(
+            f"{rows.files[0]}: the column {rows.columns['state'].name!r} says "
+            f"{listed(states.unique(maintain_order=True))} for {counted(len(states), 'host')}, "
+            "counted here as usable. If they are not, remove their rows."
+        )
+
+
+def _warn_of_repeated_names(rows: Rows) -> None:
+    if "host_name" not in rows or "count.size" in rows:
+        return
+    names = rows["host_name"].drop_nulls()
+    if len(repeated := names.filter(names.is_duplicated()).unique(maintain_order=True)):
+        rows.warnings.append(
+            f"{rows.files[0]}: several rows have the same name ({listed(repeated, 3)}), and each "
+            "counts as a host. If they are different hosts, name a column that tells them apart "
+            "with --fleet-column host=NAME."
+        )

@@ -9,8 +9,12 @@ from vmplace.readers import numbers, times
 from vmplace.readers.columns import simplified
 from vmplace.readers.dates import map_distinct
 from vmplace.readers.rows import Rows
-from vmplace.readers.times import TimeFormat, as_seconds
+from vmplace.readers.times import TimeFormat, as_seconds, int128
 from vmplace.scenario.schema import Trace
+from vmplace.text.wording import counted
+
+AT_ANY_TIME = "any time"
+"""This stands for a start that does not matter, because only the last instant is wanted."""
 
 _LIFETIME_TOLERANCE = 1e-6
 """A row's departure and its lifetime may disagree by this share of the lifetime."""
@@ -21,7 +25,12 @@ _EARLIEST_SPREADSHEET_DAY, _LATEST_SPREADSHEET_DAY = 36_526, 55_000
 
 
 def read_lives(
-    rows: Rows, resources: Sequence[str], trace: Trace, delimiter: str | None, in_file_order: bool
+    rows: Rows,
+    resources: Sequence[str],
+    trace: Trace,
+    delimiter: str | None,
+    in_file_order: bool,
+    start: str | None,
 ) -> TimeFormat:
     """Leave one row for each VM, with `arrival.at`, `departure.at` and each `RESOURCE.size`.
 
@@ -31,16 +40,22 @@ def read_lives(
         trace: The user's options for reading the trace.
         delimiter: The delimiter of a text file, which hints at its decimal mark.
         in_file_order: Whether a log's events of one instant are in the order of their happening.
+        start: The start of the run, if it is known. A VM without an arrival is then alive at it.
 
     Returns:
         The way in which the trace writes its times.
     """
     instants = [role for role in ("time", "arrival", "departure") if role in rows]
     spans = [role for role in ("lifetime", "predicted_lifetime") if role in rows]
-    if "vm" in rows:
-        _refuse_totals(rows)
+    if not instants:
+        numbers.normalise(rows, resources, trace.decimal, delimiter)
+        numbers.read_sizes(rows, resources)
+        rows.set(**{"arrival.at": int128(0), "departure.at": pl.lit(None, pl.Int128)})
+        return TimeFormat()
     required = instants[0]  # This is a log's `time`, or a table's `arrival`.
-    rows.refuse(pl.col(required).is_null(), lambda row: f"{required} is blank")
+    may_be_early = "departure" in rows and "lifetime" not in rows
+    if not may_be_early:
+        rows.refuse(pl.col(required).is_null(), lambda row: f"{required} is blank")
 
     if times.holds_dates(rows, instants, trace):
         numbers.normalise(rows, [*resources, *spans], trace.decimal, delimiter)
@@ -49,6 +64,8 @@ def read_lives(
         numbers.normalise(rows, [*resources, *spans, *instants], trace.decimal, delimiter)
         time_format = times.number_format(rows, instants, trace)
     times.read_instants(rows, instants, time_format, trace)
+    if may_be_early:
+        _settle_blank_arrivals(rows, time_format, start)
     for role in spans:
         times.read_spans(rows, role, trace)
 
@@ -64,14 +81,35 @@ def read_lives(
     return time_format
 
 
-def _refuse_totals(rows: Rows) -> None:
-    """Refuse the row of totals that ends some exports, which would pass for one huge VM."""
-    is_total = pl.col("vm").str.contains(r"(?i)^(grand )?(totals?|sum):?$")
-    # A look at the last names alone spares most traces a search through all of them.
-    last_names = rows.frame.group_by("file").agg(pl.col("vm").last())
-    if last_names.select(is_total.any()).item():
-        is_last = pl.col("line") == pl.col("line").max().over("file")
-        rows.refuse(is_last & is_total, lambda row: "this is a row of totals, and no VM")
+def instant_of(text: str, rows: Rows, time_format: TimeFormat) -> int:
+    """Read one time that is written like those of the rows, such as the start of the run."""
+    instants, _ = time_format.read(pl.Series([text.strip()]))
+    if (instant := instants.item()) is None:
+        example = time_format.write(_earliest(rows))
+        raise InputError(f"{rows.files[0]}: start {text!r} is not a time like its own ({example}).")
+    return int(instant)
+
+
+def _earliest(rows: Rows) -> int:
+    earliest = pl.coalesce(pl.col("arrival.at").min(), pl.col("departure.at").min())
+    return int(rows.frame.select(earliest).item() or 0)
+
+
+def _settle_blank_arrivals(rows: Rows, time_format: TimeFormat, start: str | None) -> None:
+    """Some traces leave the arrival blank for the VMs that were alive before they began."""
+    arrival = pl.col("arrival.at")
+    if not rows["arrival.at"].has_nulls():
+        return
+    if start is None:
+        first = time_format.write(_earliest(rows))
+        advice = f"If such VMs were alive when the trace began, say when that was: --start {first}."
+        rows.refuse(arrival.is_null(), lambda row: "arrival is blank", advice)
+        return
+    begin = _earliest(rows) if start == AT_ANY_TIME else instant_of(start, rows, time_format)
+    vms = counted(rows["arrival.at"].null_count(), "VM")
+    rows.remarks.append(f"Alive at the start, having no arrival: {vms}.")
+    just_before = pl.min_horizontal(int128(begin), "departure.at") - int128(1)
+    rows.set(**{"arrival.at": arrival.fill_null(just_before)})
 
 
 def _settle_departures(rows: Rows) -> None:

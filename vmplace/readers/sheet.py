@@ -1,10 +1,14 @@
 """A sheet is a grid of text. Every kind of file becomes one, so the later steps treat all alike."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import polars as pl
+
+HOST_LIST_NAME = r"(.*[\W_])?((tab)?vhost|hosts|nodes|hypervisors|fleet|compute_nodes)"
+"""A file, a worksheet or a JSON list with such a name holds hosts, and no VMs."""
 
 HEAD_ROWS = 60
 """A header is looked for in this many rows that are not empty."""
@@ -37,7 +41,12 @@ class Sheet:
     """The word for a row in messages: "line", "row" or "record"."""
     delimiter: str | None = None
     name: str | None = None
-    """The name of the worksheet or of the database table, if the sheet is one."""
+    """The name of the worksheet or the database table, or the keys that lead to a JSON list."""
+
+    @property
+    def is_named_for_hosts(self) -> bool:
+        """Whether its name says that it lists hosts, as in a workbook that also lists VMs."""
+        return bool(re.fullmatch(HOST_LIST_NAME, self.name or "", re.IGNORECASE))
 
 
 def frame_sheet(

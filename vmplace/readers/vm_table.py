@@ -1,32 +1,24 @@
-"""This module reads any trace into one table of VMs."""
+"""This module reads the rows of a trace or an inventory into one table of VMs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from shlex import quote
 
 import numpy as np
 import polars as pl
 
-from vmplace.model.arrays import Floats, Ints
+from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import VMType
 from vmplace.model.errors import InputError
 from vmplace.model.limits import VM_TYPES
 from vmplace.model.requests import NO_GROUP
 from vmplace.readers.columns import TIME_ROLES, USUAL_NAMES, units_for
 from vmplace.readers.delimited import GUESSED_ENCODINGS
-from vmplace.readers.file_types import sheets_of
-from vmplace.readers.files import files_of
-from vmplace.readers.formats import (
-    PLAIN,
-    USUAL_RESOURCES,
-    Format,
-    recognise,
-    resources_in,
-    table_in,
-)
-from vmplace.readers.lives import read_lives
+from vmplace.readers.formats.format import Format, is_one_of, is_true
+from vmplace.readers.lives import AT_ANY_TIME, instant_of, read_lives
 from vmplace.readers.numbers import size_name
-from vmplace.readers.rows import Rows, gather
+from vmplace.readers.rows import EXTRA, Rows, Table, gather, matches_where, select_where
+from vmplace.readers.summary import columns_read, implausible_sizes, summary, totals
 from vmplace.readers.times import SECOND, TimeFormat, as_seconds, int128
 from vmplace.scenario.schema import Trace
 from vmplace.text.wording import counted, listed, suggest
@@ -48,7 +40,19 @@ class VMTable:
     group: Ints
     names: pl.Series | None
     """The name of each VM, if the trace has names."""
-    start: float | str
+    hosts: pl.Series | None
+    """The name of the host on which each VM really ran, if the file says."""
+    clusters: tuple[str, ...]
+    """The distinct clusters that the VMs are in."""
+    pinned: Flags
+    """Whether each VM must stay on its host."""
+    is_inventory: bool
+    """Whether these are the VMs that run now. They then all arrive at 0, and never leave."""
+    overhead: dict[str, tuple[float, ...]]
+    """For each host's name, what is taken by things that belong to it, such as DaemonSets."""
+    hosts_of_hidden_vms: frozenset[str]
+    """The hosts on which `--where` hides a running VM."""
+    start: float | str | None
     """The start of the run in the trace's own terms: a number of its unit, or an ISO date."""
     horizon: float | None
     """The seconds until the trace's collection ended, if its format says when that was."""
@@ -60,45 +64,202 @@ class VMTable:
     warnings: tuple[str, ...]
 
 
-def read_trace(trace: Trace, resources: Sequence[str] | None) -> VMTable:
-    """Read a trace's VMs, with their amounts of these resources or else of those that it has."""
-    # The files are opened one by one, so that they are never all in memory at once.
-    sheets_by_file = (sheets_of(file, trace) for file in files_of(trace.path))
-    first_sheets = next(sheets_by_file)
-    file_format = recognise(first_sheets, trace.format)
-    first_table = table_in(first_sheets, file_format, trace, resources or USUAL_RESOURCES)
-    resources = resources or resources_in(first_table.header, trace, file_format)
-    _check_options(trace, file_format, resources)
-    description, delimiter = first_table.sheet.description, first_table.sheet.delimiter
+_OFF = (
+    "off poweredoff powered_off powered-off poweroff stopped shutoff shutdown halted suspended "
+    "deallocated terminated deleted shelved shelved_offloaded error failed succeeded"
+)
+"""A VM in such a state probably holds no capacity."""
 
-    later_tables = (table_in(sheets, file_format, trace, resources) for sheets in sheets_by_file)
-    # These two hold the whole first file. Unlike a list, its iterator lets go once it is used up.
-    tables = chain(iter([first_table]), later_tables)
-    del first_sheets, first_table
+
+def read_vms(
+    first: Table,
+    tables: Iterable[Table],
+    file_format: Format,
+    trace: Trace,
+    resources: Sequence[str],
+    as_inventory: bool,
+    resources_are_fixed: bool,
+) -> VMTable:
+    """Read the VMs of some tables.
+
+    Args:
+        first: The first of the tables, which need not be readable any more.
+        tables: All the tables, which are opened one by one.
+        file_format: Their format.
+        trace: The user's options for reading them.
+        resources: The resources whose amounts are to be read.
+        as_inventory: Whether only the VMs that run now are wanted.
+        resources_are_fixed: Whether to keep even a rare resource for which no VM asks.
+    """
+    has_arrivals = "arrival" in trace.columns or "event" in trace.columns
+    as_inventory = as_inventory or (file_format.is_inventory and not has_arrivals)
+    timed = first.header.has_times or not as_inventory
     rows = gather(
-        tables, lambda header: header.roles(resources, file_format.extra_roles), trace.skip_bad_rows
+        tables,
+        lambda header: header.roles(resources, file_format.extra_roles, timed),
+        trace.skip_bad_rows,
+        trace.where,
     )
-    if trace.encoding is None and description.endswith(GUESSED_ENCODINGS):
+    if trace.encoding is None and first.sheet.description.endswith(GUESSED_ENCODINGS):
         _warn_of_misspelt_names(rows)
+    _check_where(rows, first, trace)
+    select_where(rows, trace.where)
+    file_format.adjust(rows)
+    hidden = rows.apply_where(exempt=pl.col("overhead") if "overhead" in rows else None)
 
-    file_format.adjust_text(rows)
-    time_format = read_lives(rows, resources, trace, delimiter, file_format.in_file_order)
+    start = trace.start or (rows.period and rows.period[0])
+    if start is None and (as_inventory or file_format.blank_arrival_is_early):
+        start = AT_ANY_TIME if as_inventory else str(file_format.collected_from)
+    _check_rows_left(rows, trace)
+    delimiter, in_file_order = first.sheet.delimiter, file_format.in_file_order
+    time_format = read_lives(rows, resources, trace, delimiter, in_file_order, start)
     file_format.adjust_lives(rows)
-    return _table_of(rows, resources, time_format, trace, file_format, description)
+    if as_inventory and timed:
+        rows.set_aside(pl.col("departure.at").is_not_null(), "VMs that had left by the last event")
+        rows.set(**{"arrival.at": int128(0)})
+    if not resources_are_fixed:
+        resources = _without_unused(rows, resources, file_format.rare_resources)
+    overhead = _take_overhead(rows, resources)
+    _check_rows_left(rows, trace)
+    _warn_of_vms_that_are_off(rows, trace)
+    _warn_of_names_alive_twice(rows)
+    rows.warnings += implausible_sizes(rows, resources, "VM")
+
+    if as_inventory:
+        begin, horizon = 0, None
+    else:
+        begin, horizon = _start_and_horizon(rows, time_format, file_format, trace)
+    by_arrival = rows.frame.select(pl.arg_sort_by("arrival.at", maintain_order=True)).to_series()
+    vm_types, types = _vm_types(rows, resources, trace)
+    seconds = _seconds_since(rows, begin)
+
+    def times(column: str, blank: float) -> Floats:
+        if column not in seconds.columns:
+            return np.full(len(by_arrival), blank)
+        return seconds[column].fill_null(blank).gather(by_arrival).to_numpy()
+
+    what = f"{counted(rows.frame.height, 'VM')} of {counted(len(vm_types), 'size')}"
+    how = _times_read(time_format) if timed else "an inventory, without times"
+    notes = (
+        summary(rows, what, file_format, first.sheet.description, how),
+        file_format.note,
+        *rows.set_aside_notes(),
+        *rows.remarks,
+        f"The VMs ask for {totals(rows, resources)} in all.",
+    )
+    pinned = rows.frame.select(
+        is_true("pinned") if "pinned" in rows else pl.repeat(False, pl.len())
+    )
+    return VMTable(
+        resources=tuple(resources),
+        vm_types=vm_types,
+        type=types.gather(by_arrival).to_numpy(),
+        arrival=times("arrival", blank=np.nan),
+        departure=times("departure", blank=np.inf),
+        predicted=times("predicted", blank=np.nan),
+        group=_groups(rows, by_arrival),
+        names=_names(rows, by_arrival),
+        hosts=rows["host"].gather(by_arrival) if "host" in rows and rows["host"].count() else None,
+        clusters=tuple(rows["cluster"].drop_nulls().unique().sort()) if "cluster" in rows else (),
+        pinned=pinned.to_series().gather(by_arrival).to_numpy(),
+        is_inventory=as_inventory,
+        overhead=overhead,
+        hosts_of_hidden_vms=_hosts_of_running(hidden),
+        start=None if as_inventory else time_format.write(begin),
+        horizon=horizon,
+        format=file_format.name,
+        columns={
+            role: {
+                "name": column.name,
+                "unit": _unit_read(role, column.unit, time_format, trace, file_format),
+            }
+            for role, column in columns_read(rows).items()
+        },
+        notes=tuple(filter(None, notes)),
+        warnings=(*rows.skip_warnings(), *rows.warnings),
+    )
 
 
-def _check_options(trace: Trace, file_format: Format, resources: Sequence[str]) -> None:
-    """Refuse the options that make no sense for this format and these resources."""
-    roles = [*USUAL_NAMES, *resources]
-    for role in trace.columns:
-        if role not in roles:
-            hint = suggest(role, roles)
-            raise InputError(f"{trace.path}: {role!r} is neither a role nor a resource. {hint}")
-    for resource in resources:
-        if resource in (*USUAL_NAMES, "file", "line"):  # The rows have columns of these names.
-            raise InputError(f"{trace.path}: a resource of a trace cannot be named {resource!r}.")
-    if trace.machine is not None and file_format.name != "azure-packing":
-        raise InputError(f"{trace.path}: --machine is only for Azure's packing trace.")
+def _check_where(rows: Rows, first: Table, trace: Trace) -> None:
+    """Refuse a condition on a column that the VMs lack, or with a value that none of them has."""
+    for name, values in trace.where.items():
+        if f"where.{name}" not in rows:
+            hint = suggest(name, filter(None, first.header.names))
+            raise InputError(f"{first.header.where}: --where: there is no column {name!r}. {hint}")
+        for value in values:
+            if not rows.frame.select(matches_where(name, [value]).any()).item():
+                hint = suggest(value, rows[f"where.{name}"].drop_nulls().unique().sort()[:2000])
+                raise InputError(f"{rows.files[0]}: --where: no row has {name}={value}. {hint}")
+
+
+def _check_rows_left(rows: Rows, trace: Trace) -> None:
+    if rows.frame.is_empty():
+        notes = [*rows.skip_warnings(), *rows.warnings, *rows.set_aside_notes(), *rows.remarks]
+        raise InputError(f"{trace.path}: no row is left that describes a VM: " + "\n".join(notes))
+
+
+def _without_unused(rows: Rows, resources: Sequence[str], rare: Sequence[str]) -> list[str]:
+    unused = [name for name in rare if name in resources and not rows[f"{name}.size"].sum()]
+    for name in unused:
+        del rows.columns[name]
+    return [name for name in resources if name not in unused]
+
+
+def _take_overhead(rows: Rows, resources: Sequence[str]) -> dict[str, tuple[float, ...]]:
+    """Remove the rows that a format has marked as a host's overhead, and add them up by host."""
+    if "overhead" not in rows or "host" not in rows:
+        return {}
+    sizes = pl.col([f"{resource}.size" for resource in resources])
+    by_host = rows.frame.filter("overhead").group_by("host", maintain_order=True).agg(sizes.sum())
+    rows.set_aside(pl.col("overhead"), "those that belong to a node, and come off its capacity")
+    return {host: tuple(size) for host, *size in by_host.rows()}
+
+
+def _hosts_of_running(hidden: pl.DataFrame) -> frozenset[str]:
+    if "host" not in hidden.columns:
+        return frozenset()
+    if "state" in hidden.columns:
+        hidden = hidden.filter(~is_one_of("state", _OFF))
+    return frozenset(hidden["host"].drop_nulls())
+
+
+# What is unlikely to be meant.
+
+
+def _warn_of_vms_that_are_off(rows: Rows, trace: Trace) -> None:
+    """A VM that has left may well be marked as off. One that counts as running should not be."""
+    if "state" not in rows or any(role.startswith(EXTRA) for role in rows.columns):
+        return
+    name = rows.columns["state"].name
+    is_off = pl.col("state").str.replace_all(" ", "").str.to_lowercase().is_in(_OFF.split())
+    off = rows.frame.filter(is_off & pl.col("departure.at").is_null())["state"]
+    if off.is_empty() or {"state", name.lower()} & {column.lower() for column in trace.where}:
+        return
+    others = rows.frame.filter(~is_off)["state"].unique(maintain_order=True)
+    flags = " ".join(f"--where {quote(f'{name}={state}')}" for state in others[:5])
+    rows.warnings.append(
+        f"the column {name!r} says {listed(off.unique(maintain_order=True))} for "
+        f"{counted(len(off), 'VM')}, counted here as running. If those hold no capacity, keep "
+        f"only the others with {flags or '--where'}."
+    )
+
+
+def _warn_of_names_alive_twice(rows: Rows) -> None:
+    if "vm" not in rows or rows["vm"].n_unique() == rows.frame.height:
+        return
+    lives = rows.frame.select("vm", "arrival.at", "departure.at").filter(pl.col("vm").is_not_null())
+    ends = pl.col("departure.at")
+    follows = (pl.col("vm") == pl.col("vm").shift()).fill_null(False)
+    overlaps = follows & (ends.shift().is_null() | (pl.col("arrival.at") < ends.shift()))
+    in_order = lives.sort("vm", "arrival.at", "departure.at", nulls_last=True)
+    twice = in_order.filter(overlaps)["vm"].unique(maintain_order=True)
+    if len(twice):
+        rows.warnings.append(
+            f"one VM's name is alive in several rows at once ({listed(twice, 3):.200}), "
+            "and each row counts as a VM. If the rows are snapshots "
+            "or parts of one VM, keep one of each with --where COLUMN=VALUE. If they are "
+            "different VMs, name a column that tells them apart with --column vm=NAME."
+        )
 
 
 def _warn_of_misspelt_names(rows: Rows) -> None:
@@ -111,57 +272,6 @@ def _warn_of_misspelt_names(rows: Rows) -> None:
 
 
 # From rows to arrays.
-
-
-def _table_of(
-    rows: Rows,
-    resources: Sequence[str],
-    time_format: TimeFormat,
-    trace: Trace,
-    file_format: Format,
-    description: str,
-) -> VMTable:
-    if rows.frame.is_empty():
-        reasons = "\n".join([*rows.skip_warnings(), *rows.warnings, *rows.remarks])
-        raise InputError(f"{trace.path}: no row is left that describes a VM: {reasons}")
-    if trace.start:
-        start = _given_start(rows, time_format, trace.start)
-    else:
-        start = _default_start(rows, file_format)
-    horizon = _check_collection(rows, time_format, file_format, start)
-
-    by_arrival = rows.frame.select(pl.arg_sort_by("arrival.at", maintain_order=True)).to_series()
-    vm_types, types = _vm_types(rows, resources, trace)
-    seconds = _seconds_since(rows, start)
-
-    def times(column: str, blank: float) -> Floats:
-        if column not in seconds.columns:
-            return np.full(len(by_arrival), blank)
-        return seconds[column].fill_null(blank).gather(by_arrival).to_numpy()
-
-    summary = _summary(rows, time_format, file_format, description, len(vm_types))
-    return VMTable(
-        resources=tuple(resources),
-        vm_types=vm_types,
-        type=types.gather(by_arrival).to_numpy(),
-        arrival=times("arrival", blank=np.nan),
-        departure=times("departure", blank=np.inf),
-        predicted=times("predicted", blank=np.nan),
-        group=_groups(rows, by_arrival),
-        names=_names(rows, by_arrival),
-        start=time_format.write(start),
-        horizon=horizon,
-        format=file_format.name,
-        columns={
-            role: {
-                "name": column.name,
-                "unit": _unit_read(role, column.unit, time_format, trace, file_format),
-            }
-            for role, column in rows.columns.items()
-        },
-        notes=tuple(note for note in (summary, file_format.note, *rows.remarks) if note),
-        warnings=(*rows.skip_warnings(), *rows.warnings),
-    )
 
 
 def _vm_types(
@@ -209,12 +319,15 @@ def _as_numbers_if_lossless(names: pl.Series) -> pl.Series:
 # The start and the end of the run.
 
 
-def _given_start(rows: Rows, time_format: TimeFormat, text: str) -> int:
-    instants, _ = time_format.read(pl.Series([text.strip()]))
-    if (start := instants.item()) is None:
-        example = time_format.write(rows["arrival.at"][0])
-        raise InputError(f"{rows.files[0]}: start {text!r} is not a time like its own ({example}).")
-    return int(start)
+def _start_and_horizon(
+    rows: Rows, time_format: TimeFormat, file_format: Format, trace: Trace
+) -> tuple[int, float | None]:
+    """Return the instant at which the run starts, and how long the file goes on, if it says."""
+    given = trace.start or (rows.period and rows.period[0])
+    start = instant_of(given, rows, time_format) if given else _default_start(rows, file_format)
+    if rows.period and (end := instant_of(rows.period[1], rows, time_format)) > start:
+        return start, (end - start) / SECOND
+    return start, _check_collection(rows, time_format, file_format, start)
 
 
 def _default_start(rows: Rows, file_format: Format) -> int:
@@ -260,7 +373,7 @@ def _unit_read(
         if time_format.is_dates and role not in ("lifetime", "predicted_lifetime"):
             return "date"
         return column_unit or trace.time_unit or "s"
-    is_resource = role not in (*USUAL_NAMES, *file_format.extra_roles)
+    is_resource = role not in USUAL_NAMES
     if is_resource and file_format.in_fractions:
         return "machines"
     if column_unit:
@@ -268,22 +381,7 @@ def _unit_read(
     return "GiB" if "gib" in units_for(role) else None
 
 
-def _summary(
-    rows: Rows, time_format: TimeFormat, file_format: Format, description: str, sizes: int
-) -> str:
-    """Return the sentence that says what was read, from which columns, and in which units."""
-    if file_format is not PLAIN:
-        description = f"the {file_format.name} format"
-    files = listed(rows.files, most=1)
-    roles = (
-        role if column.name == role and not column.unit else f"{role} = {column}"
-        for role, column in rows.columns.items()
-    )
+def _times_read(time_format: TimeFormat) -> str:
     if time_format.is_dates:
-        times = f"dates, in {time_format.timezone or 'UTC'} unless they say otherwise"
-    else:
-        times = f"times in {time_format.unit or 's'}"
-    return (
-        f"Read {counted(rows.frame.height, 'VM')} of {counted(sizes, 'size')} from {files}, "
-        f"as {description}: {listed(roles, most=50)}; {'; '.join([times, *rows.notes])}."
-    )
+        return f"dates, in {time_format.timezone or 'UTC'} unless they say otherwise"
+    return f"times in {time_format.unit or 's'}"

@@ -7,6 +7,7 @@ from itertools import count
 
 import polars as pl
 
+from vmplace.results.history import host_label
 from vmplace.results.run import Run, history_of
 
 STATE_LANE = -1
@@ -50,7 +51,7 @@ def trace_events(run: Run) -> bytes:
 
     trace = _Trace(run.end)
     for host in sorted({*stays["host"], *states["host"]}):
-        trace.add_host(host, host_types[host])
+        trace.add_host(host, host_label(history_of(run), host), host_types[host])
     for host, state, start, end in states.iter_rows():
         trace.add_bar(host, STATE_LANE, state, start, end, details={})
     for stay in stays.iter_rows(named=True):
@@ -73,9 +74,9 @@ class _Trace:
         self._process_ids: dict[int, int] = {}
         self._thread_ids: dict[tuple[int, int], int] = {}
 
-    def add_host(self, host: int, host_type: str) -> None:
+    def add_host(self, host: int, label: str, host_type: str) -> None:
         pid = self._process_ids[host] = next(self._ids)
-        self._describe("process", f"host {host} ({host_type})", sort_index=host, pid=pid)
+        self._describe("process", f"host {label} ({host_type})", sort_index=host, pid=pid)
 
     def add_bar(
         self, host: int, lane: int, name: str, start: float, end: float, details: dict[str, object]

@@ -1,5 +1,6 @@
 """A history holds what happened to every VM and host of a run, and answers questions about it."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,6 +13,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Clock, Window, exact_sums
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
+from vmplace.model.host_names import HostNames
 from vmplace.model.limits import SAMPLES
 from vmplace.model.rejection_reasons import shortage_name
 from vmplace.recording.events import Began, Ended, Fate, Rows, State
@@ -25,6 +27,8 @@ _MOST_NAMES_TO_SEARCH = 20_000
 @dataclass(frozen=True)
 class History:
     """The tables of what happened in one run. docs/results.md explains their columns.
+
+    If the hosts have names, each table with the column host also has host_name.
 
     Attributes:
         stays: A row for each stay of a VM on a host, in the order in which they start. The columns
@@ -46,11 +50,12 @@ class History:
         cls, workload: Workload, stays: Rows, unplaced: Rows, states: Rows, hosts: Rows
     ) -> "History":
         """Make the tables from an engine's rows, with names in place of its numeric codes."""
+        names = workload.catalog.host_names
         return cls(
-            stays=_stays_table(workload, stays),
+            stays=_with_host_names(_stays_table(workload, stays), names),
             unplaced=_unplaced_table(workload, unplaced),
-            hosts=_hosts_table(workload.catalog, hosts),
-            states=_states_table(states),
+            hosts=_with_host_names(_hosts_table(workload.catalog, hosts), names),
+            states=_with_host_names(_states_table(states), names),
         )
 
     def typed(self, catalog: Catalog) -> "History":
@@ -154,10 +159,20 @@ def _states_table(states: Rows) -> pl.DataFrame:
     )
 
 
+def _with_host_names(table: pl.DataFrame, names: list[str | None]) -> pl.DataFrame:
+    if not names:
+        return table
+    return table.with_columns(host_name=pl.Series(names, dtype=pl.String).gather(table["host"]))
+
+
 def _vms_and_types(workload: Workload, rows: Rows) -> pl.DataFrame:
     """Return the columns vm and type. A VM goes by its name in the trace, or else by its number."""
     numbers = pl.Series(rows["vm"].astype(np.int64))
-    vms = numbers if workload.vm_names is None else workload.vm_names.gather(numbers)
+    names, end = workload.vm_names, int(rows["vm"].max(initial=0)) + 1
+    if names is not None and end > len(names):  # Generated VMs have joined an inventory's.
+        later = "#" + pl.int_range(len(names), end, eager=True).cast(pl.String)
+        names = pl.concat([names.cast(pl.String), later])
+    vms = numbers if names is None else names.gather(numbers)
     type_names = [vm_type.name for vm_type in workload.catalog.vm_types]
     return pl.DataFrame({"vm": vms, "type": _name_column(rows["type"], type_names)})
 
@@ -183,17 +198,33 @@ def codes(names: pl.Series) -> np.ndarray:
 # Questions about hosts.
 
 
-def check_host(history: History, host: int) -> None:
-    """Raise an InputError unless the run has a host with this number."""
-    if not 0 <= host < history.hosts.height:
+def host_number(history: History, host: int | str) -> int:
+    """Return the number of a host of this run. Text that is not a whole number is a name."""
+    if isinstance(host, str) and not re.fullmatch(r"\s*-?[0-9]{1,18}\s*", host):
+        names = HostNames(host_names(history))
+        if (number := names.find(host.strip())) is None:
+            raise InputError(f"this run has no host {host!r}. {names.hint(host)}")
+        return number
+    if not 0 <= int(host) < history.hosts.height:
         last = history.hosts.height - 1
         hint = f"Its hosts are 0 to {last}." if last >= 0 else "It used no host."
         raise InputError(f"this run has no host {host}. {hint}")
+    return int(host)
+
+
+def host_names(history: History) -> list[str | None]:
+    """Return the name of each host, or an empty list if none has one."""
+    return history.hosts["host_name"].to_list() if "host_name" in history.hosts.columns else []
+
+
+def host_label(history: History, host: int) -> str:
+    """Return what people call a host: its name, or else its number."""
+    name = history.hosts["host_name"][host] if "host_name" in history.hosts.columns else None
+    return str(name or host)
 
 
 def host_events(history: History, catalog: Catalog, host: int) -> pl.DataFrame:
     """Return everything that happened on a host, with its configuration after each event."""
-    check_host(history, host)
     events = _with_state_changes(history.events(host), history.states.filter(host=host))
     order = {vm_type.name: index for index, vm_type in enumerate(catalog.vm_types)}
     present: Counter[str] = Counter()

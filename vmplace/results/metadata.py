@@ -39,9 +39,11 @@ class RunMetadata:
     @classmethod
     def of(cls, workload: Workload) -> "RunMetadata":
         scenario = workload.scenario.model_dump(mode="json", exclude_none=True)
-        # With its hosts written out, the scenario can be run again without the fleet's file.
-        scenario["hosts"] = host_tables(workload.scenario, workload.catalog)
-        scenario.get("trace", {}).pop("fleet", None)
+        if _needs_only_sizes_of_hosts(workload):
+            # With its hosts written out, the scenario can be run again without the fleet's file.
+            scenario["hosts"] = host_tables(workload.scenario, workload.catalog)
+            for key in ("fleet", "fleet_columns", "fleet_sheet"):
+                scenario.get("trace", {}).pop(key, None)
         return cls(
             source=workload.scenario.origin.name,
             arguments=workload.scenario.origin.arguments,
@@ -69,3 +71,13 @@ class RunMetadata:
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
+
+
+def _needs_only_sizes_of_hosts(workload: Workload) -> bool:
+    """Return whether `[hosts]` tables would give the same run. They have no names, and scale."""
+    scenario, layout = workload.scenario, workload.outlook.layout
+    uses_names = layout is not None or any(
+        isinstance(each.hosts, tuple) for each in scenario.outage
+    )
+    is_cordoned = any(host_type.cordoned for host_type in workload.catalog.host_types)
+    return not (scenario.inventory or uses_names or is_cordoned) and scenario.scale == 1

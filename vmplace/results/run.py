@@ -90,7 +90,8 @@ class Run(Tabular):
     def stays(self) -> pl.DataFrame:
         """The table of every stay of a VM on a host, in the order in which they start.
 
-        Its columns are vm, type, host, start, end, began, ended and runs_from.
+        Its columns are vm, type, host, start, end, began, ended and runs_from, and host_name if
+        the hosts have names.
         """
         return history_of(self).stays
 
@@ -131,18 +132,20 @@ class Run(Tabular):
         """
         return queries.host_summaries(history_of(self), self.metadata.catalog, self.metadata.window)
 
-    def host(self, number: int) -> pl.DataFrame:
+    def host(self, number: int | str) -> pl.DataFrame:
         """Return what happened on one host, in order, with its configuration after each event.
 
         An event is a VM that came or left, or a change in the host's state.
 
         Args:
-            number: The host's number, from 0.
+            number: The host's number, from 0, or its name.
 
         Raises:
             InputError: The run kept no history, or has no such host.
         """
-        return queries.host_events(history_of(self), self.metadata.catalog, number)
+        history = history_of(self)
+        host = queries.host_number(history, number)
+        return queries.host_events(history, self.metadata.catalog, host)
 
     def vm(self, name: int | str) -> pl.DataFrame:
         """Return a VM's stays, and a row without a host for each time that it got none.
@@ -155,7 +158,9 @@ class Run(Tabular):
         """
         return queries.vm_stays(history_of(self), name)
 
-    def occupancy(self, every: Time | None = None, *, host: int | None = None) -> pl.DataFrame:
+    def occupancy(
+        self, every: Time | None = None, *, host: int | str | None = None
+    ) -> pl.DataFrame:
         """Return the occupied hosts and the live VMs over time, as the columns time, hosts and vms.
 
         A run without a history has only `samples`, which it returns if neither argument is given.
@@ -163,7 +168,7 @@ class Run(Tabular):
         Args:
             every: The time between samples, which start at 0. By default there is a row for each
                 instant at which a VM came or left.
-            host: The number of the only host to count. By default all hosts count.
+            host: The number or the name of the only host to count. By default all hosts count.
 
         Raises:
             InputError: An argument is given and the run kept no history, there is no such host,
@@ -171,9 +176,8 @@ class Run(Tabular):
         """
         if self.history is None and every is None and host is None:
             return pl.DataFrame(self.samples)
-        if host is not None:
-            queries.check_host(history_of(self), host)
-        curve = queries.occupancy_curve(history_of(self), host)
+        number = None if host is None else queries.host_number(history_of(self), host)
+        curve = queries.occupancy_curve(history_of(self), number)
         if every is None:
             return curve
         return queries.sample_curve(curve, seconds(every), self.end, self.metadata.window.clock)

@@ -11,6 +11,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from glob import glob
+from itertools import product
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -19,10 +20,10 @@ from pydantic import ValidationError
 from vmplace.model.errors import InputError
 from vmplace.scenario.fields import ProblemError
 from vmplace.scenario.origin import UNNAMED, Origin, Place
-from vmplace.scenario.resolve import catalog_of, with_outages_renumbered
+from vmplace.scenario.resolve import catalog_of, is_settings, with_outages_renumbered
 from vmplace.scenario.schema import Scenario, Trace
 from vmplace.scenario.shipped import shipped_scenarios
-from vmplace.scenario.validation import NO_SCALE_ON_TRACE, check_scenario
+from vmplace.scenario.validation import check_scenario
 from vmplace.text.encodings import marked_encoding
 from vmplace.text.wording import suggest
 
@@ -57,6 +58,9 @@ class Settings(TypedDict, total=False):
     host: HostSpec | Sequence[HostSpec] | None
     format: str | None
     fleet: str | os.PathLike[str] | None
+    fleet_columns: Mapping[str, str] | None
+    fleet_sheet: str | None
+    where: Mapping[str, str | Sequence[str]] | None
     machine: int | None
     start: float | str | None
     time_unit: str | None
@@ -73,20 +77,20 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     """Read and check a scenario.
 
     Every function that takes a `source` takes these settings too. A time is a number of seconds,
-    or text such as `"15m"`, `"2h"` or `"7d"`. The settings from `format` on apply only to a trace,
-    whose files are not read until they are needed.
+    or text such as `"15m"`, `"2h"` or `"7d"`. The settings from `format` on apply only to a trace
+    or an inventory, whose files are not read until they are needed.
 
     Args:
         source: The path of a TOML file, the name of a shipped scenario, a dictionary in the form
-            of such a file, or a `Scenario`. It may also be a trace's file, folder or glob, which
-            needs `host` or `fleet` before it can run.
+            of such a file, or a `Scenario`. It may also be the file, folder or glob of a trace or
+            an inventory, which needs `host` or `fleet` unless it lists its own hosts.
         **settings: The keywords below, each of which replaces the scenario's own value. One that
             is None leaves that value as it is.
 
     Keyword Args:
         seed: The seed of everything random.
         scale: The factor on every rate, population, host count and number of initial hosts. A
-            trace cannot be scaled.
+            trace or an inventory gets this many times its VMs, at the same times.
         horizon: The time at which the run ends.
         warmup: The time at the start that the metrics leave out.
         replications: How many times a comparison repeats what is random.
@@ -94,10 +98,14 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
             `"cores=32,memory=128,count=100"`, or a dictionary with the same keys. Besides
             resources it takes `name`, `count`, `cost`, `boot`, `idle_timeout`,
             `overcommit.RESOURCE`, `power.idle`, `power.peak`, `failures.every` and
-            `failures.repair`.
-        format: The trace's format: `"table"`, `"azure-vmtable"`, `"azure-packing"`, `"huawei"`,
-            `"google"` or `"alibaba"`. By default it is recognised from the file.
+            `failures.repair`. One without resources gives its settings to all the hosts of a fleet.
+        format: The file's format, such as `"table"`, `"inventory"`, `"rvtools"` or `"google"`. By
+            default it is recognised from the file.
         fleet: The path of a table with a row for each machine, in place of host types.
+        fleet_columns: The same as `columns`, for the fleet.
+        fleet_sheet: The same as `sheet`, for the fleet.
+        where: The value, or the list of values, that a row must have in each of these columns,
+            such as `{"Cluster": "prod"}`. It applies to the hosts too, if they have the column.
         machine: The `machineId` whose VM sizes are used, for Azure's packing trace.
         start: The start of the run, written like the trace's times. By default it is the first
             arrival.
@@ -142,7 +150,7 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     flags = dict(origin.flags)
     arguments = list(origin.arguments)
     for key, value in given.items():
-        flag = "--column" if key == "columns" else f"--{key.replace('_', '-')}"
+        flag = "--" + key.replace("_", "-").replace("columns", "column")
         place = _apply_setting(document, key, value, f"{origin.name}, {flag}")
         flags[place] = flag
         arguments += _as_arguments(flag, value)
@@ -177,10 +185,14 @@ def validated(
         place, cause = explain(failure)
         raise origin.error(cause, *place) from None
     scenario._origin = origin
-    if original is not None and original.hosts and scenario.outage:
+    if original is not None and scenario.outage and all(map(_declares_hosts, (original, scenario))):
         scenario = with_outages_renumbered(scenario, catalog_of(original), catalog_of(scenario))
     check_scenario(scenario)
     return scenario
+
+
+def _declares_hosts(scenario: Scenario) -> bool:
+    return bool(scenario.hosts) and not any(map(is_settings, scenario.hosts.values()))
 
 
 def document_of(scenario: Scenario) -> dict[str, Any]:
@@ -266,8 +278,8 @@ def _read_toml(path: Path, name: str) -> tuple[dict[str, Any], Origin]:
             "decimals take a point."
         ) from None
     # The paths in a scenario are relative to its file, and not to the working folder.
-    trace = document.get("trace")
-    for key in ("path", "fleet"):
+    for table, key in product(("trace", "inventory"), ("path", "fleet")):
+        trace = document.get(table)
         if isinstance(trace, dict) and isinstance(trace.get(key), str):
             trace[key] = str(path.parent / Path(trace[key]).expanduser())
     return document, Origin(name, text)
@@ -278,19 +290,17 @@ def _read_toml(path: Path, name: str) -> tuple[dict[str, Any], Origin]:
 
 def _apply_setting(document: dict[str, Any], key: str, value: Any, where: str) -> Place:
     """Put one setting into the document, and return the place that it took."""
-    trace = document.get("trace")
     if key == "host":
         document["hosts"] = _host_tables(value, where)
         return ("hosts",)
     if key in Trace.model_fields:
-        if not isinstance(trace, dict):
+        table = "trace" if "trace" in document else "inventory"
+        if not isinstance(trace := document.get(table), dict):
             raise InputError(f"{where}: applies to a trace, and this scenario generates its VMs.")
-        if key == "columns":
-            value = {**trace.get("columns", {}), **value}
-        document["trace"] = {**trace, key: value}
-        return ("trace", key)
-    if key == "scale" and trace is not None:
-        raise InputError(f"{where}: {NO_SCALE_ON_TRACE}.")
+        if key in ("columns", "fleet_columns", "where") and isinstance(value, Mapping):
+            value = {**trace.get(key, {}), **value}
+        document[table] = {**trace, key: value}
+        return (table, key)
     document[key] = value
     return (key,)
 
@@ -299,6 +309,13 @@ def _as_arguments(flag: str, value: object) -> list[str]:
     """Return the words that give a setting on a command line, so that a report can repeat it."""
     if isinstance(value, bool):
         return [flag] if value else []
+    if flag == "--where" and isinstance(value, Mapping):
+        conditions = [
+            f"{column}={item}"
+            for column, given in value.items()
+            for item in (given if isinstance(given, list | tuple) else [given])
+        ]
+        return _as_arguments(flag, conditions)
     if isinstance(value, Mapping):
         if not value:
             return []
@@ -323,7 +340,7 @@ def _host_tables(given: HostSpec | Sequence[HostSpec], where: str) -> dict[str, 
 
 def _host_table(values: Mapping[str, Any], where: str) -> dict[str, Any]:
     """Sort the values of one specification into a host's keys, its tables and its capacity."""
-    host: dict[str, Any] = {"capacity": {}}
+    host: dict[str, Any] = {}
     for key, value in values.items():
         table, _, inner_key = key.partition(".")
         if key in _HOST_KEYS:
@@ -334,7 +351,7 @@ def _host_table(values: Mapping[str, Any], where: str) -> dict[str, Any]:
         elif near := get_close_matches(key.lower(), (*_HOST_KEYS, "name"), n=1, cutoff=0.8):
             raise InputError(f"{where}: {key!r} is no resource. Did you mean {near[0]!r}?")
         else:
-            host["capacity"][key] = value
+            host.setdefault("capacity", {})[key] = value
     return host
 
 

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog, HostType, VMType
 from vmplace.model.clock import LONGEST_RUN, SHORTEST_RUN, Clock, Window
+from vmplace.model.errors import InputError
+from vmplace.model.host_names import HostNames
 from vmplace.model.packing import Packing
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Host, Outage, Scenario
@@ -43,6 +45,12 @@ def catalog_of(scenario: Scenario) -> Catalog:
     host_types = tuple(
         host_type_of(scenario, name, host, resources) for name, host in scenario.hosts.items()
     )
+    return catalog_on(scenario, Catalog(resources, (), host_types))
+
+
+def catalog_on(scenario: Scenario, hosts: Catalog) -> Catalog:
+    """Return these hosts, with the VM types that the scenario declares."""
+    resources, host_types = hosts.resources, hosts.host_types
     needs_sizes = any(host_type.by_vectors for host_type in host_types)
     vm_types = []
     for name, vm in scenario.vms.items():
@@ -54,6 +62,21 @@ def catalog_of(scenario: Scenario) -> Catalog:
         _check_names(scenario, size, resources, ("vms", name, "size"), _RESOURCE)
         vm_types.append(VMType(name, tuple(size.get(resource, 0.0) for resource in resources)))
     return Catalog(resources, tuple(vm_types), host_types)
+
+
+def is_settings(host: Host) -> bool:
+    """Return whether a `[hosts]` table describes no host, but adjusts those of a fleet."""
+    return host.capacity is None and host.maximal is None and host.fits is None
+
+
+def fleet_settings(scenario: Scenario) -> tuple[str, Host]:
+    """Return the settings for a fleet's hosts as one table, and a name for it in messages."""
+    merged = Host()
+    for host in scenario.hosts.values():
+        given = {key: getattr(host, key) for key in host.model_dump(exclude_defaults=True)}
+        overcommit = merged.overcommit | host.overcommit
+        merged = merged.model_copy(update={**given, "overcommit": overcommit})
+    return next(iter(scenario.hosts), "host"), merged
 
 
 def host_type_of(scenario: Scenario, name: str, host: Host, resources: Sequence[str]) -> HostType:
@@ -88,14 +111,56 @@ def host_type_of(scenario: Scenario, name: str, host: Host, resources: Sequence[
 
 def host_tables(scenario: Scenario, catalog: Catalog) -> dict[str, Any]:
     """Return `[hosts]` tables for a run's hosts, also if the scenario did not declare them."""
-    hosts = scenario.hosts or {
-        host_type.name: Host(
-            capacity=dict(zip(catalog.resources, host_type.physical, strict=True)),
-            count=None if host_type.count is None else Fraction(host_type.count),
-        )
-        for host_type in catalog.host_types
-    }
+    hosts = scenario.hosts
+    if all(map(is_settings, hosts.values())):
+        _, settings = fleet_settings(scenario)
+        hosts = {each.name: _table_of(each, catalog, settings) for each in catalog.host_types}
     return {name: host.model_dump(mode="json", exclude_none=True) for name, host in hosts.items()}
+
+
+def _table_of(host_type: HostType, catalog: Catalog, settings: Host) -> Host:
+    ratios = zip(catalog.resources, host_type.overcommit, strict=True)
+    own = {
+        "capacity": dict(zip(catalog.resources, host_type.physical, strict=True)),
+        "overcommit": {resource: ratio for resource, ratio in ratios if ratio != 1},
+        "count": None if host_type.count is None else Fraction(host_type.count),
+    }
+    return settings.model_copy(update=own)
+
+
+def outage_hosts(scenario: Scenario, catalog: Catalog, index: int) -> list[int]:
+    """Return the numbers of the hosts that one of the scenario's outages takes down."""
+    outage = scenario.outage[index]
+
+    def error(cause: str, key: str = "hosts") -> InputError:
+        return scenario.origin.error(cause, "outage", index, key)
+
+    numbers = catalog.host_numbers
+    among, owner = range(sum(map(len, numbers.values()))), "The fleet"
+    if outage.host_type is not None:
+        if outage.host_type not in numbers:
+            raise error(f"unknown host type. {suggest(outage.host_type, numbers)}", "host_type")
+        among, owner = numbers[outage.host_type], "This host type"
+    cure = f"{owner} has the hosts 0 to {len(among) - 1}"
+    if not among:
+        cure = "Give the host type a count, so that its hosts have numbers"
+    if outage.hosts is None:
+        if not among:
+            raise error(f"has no hosts. {cure}", "host_type")
+        return list(among)
+
+    names = HostNames(catalog.host_names[among.start : among.stop])
+    hosts: list[int] = []
+    for choice in [outage.hosts] if isinstance(outage.hosts, range) else outage.hosts:
+        if isinstance(choice, range):
+            if choice[-1] >= len(among):
+                raise error(f"host {choice[-1]} does not exist. {cure}")
+            hosts += among[choice.start : choice.stop]
+        elif (position := names.find(choice)) is not None:
+            hosts.append(among[position])
+        else:
+            raise error(f"{choice!r} is not a host of this fleet. {names.hint(choice)}")
+    return list(dict.fromkeys(hosts))
 
 
 def with_outages_renumbered(scenario: Scenario, before: Catalog, after: Catalog) -> Scenario:
@@ -107,22 +172,34 @@ def with_outages_renumbered(scenario: Scenario, before: Catalog, after: Catalog)
     old_fleet_size = sum(map(len, old_numbers.values()))
     outages: list[Outage] = []
     for index, outage in enumerate(scenario.outage):
-        if outage.hosts[-1] >= old_fleet_size:
-            outages.append(outage)  # These numbers can only be meant for the new fleet.
+        if outage.hosts is None or outage.host_type is not None:
+            outages.append(outage)
+            continue
+        choices: list[range | str] = []
+        for choice in [outage.hosts] if isinstance(outage.hosts, range) else outage.hosts:
+            # Numbers beyond the old fleet can only be meant for the new one.
+            if isinstance(choice, str) or choice[-1] >= old_fleet_size:
+                choices.append(choice)
+            else:
+                choices += _renumbered(scenario, index, choice, old_numbers, new_numbers)
+        if isinstance(outage.hosts, range):
+            outages += [outage.model_copy(update={"hosts": hosts}) for hosts in choices]
         else:
-            ranges = _renumbered(scenario, index, old_numbers, new_numbers)
-            outages += [outage.model_copy(update={"hosts": hosts}) for hosts in ranges]
+            outages.append(outage.model_copy(update={"hosts": tuple(choices)}))
     return scenario.model_copy(update={"outage": outages})
 
 
 def _renumbered(
-    scenario: Scenario, index: int, old_numbers: dict[str, range], new_numbers: dict[str, range]
+    scenario: Scenario,
+    index: int,
+    chosen: range,
+    old_numbers: dict[str, range],
+    new_numbers: dict[str, range],
 ) -> list[range]:
     """Return the new numbers of one outage's hosts. Those of different types may drift apart."""
-    outage = scenario.outage[index]
     ranges: list[range] = []
     for name, old in old_numbers.items():
-        first, end = max(outage.hosts.start, old.start), min(outage.hosts.stop, old.stop)
+        first, end = max(chosen.start, old.start), min(chosen.stop, old.stop)
         if first >= end:
             continue
         new = new_numbers.get(name, range(0))

@@ -246,18 +246,35 @@ class Failures(Table):
     """The mean time that a repair takes."""
 
 
-def _read_hosts(given: object) -> range:
+HostChoice = range | tuple[range | str, ...]
+"""Hosts are chosen by one range of numbers, or by any mix of such ranges and names."""
+
+
+def _read_hosts(given: object) -> HostChoice:
+    hosts = tuple(map(_read_host, given if isinstance(given, list | tuple) and given else [given]))
+    return hosts[0] if len(hosts) == 1 and isinstance(hosts[0], range) else hosts
+
+
+def _read_host(given: object) -> range | str:
     if match := re.fullmatch(r"\s*(\d{1,12})\s*(?:(?:-|–|\.\.)\s*(\d{1,12})\s*)?", str(given)):
         first, last = int(match[1]), int(match[2] or match[1])
         if first <= last:
             return range(first, last + 1)
+    elif isinstance(given, str) and given.strip():
+        return given.strip()
     raise ValueError(f'{given!r} is not a host, such as 7, or a range of them, such as "0-9"')
 
 
-HostRange = Annotated[
-    range,
-    PlainValidator(_read_hosts, json_schema_input_type=int | str),
-    PlainSerializer(lambda hosts: f"{hosts[0]}-{hosts[-1]}" if len(hosts) > 1 else hosts[0]),
+def _write_hosts(hosts: HostChoice | str) -> object:
+    if isinstance(hosts, range):
+        return f"{hosts[0]}-{hosts[-1]}" if len(hosts) > 1 else hosts[0]
+    return hosts if isinstance(hosts, str) else list(map(_write_hosts, hosts))
+
+
+Hosts = Annotated[
+    HostChoice,
+    PlainValidator(_read_hosts, json_schema_input_type=int | str | list[int | str]),
+    PlainSerializer(_write_hosts),
 ]
 
 
@@ -266,10 +283,18 @@ class Outage(Table):
 
     at: Time
     """The time at which the hosts fail."""
-    hosts: HostRange
-    """A host's number, or a range that includes both of its ends, such as "0-9"."""
+    hosts: Hosts | None = None
+    """A host's number or name, a range with both of its ends, such as "0-9", or a list of those."""
+    host_type: str | None = None
+    """A host type, all of whose hosts fail. With `hosts`, numbers count from 0 within this type."""
     repair: Duration | None = None
     """The time for which the hosts stay down. By default they never come back."""
+
+    @model_validator(mode="after")
+    def _check_hosts(self) -> Self:
+        if self.hosts is None and self.host_type is None:
+            raise ProblemError("needs hosts, or host_type")
+        return self
 
 
 class Queue(Table):
@@ -312,16 +337,37 @@ def _as_text(value: object) -> object:
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
 
 
+def _as_alternatives(given: object) -> list[object]:
+    values = given if isinstance(given, list | tuple) else [given]
+    if not values:
+        raise ValueError("needs a value")
+    return [str(value).lower() if isinstance(value, bool) else value for value in values]
+
+
+Alternatives = Annotated[
+    list[Text],
+    BeforeValidator(
+        _as_alternatives, json_schema_input_type=str | float | bool | list[str | float]
+    ),
+]
+
+
 class Trace(Table):
     """A trace is a record of VMs that really ran. It takes the place of generated VM types."""
 
     path: Text
     """The trace's file, folder or glob, relative to the scenario file."""
     format: str | None = None
-    """The format: table, azure-vmtable, azure-packing, huawei, google or alibaba. By default it is
-    recognised from the file."""
+    """The format, such as table, inventory, rvtools or google. By default it is recognised from
+    the file."""
     fleet: Text | None = None
     """A file with a row for each machine, which takes the place of the host types."""
+    fleet_columns: dict[str, str] = Field(default_factory=dict)
+    """The name of the fleet's column for each role that is not recognised, as in `columns`."""
+    fleet_sheet: str | None = None
+    """The worksheet or the database table that lists the hosts, where that is not clear."""
+    where: dict[str, Alternatives] = Field(default_factory=dict)
+    """The value, or the values, that a row must have in a column, as in { Cluster = "prod" }."""
     machine: Whole | None = None
     """The machineId whose VM sizes are used. Only Azure's packing trace takes this."""
     start: Text | None = None
@@ -362,7 +408,10 @@ class Trace(Table):
 
 
 class Host(Table):
-    """A host type says what fits on its hosts, how many there are, and how they behave."""
+    """A host type says what fits on its hosts, how many there are, and how they behave.
+
+    Where the hosts are read from a file, a table without a capacity gives its settings to them all.
+    """
 
     capacity: Amounts | None = None
     """The amount of each resource that one host has, such as { cores = 32, memory = 128 }."""
@@ -387,8 +436,6 @@ class Host(Table):
 
     @model_validator(mode="after")
     def _check_packing(self) -> Self:
-        if self.capacity is None and self.maximal is None and self.fits is None:
-            raise ProblemError("needs capacity, such as { cores = 32 }, or maximal")
         if self.capacity is not None and not any(self.capacity.values()):
             raise ProblemError("needs some resource above 0, such as { cores = 32 }", "capacity")
         return self
@@ -443,12 +490,13 @@ class Scenario(Table):
         warmup: The time at the start that the metrics leave out.
         seed: The seed of everything random.
         replications: How many times a comparison repeats what is random.
-        scale: The factor on every rate, population, host count and number of initial hosts.
+        scale: The factor on every rate, population, count and initial host, and on a file's VMs.
         policies: The names of the policies to run when none are given.
         hosts: The host types, by name.
         vms: The types of the generated VMs, by name. There are none if there is a trace.
         profile: The variation of every rate over time, or None.
         trace: The trace to replay and how to read it, or None.
+        inventory: The VMs that run on their recorded hosts at time 0, or None.
         initial: The groups of hosts that hold VMs at time 0.
         outage: The scripted failures of hosts.
         queue: The rules of the queue, or None if a VM that finds no place is rejected.
@@ -474,7 +522,7 @@ class Scenario(Table):
     replications: PositiveWhole = 5
     """The number of times that a comparison repeats what is random."""
     scale: Scale = Fraction(1)
-    """The factor on every rate, population, host count and number of initial hosts."""
+    """The factor on every rate, population, count and initial host, and on a file's VMs."""
     policies: list[str] = Field(default_factory=list)
     """The policies to run, such as "grand:a=0.1". By default they are chosen to suit the input."""
     hosts: dict[Name, Host] = Field(default_factory=dict)
@@ -485,6 +533,8 @@ class Scenario(Table):
     """The variation over time of every rate that has no profile of its own."""
     trace: Trace | None = None
     """The trace to replay. Give either this or VM types."""
+    inventory: Trace | None = None
+    """The VMs that run today. They start on their recorded hosts, and any others arrive on top."""
     initial: list[Initial] = Field(default_factory=list)
     """The hosts that hold VMs at time 0. By default all hosts start empty."""
     outage: list[Outage] = Field(default_factory=list)

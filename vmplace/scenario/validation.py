@@ -3,33 +3,42 @@
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Packing
-from vmplace.scenario.resolve import catalog_of, initial_hosts, window_of
+from vmplace.scenario.resolve import catalog_of, initial_hosts, is_settings, outage_hosts, window_of
 from vmplace.scenario.schema import Scenario
-
-NO_SCALE_ON_TRACE = (
-    "a trace cannot be scaled. `vmplace inspect --fit` turns one into a scenario that can"
-)
 
 
 def check_scenario(scenario: Scenario) -> None:
     """Refuse whatever cannot run, as far as that shows without reading any other file."""
     error = scenario.origin.error
-    trace = scenario.trace
-    if trace is not None and trace.fleet is not None and scenario.hosts:
+    files = {key: file for key in ("trace", "inventory") if (file := getattr(scenario, key))}
+    declares_hosts = not all(map(is_settings, scenario.hosts.values()))
+    _check_settings(scenario, may_have_fleet=bool(files) and not declares_hosts)
+    fleets = [key for key, file in files.items() if file.fleet is not None]
+    if fleets and (declares_hosts or len(fleets) > 1):
         cause = "the hosts are given twice. Keep the fleet, or the host types"
-        raise error(cause, "trace", "fleet")
-    if trace is None and not scenario.hosts:
+        raise error(cause, fleets[0], "fleet")
+    if not files and not scenario.hosts:
         raise error("needs a host type, such as [hosts.standard]", "hosts")
-    if bool(scenario.vms) == (trace is not None):
+    if (scenario.vms and scenario.trace) or not (scenario.vms or files):
         raise error("needs one workload: either [vms.NAME] tables or [trace]")
     scenario.origin.check(limits.VM_TYPES, len(scenario.vms), "vms")
-    if trace is not None:
+    if files:
         _check_replayed(scenario)
-    if scenario.hosts:
+    if declares_hosts:
         catalog = catalog_of(scenario)
         check_hosts(scenario, catalog)
-        if trace is None:
-            _check_generated(scenario, catalog)
+        if scenario.vms:
+            check_generated(scenario, catalog)
+
+
+def _check_settings(scenario: Scenario, may_have_fleet: bool) -> None:
+    error = scenario.origin.error
+    for name, host in scenario.hosts.items():
+        if is_settings(host) and not may_have_fleet:
+            raise error("needs capacity, such as { cores = 32 }, or maximal", "hosts", name)
+        if is_settings(host) and host.count is not None:
+            cause = "goes with a capacity, such as cores=32. A fleet's file has its own counts"
+            raise error(cause, "hosts", name, "count")
 
 
 def check_hosts(scenario: Scenario, catalog: Catalog) -> None:
@@ -44,13 +53,8 @@ def check_hosts(scenario: Scenario, catalog: Catalog) -> None:
         cause = "the fleet has no host: count, times the scale, rounds down to 0"
         raise origin.error(cause, "hosts")
     _check_power(scenario, catalog)
-    for index, outage in enumerate(scenario.outage):
-        if outage.hosts[-1] >= numbered:
-            cure = f"The fleet has the hosts 0 to {numbered - 1}"
-            if not numbered:
-                cure = "Give the host type a count, so that its hosts have numbers"
-            cause = f"host {outage.hosts[-1]} does not exist. {cure}"
-            raise origin.error(cause, "outage", index, "hosts")
+    for index in range(len(scenario.outage)):
+        outage_hosts(scenario, catalog, index)
 
 
 def _check_power(scenario: Scenario, catalog: Catalog) -> None:
@@ -71,18 +75,19 @@ def _check_power(scenario: Scenario, catalog: Catalog) -> None:
 
 def _check_replayed(scenario: Scenario) -> None:
     error = scenario.origin.error
-    if scenario.scale != 1:
-        raise error(NO_SCALE_ON_TRACE, "scale")
-    if scenario.profile:
+    if scenario.initial and scenario.inventory:
+        raise error("the inventory is the initial state. Keep one of the two", "initial")
+    if scenario.profile and not scenario.vms:
         raise error("varies generated arrivals, and a trace has its own", "profile")
     if scenario.initial:
         raise error("a trace brings its own VMs; set trace.start to begin midway", "initial")
     for name, host in scenario.hosts.items():
-        if host.capacity is None or host.maximal is not None or host.fits is not None:
+        if host.maximal is not None or host.fits is not None:
             raise error("a trace gives sizes, so hosts pack by capacity alone", "hosts", name)
 
 
-def _check_generated(scenario: Scenario, catalog: Catalog) -> None:
+def check_generated(scenario: Scenario, catalog: Catalog) -> None:
+    """Check the `[vms]` tables against the hosts that they are to run on."""
     error = scenario.origin.error
     if scenario.horizon is None:
         raise error('needs horizon, the time at which the run ends, such as horizon = "7d"')
@@ -95,7 +100,8 @@ def _check_generated(scenario: Scenario, catalog: Catalog) -> None:
             cause = f"this VM type{size} fits no host, even an empty one"
             raise error(f"{cause}. Shrink it, or add a host that holds it", "vms", vm_type.name)
     initial_hosts(scenario, packing)
-    if scenario.affinity and not any(vm.batch for vm in scenario.vms.values()):
+    has_batches = any(vm.batch for vm in scenario.vms.values())
+    if scenario.affinity and not has_batches and not scenario.inventory:
         raise error("there is no group to keep apart. Give a VM type a batch", "affinity")
 
 

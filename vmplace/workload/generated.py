@@ -19,7 +19,7 @@ from vmplace.model.clock import Clock
 from vmplace.model.packing import Packing
 from vmplace.model.random_streams import Purpose, stream
 from vmplace.model.requests import NO_GROUP, InitialHosts, Requests
-from vmplace.scenario.resolve import catalog_of, initial_hosts, window_of
+from vmplace.scenario.resolve import initial_hosts, window_of
 from vmplace.scenario.schema import Batch, Profile, Scenario
 from vmplace.workload.lifetimes import Distribution, distribution_of
 from vmplace.workload.workload import CHUNK, Workload
@@ -28,9 +28,8 @@ _LONGEST_CHUNK = 1e30
 """This many seconds outlast any run, and keep a chunk finite when the rate is all but 0."""
 
 
-def generate(scenario: Scenario) -> "Generated":
+def generate(scenario: Scenario, catalog: Catalog) -> "Generated":
     """Return the workload of a scenario that has `[vms]` tables."""
-    catalog = catalog_of(scenario)
     window = window_of(scenario, catalog, scenario.horizon or 0.0)
     return Generated(
         scenario=scenario,

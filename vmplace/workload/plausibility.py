@@ -6,8 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from vmplace.model.packing import TOLERANCE, Packing, members
+from vmplace.model.catalog import Catalog
+from vmplace.model.packing import TOLERANCE, Packing
 from vmplace.text.wording import counted, listed
+from vmplace.workload.combined import Combined
 from vmplace.workload.replayed import Replayed
 from vmplace.workload.workload import Workload
 
@@ -22,6 +24,9 @@ def with_warnings(workload: AnyWorkload) -> AnyWorkload:
 
 def _oversized_vms(workload: Workload) -> Iterator[str]:
     """Warn of a trace's VMs that fit no host. A generated type that fits none is an error."""
+    if isinstance(workload, Combined):
+        yield from _oversized_vms(workload.inventory)
+        yield from _oversized_vms(workload.arrivals)
     if not isinstance(workload, Replayed):
         return
     catalog, vms = workload.catalog, workload.vms
@@ -35,7 +40,21 @@ def _oversized_vms(workload: Workload) -> Iterator[str]:
             for vm_type in oversized
         ]
         total = counted(counts[oversized].sum(), "VM")
-        yield f"{total} cannot fit on any host, and will be rejected: {listed(sizes)}."
+        cause = (
+            _likely_cause(catalog, oversized) if 2 * counts[oversized].sum() > counts.sum() else ""
+        )
+        yield f"{total} cannot fit on any host, and will be rejected: {listed(sizes)}.{cause}"
+
+
+def _likely_cause(catalog: Catalog, oversized: list[int]) -> str:
+    """When most VMs fit no host, one resource was probably read in two different units."""
+    sizes = np.array([catalog.vm_types[vm_type].size for vm_type in oversized])
+    largest = np.array([host_type.capacity for host_type in catalog.host_types]).max(axis=0)
+    resource = catalog.resources[(sizes > largest).sum(axis=0).argmax()]
+    return (
+        f" That is most of them, so the VMs and the hosts may give {resource} in different units. "
+        f"Name the unit with --column {resource}=NAME:UNIT or --fleet-column {resource}=NAME:UNIT."
+    )
 
 
 def _late_outages(workload: Workload) -> Iterator[str]:
@@ -51,12 +70,16 @@ def _beyond_physical(workload: Workload) -> Iterator[str]:
     if all(host_type.capacity in (None, host_type.physical) for host_type in catalog.host_types):
         return
     sizes = np.array([vm_type.size for vm_type in catalog.vm_types])
+    affected: dict[str, str] = {}
     for host_type, room in zip(catalog.host_types, Packing(catalog).empty_room, strict=True):
         is_larger = (sizes > np.array(host_type.physical) * (1 + 1 / TOLERANCE)).any(axis=1)
-        larger = [catalog.vm_types[vm_type].size for vm_type in members(room) if is_larger[vm_type]]
+        larger = [vm_type for vm_type in np.flatnonzero(is_larger).tolist() if room >> vm_type & 1]
         if larger and host_type.capacity:
-            shown = listed(f"({catalog.describe(size)})" for size in larger)
-            yield (
-                f"some VMs are larger than a physical host of type {host_type.name}, and fit there "
-                f"only by overcommit: {shown}. Nova would refuse them that host at any ratio."
-            )
+            shown = (f"({catalog.describe(catalog.vm_types[each].size)})" for each in larger)
+            affected[host_type.name] = listed(shown)
+    if affected:
+        yield (
+            f"some VMs are larger than a physical host of type {listed(affected)}, and fit there "
+            f"only by overcommit: {next(iter(affected.values()))}. Nova would refuse them that "
+            "host at any ratio."
+        )

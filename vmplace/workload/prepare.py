@@ -1,19 +1,20 @@
 """This module makes the workload that a scenario describes, and reads its files if it has any."""
 
 import logging
-from fractions import Fraction
+from collections.abc import Sequence
+from dataclasses import replace
 
-from vmplace.model.catalog import Catalog
 from vmplace.model.errors import InputError
-from vmplace.readers.host_table import read_fleet
-from vmplace.readers.numbers import size_name
-from vmplace.readers.vm_table import VMTable, read_trace
-from vmplace.scenario.resolve import catalog_of, host_type_of
-from vmplace.scenario.schema import Host, Scenario
-from vmplace.scenario.validation import check_hosts
+from vmplace.model.requests import NO_GROUP
+from vmplace.readers.export import Export, NoHostsError, read_export
+from vmplace.scenario.resolve import catalog_of, catalog_on
+from vmplace.scenario.schema import Scenario, Trace
+from vmplace.scenario.validation import check_generated
+from vmplace.workload.combined import combine
 from vmplace.workload.generated import generate
+from vmplace.workload.hosts import Hosts, hosts_for
 from vmplace.workload.plausibility import AnyWorkload, with_warnings
-from vmplace.workload.replayed import replay
+from vmplace.workload.replayed import Replayed, replay
 from vmplace.workload.workload import Workload
 
 log = logging.getLogger("vmplace")
@@ -25,10 +26,10 @@ def prepare(scenario: Scenario) -> Workload:
 
 
 class TraceCache:
-    """This prepares scenarios that may share a trace, which is read and announced only once."""
+    """This prepares scenarios that may share their files, which are read and announced once."""
 
     def __init__(self) -> None:
-        self._tables: dict[str, VMTable] = {}
+        self._exports: dict[str, Export] = {}
         self.announced: set[str] = set()
         """The notes and the warnings that have been logged so far."""
 
@@ -37,33 +38,64 @@ class TraceCache:
 
     def workload_of(self, scenario: Scenario) -> Workload:
         """Return the workload, without checking its plausibility or logging anything."""
+        if scenario.trace is None and scenario.inventory is None:
+            return generate(scenario, catalog_of(scenario))
+        export = self.first_export(scenario)
+        hosts = hosts_for(scenario, export)
+        as_initial = scenario.inventory is not None
+        if not (as_initial and (scenario.vms or scenario.trace)):
+            workload = replay(scenario, hosts, export.vms, as_initial)
+            _check_groups(scenario, workload)
+            return workload
+        arrivals = self._arrivals(scenario, hosts)
+        inventory = replay(scenario, hosts, export.vms, as_initial, arrivals.window.horizon)
+        if isinstance(arrivals, Replayed):
+            _check_groups(scenario, inventory, arrivals)
+        elif not any(vm.batch for vm in scenario.vms.values()):
+            _check_groups(scenario, inventory)
+        return combine(inventory, arrivals)
+
+    def first_export(self, scenario: Scenario, needs_hosts: bool = True) -> Export:
+        """Read the inventory if there is one, or else the trace, with any hosts that it brings."""
+        trace, inventory = scenario.trace, scenario.inventory
+        if inventory and trace and trace.fleet:
+            keys = ("fleet", "fleet_columns", "fleet_sheet")
+            inventory = inventory.model_copy(update={key: getattr(trace, key) for key in keys})
+        first = inventory or trace
+        if first is None:
+            raise scenario.origin.error("this scenario generates its VMs, and has no file of them")
+        try:
+            return self._read(first, scenario.resources, inventory is not None, needs_hosts)
+        except NoHostsError:
+            raise InputError(
+                f"{scenario.origin.name}: a trace needs hosts to run on: --host "
+                "cores=32,memory=128, or --fleet FILE. (If this is a scenario, give it a name that "
+                "ends in .toml.)"
+            ) from None
+
+    def _arrivals(self, scenario: Scenario, hosts: Hosts) -> Workload:
+        """Return the VMs that arrive on top of an inventory, which has these hosts."""
         if scenario.trace is None:
-            return generate(scenario)
-        hosts = hosts_of(scenario)
-        key = repr((scenario.trace, hosts.resources))
-        if key not in self._tables:
-            self._tables[key] = read_trace(scenario.trace, hosts.resources)
-        return replay(scenario, hosts, self._tables[key])
+            catalog = catalog_on(scenario, hosts.catalog)
+            check_generated(scenario, catalog)
+            return generate(scenario, catalog)
+        table = self._read(scenario.trace, hosts.catalog.resources, False, False).vms
+        # Only the inventory's VMs are there from the start, also if this file has no times.
+        return replay(scenario, hosts, replace(table, is_inventory=False), as_initial=False)
+
+    def _read(
+        self, trace: Trace, resources: Sequence[str], as_inventory: bool, needs_hosts: bool
+    ) -> Export:
+        key = repr((trace, resources, as_inventory))
+        if key not in self._exports:
+            self._exports[key] = read_export(trace, resources or None, as_inventory, needs_hosts)
+        return self._exports[key]
 
 
-def hosts_of(scenario: Scenario) -> Catalog:
-    """Return a catalog of the host types that a scenario declares, or else of its fleet file."""
-    if scenario.hosts:
-        return catalog_of(scenario)
-    if scenario.trace is None or scenario.trace.fleet is None:
-        raise InputError(
-            f"{scenario.origin.name}: a trace needs hosts to run on: --host cores=32,memory=128, "
-            "or --fleet FILE. (If this is a scenario, give it a name that ends in .toml.)"
-        )
-    table = read_fleet(scenario.trace.fleet, scenario.trace)
-    host_types = []
-    for size, count in table.counts.items():
-        host = Host(capacity=dict(zip(table.resources, size, strict=True)), count=Fraction(count))
-        name = size_name(table.resources, size)
-        host_types.append(host_type_of(scenario, name, host, table.resources))
-    catalog = Catalog(table.resources, (), tuple(host_types))
-    check_hosts(scenario, catalog)
-    return catalog
+def _check_groups(scenario: Scenario, *workloads: Replayed) -> None:
+    if scenario.affinity and all((each.vms.group == NO_GROUP).all() for each in workloads):
+        cause = "the trace has no group to keep apart. Name its column with --column group=NAME"
+        raise scenario.origin.error(cause, "affinity")
 
 
 def announced(workload: AnyWorkload, already: set[str]) -> AnyWorkload:

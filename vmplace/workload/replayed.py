@@ -1,4 +1,4 @@
-"""A replayed workload takes its VMs from a trace, so every replication has the same ones."""
+"""A replayed workload takes its VMs from a file, so every replication has the same ones."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,16 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmplace.model.arrays import Flags, Floats
-from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Clock
-from vmplace.model.requests import NO_GROUP, Outlook, Requests
+from vmplace.model.host_names import HostNames
+from vmplace.model.requests import Layout, Outlook, Requests
 from vmplace.readers.vm_table import VMTable
 from vmplace.scenario.resolve import window_of
 from vmplace.scenario.schema import Scenario
-from vmplace.text.wording import counted
+from vmplace.text.wording import counted, listed
+from vmplace.workload.hosts import Hosts
+from vmplace.workload.layout import fault_of, layout_of
+from vmplace.workload.scaling import scaled
 from vmplace.workload.workload import CHUNK, Workload
 
 _SAMPLED_INSTANTS = 4
+_INVENTORY_HORIZON = 3600.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,10 +28,11 @@ class Replayed(Workload):
     """Every VM of the run. Those that were alive before its start arrive at time 0."""
 
     def initial_vms(self, replication: int) -> Requests:
-        return self.vms.part(0, 0)
+        return self.vms.part(0, len(self.initial_layout.hosts))
 
     def requests(self, replication: int) -> Iterator[Requests]:
-        return (self.vms.part(first, first + CHUNK) for first in range(0, len(self.vms), CHUNK))
+        firsts = range(len(self.initial_layout.hosts), len(self.vms), CHUNK)
+        return (self.vms.part(first, first + CHUNK) for first in firsts)
 
     def typical_loads(self) -> list[Floats]:
         """Return the mean load, then that of the busiest instant, and those of a few others."""
@@ -44,7 +49,8 @@ class Replayed(Workload):
         return self._sum_by_type(times) / np.maximum(self._sum_by_type(times > 0), 1)
 
     def _recorded(self) -> object:
-        return self.vms, repr((self.window, self.outlook))
+        layouts = (self.outlook.layout, self.initial_layout)
+        return self.vms, repr((self.window, self.outlook)), layouts, sorted(self.pinned)
 
     def _busiest_instant(self) -> float:
         """Return the time of the arrival in the window after which the most VMs are alive."""
@@ -64,17 +70,30 @@ class Replayed(Workload):
         return np.bincount(self.vms.type, values, len(self.catalog.vm_types)).astype(np.float64)
 
 
-def replay(scenario: Scenario, hosts: Catalog, table: VMTable) -> Replayed:
-    """Return the workload of running a table's VMs on these hosts."""
+def replay(
+    scenario: Scenario, hosts: Hosts, table: VMTable, as_initial: bool, horizon: float | None = None
+) -> Replayed:
+    """Return the workload of running a table's VMs on these hosts.
+
+    Args:
+        scenario: The scenario, whose scale is applied here.
+        hosts: The hosts to run on.
+        table: The VMs, as they were read.
+        as_initial: Whether all the VMs start on their recorded hosts, as in `[inventory]`.
+        horizon: The end of the run, if another workload has decided it.
+    """
+    table = scaled(table, scenario)
     finite_departures = table.departure[np.isfinite(table.departure)]
     last_event = float(finite_departures.max(initial=table.arrival[-1]))
-    horizon = scenario.horizon or table.horizon or last_event
+    own_horizon = _INVENTORY_HORIZON if table.is_inventory else table.horizon or last_event
+    horizon = horizon or scenario.horizon or own_horizon
     if horizon <= 0:
         raise scenario.origin.error(
             "nothing happens in the trace after its start, so the run has no length. "
-            "Give --horizon, or an earlier --start"
+            "Give --horizon, or an earlier --start. If it lists the VMs that run now, add "
+            "--format inventory"
         )
-    window = window_of(scenario, hosts, horizon)
+    window = window_of(scenario, hosts.catalog, horizon)
     clock = window.clock
 
     arrival = clock.snap_all(table.arrival)
@@ -82,6 +101,14 @@ def replay(scenario: Scenario, hosts: Catalog, table: VMTable) -> Replayed:
     kept = np.flatnonzero((arrival <= window.horizon) & ((departure > 0) | (arrival >= 0)))
     if not len(kept):
         raise scenario.origin.error("no VM of the trace is alive between the start and the horizon")
+    fault = fault_of(table, hosts.catalog) if any(hosts.catalog.host_names) else None
+    is_initial = _starts_on_its_host(table, hosts, as_initial)
+    if fault and is_initial.any():
+        raise scenario.origin.error(f"the VMs cannot start where they run today: {fault}")
+    kept = kept[np.argsort(~is_initial[kept], kind="stable")]
+    layout = None
+    if table.hosts is not None:
+        layout = layout_of(table.hosts.gather(kept), _obstacle(scenario, hosts), fault)
     vms = Requests(
         first=0,
         type=table.type[kept],
@@ -90,31 +117,96 @@ def replay(scenario: Scenario, hosts: Catalog, table: VMTable) -> Replayed:
         group=table.group[kept],
         predicted=clock.snap_all(table.predicted[kept]),
     )
-    if scenario.affinity and (vms.group == NO_GROUP).all():
-        cause = "the trace has no group to keep apart. Name its column with --column group=NAME"
-        raise scenario.origin.error(cause, "affinity")
 
     is_below_a_tick = (departure == arrival) & (table.departure > table.arrival)
     vms_below_a_tick = int(np.count_nonzero(is_below_a_tick[kept]))
     return Replayed(
         scenario=scenario,
-        catalog=replace(hosts, vm_types=table.vm_types),
+        catalog=replace(hosts.catalog, vm_types=table.vm_types),
         window=window,
         expected_vms=len(vms),
-        outlook=Outlook(clock.snap(max(last_event, horizon)), _prediction_error(table)),
+        is_inventory=table.is_inventory,
+        initial_layout=layout.of_first(int(is_initial.sum())) if layout else Layout(),
+        pinned=frozenset(np.flatnonzero(table.pinned[kept]).tolist()),
+        outlook=Outlook(clock.snap(max(last_event, horizon)), _prediction_error(table), layout),
         start=table.start,
         vm_names=None if table.names is None else table.names.gather(kept),
-        notes=tuple(_notes(scenario, table, len(vms), last_event)),
-        warnings=tuple(_warnings(table, horizon, clock, vms_below_a_tick)),
+        notes=(
+            *_notes(scenario, table, len(vms), last_event),
+            *hosts.notes,
+            *_layout_notes(table, layout, is_initial, as_initial),
+        ),
+        warnings=(
+            *_warnings(table, horizon, clock, vms_below_a_tick),
+            *hosts.warnings,
+            *_hidden_vms(table, hosts),
+        ),
         vms=vms,
     )
+
+
+def _starts_on_its_host(table: VMTable, hosts: Hosts, as_initial: bool) -> Flags:
+    """Return which VMs no policy places. Those that cannot move are always among them."""
+    if table.hosts is None or not (table.is_inventory and any(hosts.catalog.host_names)):
+        return np.zeros(len(table.type), dtype=np.bool_)
+    has_host: Flags = table.hosts.is_not_null().to_numpy()
+    if as_initial:
+        return has_host
+    host_types = hosts.catalog.host_types
+    cordoned = HostNames([name for each in host_types if each.cordoned for name in each.names])
+    closed = [name for name in table.hosts.drop_nulls().unique() if cordoned.find(name) is not None]
+    is_on_cordoned: Flags = table.hosts.is_in(closed).fill_null(False).to_numpy()
+    return has_host & (table.pinned | is_on_cordoned)
+
+
+def _obstacle(scenario: Scenario, hosts: Hosts) -> str | None:
+    """Return why the recorded layout does not apply to this run, if it does not."""
+    if not hosts.were_read:
+        return "these hosts are not those on which the VMs ran"
+    if scenario.scale != 1:
+        return "at this scale the VMs are not those that ran"
+    if not any(hosts.catalog.host_names):
+        return "the fleet's hosts have no names (name their column with --fleet-column host=NAME)"
+    return None
+
+
+def _layout_notes(
+    table: VMTable, layout: Layout | None, is_initial: Flags, as_initial: bool
+) -> Iterator[str]:
+    initial, others = int(is_initial.sum()), int((~is_initial).sum())
+    if as_initial:
+        if others:
+            vms = counted(others, "VM")
+            yield f"Placed by the policy at time 0, for lack of a recorded host: {vms}."
+        return
+    if initial:
+        vms = counted(initial, "VM")
+        yield f"Left in place by every policy, being pinned or on a cordoned host: {vms}."
+    if layout is None or table.hosts is None:
+        return
+    if layout.obstacle and table.is_inventory:
+        yield f"The policy recorded is left out, since {layout.obstacle}."
+    elif not layout.obstacle and (homeless := table.hosts.null_count()):
+        yield f"Placed first-fit under recorded, for lack of a host: {counted(homeless, 'VM')}."
+
+
+def _hidden_vms(table: VMTable, hosts: Hosts) -> Iterator[str]:
+    if not table.hosts_of_hidden_vms or not hosts.were_read:
+        return
+    names = HostNames(hosts.catalog.host_names)
+    if kept := sorted(name for name in table.hosts_of_hidden_vms if names.find(name) is not None):
+        yield (
+            f"--where hides running VMs of {counted(len(kept), 'host')} that it keeps "
+            f"({listed(kept)}), so the recorded layout looks emptier than it is. Choose by a "
+            "column that the hosts have too, such as their cluster."
+        )
 
 
 def _notes(scenario: Scenario, table: VMTable, vms_in_run: int, last_event: float) -> Iterator[str]:
     yield from table.notes
     if outside := len(table.arrival) - vms_in_run:
         yield f"Left out, being outside the run: {counted(outside, 'VM')}."
-    if (scenario.horizon or 0) > 2 * last_event:
+    if (scenario.horizon or 0) > 2 * last_event >= 0 and not table.is_inventory:
         yield f"The trace ends at {last_event:.15g} s, so most of the run has no arrivals."
 
 

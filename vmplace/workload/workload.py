@@ -10,7 +10,7 @@ from vmplace.model.arrays import Floats
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.digests import digest_of
-from vmplace.model.requests import InitialHosts, Outlook, Requests
+from vmplace.model.requests import NO_HOST, InitialHosts, Layout, Outlook, Requests
 from vmplace.scenario.resolve import with_outages_renumbered
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.validation import check_hosts
@@ -34,12 +34,18 @@ class Workload(ABC):
     window: Window
     expected_vms: float
     """The number of arrivals that one run is expected to have."""
+    is_inventory: bool = False
+    """Whether the VMs are only those that run now."""
     initial_hosts: tuple[InitialHosts, ...] = ()
+    initial_layout: Layout = field(default_factory=Layout)
+    """The host of each initial VM, if they come from an inventory and not from `initial_hosts`."""
+    pinned: frozenset[int] = frozenset()
+    """The numbers of the VMs that may not migrate."""
     outlook: Outlook = field(default_factory=Outlook)
     start: float | str | None = None
     """The start of the run in a trace's own terms."""
     vm_names: "pl.Series | None" = None
-    """The name that a trace gives to each VM, by number."""
+    """The name that a trace gives to each VM, by number. Later VMs may have none."""
     notes: tuple[str, ...] = ()
     """The sentences that tell the user how a trace was read."""
     warnings: tuple[str, ...] = ()
@@ -47,7 +53,7 @@ class Workload(ABC):
     @property
     def random(self) -> bool:
         """Whether the VMs differ from one replication to the next."""
-        return self.scenario.trace is None
+        return bool(self.scenario.vms)
 
     @property
     def has_failures(self) -> bool:
@@ -69,12 +75,15 @@ class Workload(ABC):
         catalog = self.catalog.with_host_count(host_type, count)
         scenario = with_outages_renumbered(self.scenario, self.catalog, catalog)
         check_hosts(scenario, catalog)
+        if NO_HOST in self.initial_layout.host_numbers(catalog):
+            raise scenario.origin.error("this fleet lacks hosts on which VMs start")
         return replace(self, scenario=scenario, catalog=catalog)
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest that is equal for workloads that give a run the same VMs on the same hosts."""
-        scenario = self.scenario.model_dump_json(exclude={"policies", "replications", "trace"})
+        irrelevant = {"policies", "replications", "trace", "inventory"}
+        scenario = self.scenario.model_dump_json(exclude=irrelevant)
         # The repr of a function has its address and not its code, so predicates go in separately.
         predicates = [host_type.fits for host_type in self.catalog.host_types]
         host_types = [replace(host_type, fits=None) for host_type in self.catalog.host_types]
@@ -87,7 +96,7 @@ class Workload(ABC):
 
     @abstractmethod
     def initial_vms(self, replication: int) -> Requests:
-        """Return the VMs that are on `initial_hosts` at time 0, host by host."""
+        """Return the VMs that are on `initial_hosts` or in `initial_layout` at time 0."""
 
     @abstractmethod
     def requests(self, replication: int) -> Iterator[Requests]:

@@ -23,7 +23,7 @@ from vmplace.report.figures.style import (
 from vmplace.report.snapshots import snapshots
 from vmplace.report.text_tables import shown_name
 from vmplace.report.timeline import STATE_LANE, in_lanes, state_periods
-from vmplace.results.history import check_host
+from vmplace.results.history import host_label, host_number
 from vmplace.results.run import Run, history_of
 
 STATE_COLOURS = {"booting": "#f3c98b", "idle": "#e3e6ec", "failed": "#b3261e"}
@@ -91,7 +91,7 @@ def _blend_rows(pixels: Floats) -> Floats:
     return np.asarray(np.add.reduceat(pixels, group_starts) / group_sizes[:, None, None])
 
 
-def timeline(run: Run, host: int, ax: Axes | None = None) -> Axes:
+def timeline(run: Run, host: int | str, ax: Axes | None = None) -> Axes:
     """Draw the VMs of one host as bars over time, coloured by type.
 
     VMs that overlap in time are in different lanes. A lane below them shows when the host was
@@ -99,7 +99,7 @@ def timeline(run: Run, host: int, ax: Axes | None = None) -> Axes:
 
     Args:
         run: A run that kept its history.
-        host: The host's number, from 0.
+        host: The host's number, from 0, or its name.
         ax: The Axes to draw on. By default a new pyplot figure is made.
 
     Returns:
@@ -115,7 +115,7 @@ def timeline(run: Run, host: int, ax: Axes | None = None) -> Axes:
         >>> ax.get_ylabel()
         'VMs on host 0, under first-fit'
     """
-    check_host(history_of(run), host)
+    host = host_number(history_of(run), host)
     stays = in_lanes(run.stays.filter(host=host))
     states = state_periods(run).filter(host=host).with_columns(lane=STATE_LANE)
     colours = type_colours(run)
@@ -140,7 +140,8 @@ def timeline(run: Run, host: int, ax: Axes | None = None) -> Axes:
         lowest_lane = STATE_LANE if states.height else 0
         lanes = int(stays["lane"].to_numpy().max(initial=0)) + 1
         ax.set(ylim=(lowest_lane - 0.6, lanes - 0.4), yticks=[])
-        ax.set_ylabel(f"VMs on host {host}, under {label(shown_name(run))}")
+        shown_host = label(host_label(history_of(run), host))
+        ax.set_ylabel(f"VMs on host {shown_host}, under {label(shown_name(run))}")
         if legend:
             add_legend(ax, legend)
     return ax

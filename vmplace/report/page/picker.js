@@ -18,7 +18,7 @@ const TALLEST_CHART = 340;
 function listHosts() {
   const run = data.runs[policySelect.selectedIndex];
   const previousHost = hostSelect.value;
-  const options = Object.entries(run.hosts).map(([number, host]) => new Option(`${number} (${host.type})`, number));
+  const options = Object.entries(run.hosts).map(([number, host]) => new Option(`${host.name} (${host.type})`, number));
   hostSelect.replaceChildren(...options);
   if (previousHost in run.hosts) hostSelect.value = previousHost;
   coverage.textContent = run.note;
@@ -52,7 +52,7 @@ function draw() {
   }
   drawLegend(bars);
   const stays = host.stays.length;
-  reading.textContent = `Host ${hostSelect.value}: ${formatted(stays)} stay${stays === 1 ? "" : "s"}.`;
+  reading.textContent = `Host ${host.name ?? hostSelect.value}: ${formatted(stays)} stay${stays === 1 ? "" : "s"}.`;
 }
 
 // Return a bar for each stay and each period of a state. The states take the lowest lane.

@@ -15,6 +15,7 @@ from vmplace.report.figures.host_history import STATE_COLOURS, type_colours
 from vmplace.report.figures.style import FALLBACK, shortened
 from vmplace.report.text_tables import shown_name
 from vmplace.report.timeline import in_lanes, state_periods
+from vmplace.results.history import host_label
 from vmplace.results.run import Run, history_of
 from vmplace.text.wording import counted, harmless, unit_of_time
 
@@ -86,7 +87,12 @@ def _hosts_data(
     """Return each host's bars. To save room, a bar is a list, which picker.js reads by position."""
     host_types = history_of(run).hosts["type"]
     hosts: dict[int, Any] = {
-        host: {"type": _short(host_types[host]), "stays": [], "states": []}
+        host: {
+            "name": _short(host_label(history_of(run), host)),
+            "type": _short(host_types[host]),
+            "stays": [],
+            "states": [],
+        }
         for host in chosen.tolist()
     }
     rows = stays.select("host", "lane", "start", "end", "type", "vm", "ended").iter_rows()

@@ -1,0 +1,229 @@
+"""This module reads all that a user brings: the VMs, and the hosts from the same file or another.
+
+It opens the files, recognises their formats, and decides which resources both tables have.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+import polars as pl
+
+from vmplace.model.errors import InputError
+from vmplace.readers.columns import HOST_ROLES, USUAL_NAMES, VM_ROLES, Header
+from vmplace.readers.file_types import sheets_of
+from vmplace.readers.files import files_of, host_files, only_host_files, vm_files
+from vmplace.readers.formats import PLAIN_HOSTS, recognise, recognise_hosts
+from vmplace.readers.formats.format import Format
+from vmplace.readers.host_table import HostTable, read_hosts
+from vmplace.readers.rows import Table
+from vmplace.readers.sheet import Sheet
+from vmplace.readers.vm_table import VMTable, read_vms
+from vmplace.scenario.schema import Trace
+from vmplace.text.units import standard_name
+from vmplace.text.wording import listed, suggest
+
+USUAL_RESOURCES = ("cores", "memory", "gpu", "disk")
+
+
+class NoHostsError(InputError):
+    """The VMs come with no hosts, and the caller cannot do without."""
+
+
+class Export(NamedTuple):
+    vms: VMTable
+    hosts: HostTable | None
+
+
+class _Fleet(NamedTuple):
+    """The tables of hosts, before their rows are read."""
+
+    tables: list[Table]
+    format: Format
+    warnings: list[str]
+
+    def resources(self, trace: Trace) -> list[str]:
+        named = [role for role in trace.fleet_columns if role not in (*USUAL_NAMES, "count")]
+        return _resources_in(self.tables[0].header, named, self.format)
+
+    def read(self, trace: Trace, resources: Sequence[str]) -> HostTable | None:
+        hosts = read_hosts(self.tables, self.format, trace, resources)
+        return hosts and replace(hosts, warnings=(*hosts.warnings, *self.warnings))
+
+
+def read_export(
+    trace: Trace, declared: Sequence[str] | None, as_inventory: bool, needs_hosts: bool
+) -> Export:
+    """Read the VMs, and any hosts that come with them.
+
+    Args:
+        trace: Where the files are, and how to read them.
+        declared: The resources of hosts that are declared elsewhere, or None if there are none.
+            Any hosts in the VMs' file are then read only to be compared with those.
+        as_inventory: Whether only the VMs that run now are wanted.
+        needs_hosts: Whether to raise `NoHostsError`, before any long work, if there are no hosts.
+    """
+    # The files are opened one by one, so that they are never all in memory at once.
+    sheets_by_file = (sheets_of(file, trace) for file in files_of(trace.path, vm_files))
+    sheets = next(sheets_by_file)
+    vm_format = recognise(sheets, trace.format)
+    as_inventory = as_inventory or trace.format == "inventory"
+    _refuse_hosts_as_vms(sheets, vm_format, trace)
+
+    def table_in(sheets: Sequence[Sheet], resources: Sequence[str]) -> Table:
+        return vm_format.table_in(sheets, resources, trace.columns, trace.sheet)
+
+    first = table_in(sheets, declared or USUAL_RESOURCES)
+    named = [role for role in trace.columns if role not in USUAL_NAMES]
+    asked_for = _resources_in(first.header, named, vm_format)
+    if declared:
+        resources, hosts = list(declared), None
+        if as_inventory or vm_format.is_inventory:
+            with suppress(InputError):
+                _, hosts, _ = _read_fleet(trace, sheets, first, vm_format, asked_for)
+        notes = _ignored(asked_for, resources, vm_format, "hosts have")
+    else:
+        resources, hosts, notes = _read_fleet(trace, sheets, first, vm_format, asked_for)
+        if hosts is None and needs_hosts:
+            raise NoHostsError(trace.path)
+    first = table_in(sheets, resources)
+    _check_options(trace, vm_format, resources)
+    warnings = list(_next_pages(sheets))
+
+    later_tables = (table_in(later, resources) for later in sheets_by_file)
+    # These hold the whole first file. Unlike a list, its iterator lets go once it is used up.
+    tables = chain(iter([first]), later_tables)
+    first = replace(first, sheet=replace(first.sheet, read=lambda *arguments: pl.DataFrame()))
+    del sheets
+    vms = read_vms(first, tables, vm_format, trace, resources, as_inventory, bool(declared))
+    vms = replace(vms, notes=(*vms.notes, *notes), warnings=(*vms.warnings, *warnings))
+    return Export(vms, hosts)
+
+
+def _read_fleet(
+    trace: Trace, vm_sheets: list[Sheet], vm_table: Table, vm_format: Format, asked_for: list[str]
+) -> tuple[list[str], HostTable | None, list[str]]:
+    """Return the resources that VMs and hosts share, the hosts, and notes on other resources."""
+    fleet = _find_fleet(trace, vm_sheets, vm_table, vm_format)
+    if fleet is None:
+        if trace.fleet_columns:
+            raise InputError(f"{trace.path}: --fleet-column needs a fleet. Add --fleet FILE.")
+        return asked_for, None, []
+    offered = fleet.resources(trace)
+    header = vm_format.table_in(vm_sheets, offered, trace.columns, trace.sheet).header
+    # If they share none, asking for one gives a message that names the missing column.
+    resources = list(filter(header.has, offered)) or offered[:1]
+    hosts = fleet.read(trace, resources)
+    if hosts is None:
+        if trace.fleet is not None:
+            raise InputError(f"{trace.fleet}: this file lists no hosts.")
+        return asked_for, None, []
+    notes = _ignored(asked_for, resources, vm_format, "hosts have", "--fleet-column")
+    return resources, hosts, notes + _ignored(offered, resources, vm_format, "VMs have", "--column")
+
+
+def _find_fleet(
+    trace: Trace, vm_sheets: list[Sheet], vm_table: Table, vm_format: Format
+) -> _Fleet | None:
+    """Look for hosts in the fleet's file, or else beside the VMs in theirs."""
+    if trace.fleet is not None:
+        by_file = [sheets_of(file, trace) for file in files_of(trace.fleet, host_files)]
+    elif vm_format.name in ("proxmox", "kubernetes"):
+        by_file = [vm_sheets] if recognise_hosts(vm_sheets) else []
+    else:
+        others = [sheet for sheet in vm_sheets if sheet.name != vm_table.sheet.name]
+        is_fleet = any(sheet.is_named_for_hosts for sheet in others) or recognise_hosts(others)
+        by_file = [others] if is_fleet or (others and trace.fleet_sheet) else []
+    if not by_file and vm_table.sheet.file != trace.path:  # It is a folder or an archive.
+        beside = files_of(trace.path, only_host_files)
+        by_file = [sheets_of(file, trace) for file in beside if file.name != vm_table.sheet.file]
+    if not by_file:
+        return None
+
+    host_format = recognise_hosts(by_file[0]) or PLAIN_HOSTS
+    if host_format is PLAIN_HOSTS and (other := recognise(by_file[0], None)).is_inventory:
+        raise InputError(
+            f"{by_file[0][0].file}: this lists the VMs of the {other.name} format, and no hosts."
+        )
+    chosen = {
+        ("host_name" if role == "host" else role): name
+        for role, name in trace.fleet_columns.items()
+    }
+    for role in chosen:
+        if role in USUAL_NAMES and role not in HOST_ROLES:
+            hint = suggest(role, ["host", "cluster", "rack", "count", *USUAL_RESOURCES])
+            raise InputError(f"--fleet-column: {role!r} is no role of a host. {hint}")
+    named = [role for role in chosen if role not in USUAL_NAMES]
+    tables = [
+        host_format.table_in(sheets, [*USUAL_RESOURCES, *named], chosen, trace.fleet_sheet)
+        for sheets in by_file
+    ]
+    return _Fleet(tables, host_format, list(_next_pages(by_file[0])) if trace.fleet else [])
+
+
+def _resources_in(header: Header, named: Sequence[str], file_format: Format) -> list[str]:
+    """Return the resources that a table has: the usual ones, and any that the user names."""
+    covered = {*map(standard_name, named), *file_format.unwanted_resources}
+    usual = (*USUAL_RESOURCES, *file_format.other_resources)
+    resources = [*(name for name in usual if name not in covered and header.has(name)), *named]
+    if not resources and file_format.without_sizes:
+        raise InputError(f"{header.where}: this export has no sizes. {file_format.without_sizes}")
+    # If there is no resource, asking for cores gives a message that names the missing column.
+    return resources or ["cores"]
+
+
+def _ignored(
+    present: Sequence[str], used: Sequence[str], vm_format: Format, lacking: str, flag: str = ""
+) -> list[str]:
+    """Return a note on the resources that only one side has, or none if there are none."""
+    implied = (*vm_format.rare_resources, *vm_format.other_resources)
+    known = {*map(standard_name, used), *implied}
+    ignored = [name for name in present if standard_name(name) not in known]
+    if not ignored:
+        return []
+    cure = f" If a column has it, name that with {flag} {ignored[0]}=NAME." if flag else ""
+    return [f"Ignored, since the {lacking} none: {listed(ignored)}.{cure}"]
+
+
+def _refuse_hosts_as_vms(sheets: Sequence[Sheet], vm_format: Format, trace: Trace) -> None:
+    """A file of hosts has sizes too, and might otherwise pass for an inventory."""
+    host_format = None if vm_format.header or trace.columns else recognise_hosts(sheets)
+    if host_format is None or trace.format == "table":
+        return
+    # In JSON, the lists that are nested in a host's record are sheets too.
+    is_json = "JSON" in sheets[0].description
+    if is_json or all(map(host_format.header_in, sheets)):
+        raise InputError(
+            f"{sheets[0].file}: this lists the hosts of the {host_format.name} format, and no VMs. "
+            "Give it as --fleet, after the file with the VMs. If it does list VMs, name their "
+            "column with --column vm=NAME."
+        )
+
+
+def _check_options(trace: Trace, file_format: Format, resources: Sequence[str]) -> None:
+    """Refuse the options that make no sense for this format and these resources."""
+    roles = [*VM_ROLES, *resources]
+    for role in trace.columns:
+        if role not in roles:
+            hint = suggest(role, roles)
+            raise InputError(f"{trace.path}: {role!r} is neither a role nor a resource. {hint}")
+    for resource in resources:
+        if resource in (*USUAL_NAMES, "file", "line"):  # The rows have columns of these names.
+            raise InputError(f"{trace.path}: a resource of a trace cannot be named {resource!r}.")
+    if trace.machine is not None and file_format.name != "azure-packing":
+        raise InputError(f"{trace.path}: --machine is only for Azure's packing trace.")
+
+
+def _next_pages(sheets: Sequence[Sheet]) -> Iterator[str]:
+    """OpenStack's APIs answer in pages, each with a link to the next."""
+    for sheet in sheets:
+        names = sheet.head[0].cells if sheet.head else []
+        if (sheet.name or "").endswith("_links") and "rel" in names:
+            index = names.index("rel")
+            if "next" in sheet.read(0, [index], len(names))[str(index)]:
+                yield (
+                    f"{sheet.file}: this reply links to a next page, so it may not be the whole "
+                    "list. Save every page in one folder, and give that folder."
+                )

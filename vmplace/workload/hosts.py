@@ -1,0 +1,165 @@
+"""This module decides which hosts the VMs of a file run on, and how far they are overcommitted.
+
+They are the scenario's own host types if it declares any, and else the hosts that were read.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from vmplace.model.catalog import Catalog, HostType
+from vmplace.model.host_names import HostNames
+from vmplace.readers.export import Export
+from vmplace.readers.host_table import HostRow
+from vmplace.readers.numbers import size_name
+from vmplace.readers.vm_table import VMTable
+from vmplace.scenario.resolve import catalog_of, fleet_settings, host_type_of
+from vmplace.scenario.schema import Scenario
+from vmplace.scenario.validation import check_hosts
+from vmplace.text.units import standard_name
+from vmplace.text.wording import listed
+from vmplace.workload.layout import exceeds, peak_demand, shown_ratio
+
+
+@dataclass(frozen=True)
+class Hosts:
+    catalog: Catalog
+    """The resources and the host types. It has no VM types yet."""
+    were_read: bool
+    """Whether these are the hosts of a file, on which its VMs may have run."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class _Ratio(NamedTuple):
+    """This is the highest overcommit of one resource that a host of one cluster runs today."""
+
+    cluster: str | None
+    resource: str
+    ratio: float
+    host: str | None
+
+
+def hosts_for(scenario: Scenario, export: Export) -> Hosts:
+    """Return the hosts for the VMs of an export, which has hosts unless the scenario does."""
+    vms = export.vms
+    rows = list(_without_overhead(export.hosts.rows, vms)) if export.hosts else []
+    ratios = list(_todays_ratios(rows, vms)) if vms.is_inventory else []
+    if scenario.resources or export.hosts is None:
+        catalog = replace(catalog_of(scenario), vm_types=())
+        warnings = [*_lost_by_replacing(scenario, vms, ratios), *_pooled(vms.clusters)]
+        return Hosts(catalog, were_read=False, warnings=tuple(warnings))
+
+    given = fleet_settings(scenario)[1].overcommit
+    taken = [ratio for ratio in ratios if ratio.resource not in given]
+    catalog = Catalog(vms.resources, (), tuple(_host_types(scenario, rows, vms.resources, taken)))
+    check_hosts(scenario, catalog)
+
+    notes, warnings = list(export.hosts.notes), list(export.hosts.warnings)
+    for ratio in taken:
+        is_memory = standard_name(ratio.resource) == "memory"
+        (warnings if is_memory else notes).append(_explained(ratio, is_memory))
+    warnings += _pooled(sorted({*vms.clusters} or {row.cluster for row in rows if row.cluster}))
+    return Hosts(catalog, True, tuple(notes), tuple(warnings))
+
+
+def _without_overhead(rows: Sequence[HostRow], vms: VMTable) -> Iterator[HostRow]:
+    """Take off each host's capacity what belongs to the host, such as its DaemonSets."""
+    names = HostNames([row.name for row in rows])
+    overheads = {names.find(name): amounts for name, amounts in vms.overhead.items()}
+    for index, row in enumerate(rows):
+        taken = dict(zip(vms.resources, overheads.get(index, ()), strict=False))
+        left = {
+            resource: max(round(amount - taken[resource], 9), 0.0) if resource in taken else amount
+            for resource, amount in row.capacity.items()
+        }
+        yield row._replace(capacity=left)
+
+
+def _todays_ratios(rows: Sequence[HostRow], vms: VMTable) -> Iterator[_Ratio]:
+    """Yield the ratios that the layout needs, on the hosts for which the file gives none."""
+    highest: dict[tuple[str | None, str], _Ratio] = {}
+    for index, demand in peak_demand(vms, HostNames([row.name for row in rows])).items():
+        row = rows[index]
+        for resource, amount in zip(vms.resources, demand.tolist(), strict=True):
+            physical = row.capacity.get(resource, 0) * row.hosts
+            if physical and exceeds(amount, physical) and resource not in row.overcommit:
+                ratio = _Ratio(row.cluster, resource, amount / physical, row.name)
+                so_far = highest.setdefault((row.cluster, resource), ratio)
+                if ratio.ratio > so_far.ratio:
+                    highest[row.cluster, resource] = ratio
+    yield from highest.values()
+
+
+def _host_types(
+    scenario: Scenario, rows: Sequence[HostRow], resources: Sequence[str], taken: Sequence[_Ratio]
+) -> Iterator[HostType]:
+    """Yield a type for each set of hosts that are alike, in the order of their first rows."""
+    table_name, settings = fleet_settings(scenario)
+    by_cluster: defaultdict[str | None, dict[str, float]] = defaultdict(dict)
+    for ratio in taken:
+        by_cluster[ratio.cluster][ratio.resource] = ratio.ratio
+
+    alike: defaultdict[tuple[tuple[float, ...], tuple[tuple[str, float], ...], bool], list[HostRow]]
+    alike = defaultdict(list)
+    for row in rows:
+        overcommit = by_cluster[row.cluster] | row.overcommit | settings.overcommit
+        size = tuple(row.capacity[resource] for resource in resources)
+        alike[size, tuple(sorted(overcommit.items())), row.cordoned].append(row)
+
+    uses: defaultdict[str, int] = defaultdict(int)
+    for (size, ratios, cordoned), members in alike.items():
+        name = size_name(resources, size) + (" cordoned" if cordoned else "")
+        uses[name] += 1
+        table = settings.model_copy(
+            update={"capacity": members[0].capacity, "overcommit": dict(ratios)}
+        )
+        # A row that stands for several hosts names their model, and none of them.
+        names = [row.name if row.hosts == 1 else None for row in members for _ in range(row.hosts)]
+        yield replace(
+            host_type_of(scenario, table_name, table, resources),
+            name=name if uses[name] == 1 else f"{name} #{uses[name]}",
+            count=len(names),
+            names=tuple(names) if any(names) else (),
+            cordoned=cordoned,
+        )
+
+
+def _explained(ratio: _Ratio, is_warning: bool) -> str:
+    where = f" in cluster {ratio.cluster}" if ratio.cluster else ""
+    sentence = (
+        f"overcommit of {ratio.resource}{where} is taken as {shown_ratio(ratio.ratio)}, the "
+        f"highest that a host runs today ({ratio.host}). Set your own with "
+        f"--host overcommit.{ratio.resource}=RATIO."
+    )
+    if is_warning:
+        return f"the {sentence} VMs that use all their memory would not fit at this ratio."
+    return f"The {sentence}"
+
+
+def _lost_by_replacing(scenario: Scenario, vms: VMTable, ratios: Sequence[_Ratio]) -> Iterator[str]:
+    """Warn of what was true of today's hosts, and is not carried over to the declared ones."""
+    for resource in vms.resources:
+        today = [ratio.ratio for ratio in ratios if ratio.resource == resource]
+        if today and not any(resource in host.overcommit for host in scenario.hosts.values()):
+            shown = shown_ratio(max(today))
+            yield (
+                f"today's hosts overcommit {resource} by up to {shown}, and the new ones not at "
+                f"all. To keep that ratio, add overcommit.{resource}={shown} to --host."
+            )
+    if vms.overhead:
+        most = tuple(map(max, zip(*vms.overhead.values(), strict=True)))
+        amounts = Catalog(vms.resources, (), ()).describe(tuple(round(each, 3) for each in most))
+        yield (
+            f"what runs on every node, such as DaemonSets, takes up to {amounts} of one today. "
+            "Give --host the capacity that is left after that."
+        )
+
+
+def _pooled(clusters: Sequence[str]) -> Iterator[str]:
+    if len(clusters) > 1:
+        yield (
+            f"{len(clusters):,} clusters are pooled as one ({listed(clusters)}), although a VM "
+            "cannot usually move between them. Take one at a time with --where."
+        )
