@@ -1,4 +1,5 @@
 import gc
+import json
 import os
 import sys
 from collections import namedtuple
@@ -40,6 +41,27 @@ def traces():
     if "VMPLACE_TRACES" not in os.environ:
         pytest.skip("set VMPLACE_TRACES to the folder of the real traces")
     return Path(__file__).parents[1] / os.environ["VMPLACE_TRACES"]
+
+
+@pytest.fixture
+def exports(traces):
+    if not (folder := traces.parent / "exports").is_dir():
+        pytest.skip("the real exports are not in a folder `exports` beside the traces")
+    return folder
+
+
+@pytest.fixture
+def save():
+    """Writes a file whose lines are separated by ` / `, or else JSON."""
+
+    def write(name, content):
+        is_text = isinstance(content, str)
+        text = content.replace(" / ", "\n") if is_text else json.dumps(content, indent=1)
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text + "\n", "utf-8")
+        return name
+
+    return write
 
 
 @pytest.fixture

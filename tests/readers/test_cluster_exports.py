@@ -1,0 +1,391 @@
+"""What operators export from their clusters, in known formats and in none."""
+
+import re
+import shlex
+
+import pytest
+import xlsxwriter
+
+import vmplace
+
+GIB = 2**30
+VINFO = [
+    ["VM", "Powerstate", "Template", "CPUs", "Memory", "Host", "Cluster"],
+    ["a", "poweredOn", "False", 2, "4,096", "h1.example.org", "prod"],
+    ["b", "poweredOff", "False", 8, 8192, "h1.example.org", "prod"],
+    ["c", "poweredOn", "True", 8, 8192, "h1.example.org", "prod"],
+    ["d", "poweredOn", "False", 4, 2048, "h2.example.org", "test"],
+]
+VHOST = [
+    ["Host", "Cluster", "# CPU", "# Cores", "# Memory", "# vCPUs", "vRAM"],
+    ["h1.example.org", "prod", 2, 16, 262144, 2, 4096],
+    ["h2.example.org", "test", 1, 8, 65536, 4, 2048],
+]
+
+
+def facts(source, **settings):
+    return vmplace.inspect(source, **settings).to_dict()
+
+
+def fleet(found):
+    return [(host["count"], *host["capacity"].values()) for host in found["hosts"]]
+
+
+def said(found):
+    return " ".join([*found["notes"], *found["warnings"]])
+
+
+def workbook(name, **sheets):
+    with xlsxwriter.Workbook(name) as book:
+        for title, rows in sheets.items():
+            sheet = book.add_worksheet(title)
+            for line, row in enumerate(rows):
+                sheet.write_row(line, 0, row)
+    return name
+
+
+def lines(rows, separator=","):
+    return " / ".join(separator.join(f'"{cell}"' for cell in row) for row in rows)
+
+
+# RVTools
+
+
+@pytest.mark.parametrize("form", ["workbook", ",", ";"])
+def test_rvtools_gives_the_running_vms_and_their_hosts(save, form):
+    if form == "workbook":
+        source = workbook("rv.xlsx", vInfo=VINFO, vHost=VHOST)
+    else:
+        source = "rv"
+        save("rv/RVTools_tabvInfo.csv", lines(VINFO, form))
+        save("rv/RVTools_tabvHost.csv", lines(VHOST, form))
+        save("rv/RVTools_tabvDisk.csv", lines([["VM", "Disk", "Capacity MiB"], ["a", 1, 9]], form))
+    found = facts(source)
+    assert (found["format"], found["peak_demand"]) == ("rvtools", {"cores": 6, "memory": 6})
+    assert fleet(found) == [(1, 16, 256), (1, 8, 64)]
+    assert "Left out 2 rows: templates (1); powered off (1)." in found["notes"]
+    assert "2 clusters are pooled" in said(found)
+
+    found = facts(source, where={"cluster": "prod"})
+    assert (found["vms"], fleet(found), found["warnings"]) == (1, [(1, 16, 256)], [])
+
+
+def test_a_workbook_as_the_fleet_gives_its_hosts_and_not_its_vms(save):
+    trace = save("t.csv", "arrival,departure,cores,memory / 0,9,1,200 / 0,9,1,300")
+    hosts = workbook("rv.xlsx", vInfo=VINFO, vHost=VHOST)
+    run = vmplace.run(trace, "first-fit", fleet=hosts)
+    assert (run.hosts().height, run.metrics.placed, run.metrics.rejected) == (2, 1, 1)
+
+
+def test_a_creation_date_does_not_make_a_trace_of_an_inventory(save):
+    rows = (
+        "VM,Powerstate,Template,Creation date,CPUs,Memory / a,poweredOn,False,2026-01-05,2,4096 / "
+        "b,poweredOff,False,2026-01-06,8,8192"
+    )
+    found = facts(save("t.csv", rows))
+    assert (found["inventory"], found["peak_demand"]) == (True, {"cores": 2, "memory": 4})
+
+
+def test_the_real_workbook(exports):
+    source = exports / "rvtools.xlsx"
+    for cluster, vms, cores, mib, hosts, ratio in [
+        ("prod", 654, 2160, 8_503_148, 22, 8.875),
+        ("mgmt", 21, 76, 234_904, 3, 2.25),
+    ]:
+        found = facts(source, where={"Cluster": cluster})
+        assert found["vms"] == vms
+        assert found["peak_demand"] == pytest.approx({"cores": cores, "memory": mib / 1024})
+        [host_type] = found["hosts"]
+        assert (host_type["count"], host_type["overcommit"]["cores"]) == (hosts, ratio)
+    result = vmplace.compare(source, ["recorded", "best-fit"], where={"Cluster": "prod"})
+    assert (result.baseline, result.bound.peak) == ("recorded", 17)
+    assert [run.metrics.peak_hosts for run in result.runs] == [22, 18]
+
+
+# Proxmox
+
+
+@pytest.mark.parametrize("wrap", [list, lambda rows: {"data": rows}])
+def test_proxmox_gives_sizes_and_not_usage(save, wrap):
+    guest = {"type": "qemu", "node": "pve1", "maxcpu": 4, "maxmem": 8 * GIB, "status": "running"}
+    rows = [
+        {"type": "node", "node": "pve1", "maxcpu": 16, "maxmem": 64 * GIB, "status": "online"},
+        {**guest, "name": "a", "cpu": 0.02, "mem": GIB, "template": 0},
+        {**guest, "name": "b", "status": "stopped"},
+        {**guest, "name": "c", "type": "lxc", "maxcpu": 1, "maxmem": GIB},
+        {"type": "pool", "maxcpu": 9, "maxmem": 17 * GIB},
+        {"type": "storage", "node": "pve1", "maxdisk": 99},
+    ]
+    found = facts(save("pve.json", wrap(rows)))
+    assert (found["peak_demand"], fleet(found)) == ({"cores": 5, "memory": 9}, [(1, 16, 64)])
+
+
+# Kubernetes
+
+
+def container(cpu=None, memory=None, **more):
+    requests = {key: value for key, value in {"cpu": cpu, "memory": memory}.items() if value}
+    return {"name": "c", "resources": {"requests": requests}, **more}
+
+
+def pod(name, *containers, node="n1", phase="Running", owner="ReplicaSet", **spec):
+    return {
+        "kind": "Pod",
+        "metadata": {"name": name, "namespace": "x", "ownerReferences": [{"kind": owner}]},
+        "spec": {"nodeName": node, "containers": list(containers), **spec},
+        "status": {"phase": phase},
+    }
+
+
+def node(name, pods="110", **spec):
+    allocatable = {"cpu": "4", "memory": "16Gi", "pods": pods}
+    status = {"allocatable": allocatable, "capacity": {**allocatable, "cpu": "8"}}
+    return {"kind": "Node", "metadata": {"name": name}, "spec": spec, "status": status}
+
+
+SIDECAR = container("250m", restartPolicy="Always")
+
+
+@pytest.mark.parametrize(
+    ("spec", "cores"),
+    [
+        ({}, 1.5),
+        ({"initContainers": [container("2"), container("1")]}, 2),
+        ({"initContainers": [SIDECAR]}, 1.75),
+        ({"initContainers": [SIDECAR, container("2")]}, 2.25),
+        ({"initContainers": [container("2"), SIDECAR]}, 2),
+        ({"overhead": {"cpu": "100m"}}, 1.6),
+        ({"resources": {"requests": {"cpu": "3"}}}, 3),
+    ],
+)
+def test_a_pods_size_is_its_effective_request(save, spec, cores):
+    item = pod("a", container("500m", "1G"), container("1", "1Gi"), container(), **spec)
+    demand = facts(save("pods.json", {"items": [item]}))["peak_demand"]
+    assert demand == pytest.approx({"cores": cores, "memory": 1 + 1e9 / GIB, "pods": 1})
+
+
+def test_daemonsets_come_off_their_node_and_finished_pods_hold_nothing(save):
+    size = container("1", "1Gi")
+    items = [
+        pod("a", size),
+        pod("agent", size, owner="DaemonSet"),
+        pod("done", size, phase="Succeeded"),
+        pod("pending", size, node=None, phase="Pending"),
+    ]
+    pods, nodes = save("p.json", {"items": items}), save("n.json", {"items": [node("n1")]})
+    found = facts(pods, fleet=nodes, scale=2)
+    assert (found["vms"], fleet(found)) == (2, [(1, 3, 15, 109)])
+    assert "up to cores=1, memory=1" in said(facts(pods, host="cores=8,memory=8"))
+
+
+@pytest.mark.parametrize(
+    "spec", [{"unschedulable": True}, {"taints": [{"key": "k", "effect": "NoSchedule"}]}]
+)
+def test_a_cordoned_node_keeps_its_pods_and_takes_no_other(save, spec):
+    size = container("1", "1Gi")
+    pods = save("p.json", {"items": [pod("a", size, node="n2"), pod("b", size)]})
+    nodes = save("n.json", {"items": [node("n1", **spec), node("n2")]})
+    run = vmplace.run(pods, "first-fit", fleet=nodes)
+    assert [name[-1:] for name in run.stays["vm"]] == ["b", "a"]
+    assert run.stays["host_name"].to_list() == ["n1", "n2"]
+
+
+def test_every_pod_takes_one_of_its_nodes_pods(save):
+    pods = save("p.json", {"items": [pod(name, container(), node=name) for name in ("n1", "n2")]})
+    nodes = save("n.json", {"items": [node("n1", pods="1"), node("n2", pods="1")]})
+    assert vmplace.run(pods, "first-fit", fleet=nodes).metrics.peak_hosts == 2
+
+
+def test_nodes_are_not_taken_for_vms(save):
+    with pytest.raises(vmplace.InputError, match="lists the hosts of the kubernetes format"):
+        facts(save("n.json", {"items": [node("n1", taints=[{"key": "k"}])]}), format="inventory")
+
+
+# OpenStack
+
+
+def test_a_stopped_server_keeps_its_capacity_and_an_offloaded_one_does_not(save):
+    servers = [
+        {
+            "id": status,
+            "status": status,
+            "flavor": {"vcpus": 2, "ram": 2048},
+            "OS-SRV-USG:launched_at": "2026-01-01T00:00:00.000000",
+            "OS-SRV-USG:terminated_at": None,
+        }
+        for status in ("ACTIVE", "SHUTOFF", "SHELVED_OFFLOADED")
+    ]
+    found = facts(save("s.json", {"servers": servers, "servers_links": [{"rel": "next"}]}))
+    assert found["peak_demand"] == {"cores": 4, "memory": 4}
+    assert "next page" in said(found)
+
+
+def test_novas_tables(save):
+    instances = (
+        "uuid,hostname,vm_state,vcpus,memory_mb,host,node,created_at,launched_at,terminated_at,"
+        "deleted_at / a,x,active,30,1024,h1,h1,2026-01-01,2026-01-01,NULL,NULL / "
+        "b,y,deleted,30,1024,h2,h2,2026-01-01,2026-01-01,2026-01-03,2026-01-03 / "
+        "c,z,error,8,1024,NULL,NULL,2026-01-02,NULL,NULL,NULL / "
+        "d,w,shelved_offloaded,8,1024,NULL,NULL,2026-01-02,2026-01-02,NULL,NULL"
+    )
+    nodes = (
+        "host,vcpus,memory_mb,cpu_allocation_ratio,deleted / h1,8,65536,4,0 / h2,8,65536,4,0 / "
+        "h3,8,65536,4,3"
+    )
+    run = vmplace.run(save("i.csv", instances), "recorded", fleet=save("n.csv", nodes))
+    assert run.stays["vm", "host_name"].rows() == [("a", "h1"), ("b", "h2")]
+    [host_type] = run.metadata.catalog.host_types
+    assert (host_type.count, host_type.capacity) == (2, (32, 64))
+    assert "Left out 2 rows" in said(run.to_dict())
+
+
+def test_the_notifications_of_one_instance_are_one_vm(save):
+    def event(kind, hour, **more):
+        return {
+            "event_type": f"compute.instance.{kind}",
+            "generated": f"2026-01-01T0{hour}:00:00",
+            "instance_id": "a",
+            "launched_at": "2026-01-01T01:00:00",
+            "vcpus": "2",
+            "memory_mb": "1024",
+            **more,
+        }
+
+    events = [
+        event("create.end", 1),
+        {"event_type": "volume.create.end", "generated": "2026-01-01T01:30:00"},
+        event("exists", 2),
+        event("delete.end", 3, deleted_at="2026-01-01T03:00:00"),
+    ]
+    run = vmplace.run(save("n.json", events), "first-fit", host="cores=2,memory=1")
+    assert run.stays["vm", "start", "end"].rows() == [("a", 0, 7200)]
+
+
+@pytest.mark.parametrize(
+    ("vms", "hosts", "count", "peak_cores"),
+    [
+        ("k8s-pods.json", "k8s-nodes.json", 2, 0.2),
+        ("nova-servers.json", "nova-hypervisors.json", 1, 1),
+        ("nova-usage.json", None, 3, 3),
+        ("opendc-tasks.parquet", None, 6295, 2704),
+    ],
+)
+def test_the_other_real_exports(exports, vms, hosts, count, peak_cores):
+    found = facts(exports / vms, fleet=hosts and exports / hosts)
+    assert (found["vms"], found["peak_demand"]["cores"]) == (count, peak_cores)
+
+
+# Slurm
+
+
+def test_a_job_is_one_vm_on_each_of_its_nodes_and_its_steps_are_none(save):
+    span = "2026-01-01T00:00:00|2026-01-01T01:00:00"
+    rows = [
+        "JobID|Start|End|NCPUS|NNodes|ReqMem",
+        f"7|{span}|8|1|4Gn",
+        f"7.batch|{span}|8|1|",
+        f"7.extern|{span}|8|1|",
+        "8|2026-01-01T00:30:00|Unknown|8|2|512Mc",
+        "9|Unknown|Unknown|64|1|1G",
+        f"10|{span}|6|3|9G",
+    ]
+    found = facts(save("sacct.txt", " / ".join(rows)))
+    sizes = {size["type"]: size["vms"] for size in found["sizes"]}
+    assert sizes == {"c8-m4": 1, "c4-m2": 2, "c2-m3": 3}
+
+
+# Files of no known format.
+
+TWO_VMS = "arrival,departure,cores,gpu / 0,9,1,1 / 0,9,1,1"
+
+
+def test_a_fleets_gpus_count_and_a_resource_that_it_lacks_is_named(save):
+    trace = save("t.csv", TWO_VMS)
+    hosts = save("f.csv", "node_name,cpu_num,gpu_capacity_num / n0,16,1")
+    assert vmplace.run(trace, "first-fit", fleet=hosts).metrics.rejected == 1
+    run = vmplace.run(trace, "first-fit", fleet=save("f.csv", "node_name,cpu_num / n0,16"))
+    assert run.metrics.rejected == 0
+    assert "Ignored, since the hosts have none: gpu." in said(run.to_dict())
+
+
+def test_json_may_nest_its_list_and_its_keys(save):
+    reply = {"result": {"total": 1, "machines": [{"label": "a", "shape": {"threads": 2}}]}}
+    found = facts(save("t.json", reply), format="inventory", columns={"cores": "shape.threads"})
+    assert found["peak_demand"] == {"cores": 2}
+
+
+def test_a_row_of_units_is_used(save):
+    rows = "name,arrival,departure,cores,memory / ,h,h,,MiB / a,0,2,1,2048"
+    found = facts(save("t.csv", rows))
+    assert (found["horizon"], found["peak_demand"]["memory"]) == (7200, 2)
+
+
+def test_a_file_with_times_as_an_inventory_gives_the_vms_alive_at_its_end(save):
+    found = facts(save("t.csv", "arrival,departure,cores / 0,5,1 / 3,,2"), format="inventory")
+    assert found["peak_demand"] == {"cores": 2}
+    assert "had left by the last event (1)" in said(found)
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("arrival,departure,cores,memory / 0,9,2,100000", "--column memory=memory:"),
+        ("arrival,departure,cores / 1767225600000,1767229200000,2", "--time-unit ms"),
+        ("name,arrival,departure,cores / a,0,9,2 / a,3,9,2", "alive in several rows"),
+        ("arrival,departure,cores,state / 0,,2,off / 3,,2,on", "--where state=on"),
+        ("arrival,departure,cores,memory / 0,9,2,128 / 0,9,2,128", "That is most of them"),
+    ],
+)
+def test_what_is_implausible_gets_a_warning_and_still_runs(cli, save, rows, warning):
+    host = "cores=4,memory=64" if "memory" in rows else "cores=4"
+    for command in ("inspect", "run"):
+        outcome = cli(command, save("t.csv", rows), "--host", host)
+        assert outcome.code == 0
+        assert warning in outcome.err
+        assert "No oddities" not in outcome.out
+
+
+# Each case has its files and flags, a pattern for the advice, and the peak that following it gives.
+ADVICE = [
+    ("name,cores / a,2", None, "--format inventory", 2),
+    (
+        "name,creation_time,deletion_time,cpu_request / old,,,8 / new,100,200,2",
+        None,
+        r"--start \w+",
+        10,
+    ),
+    ("arrival,departure,cores,state / 0,,2,off / 3,9,4,on", None, r"--where \w+=\w+", 4),
+    ("arrival,departure,cores / 0,9,2", "host,cpus,vcpus / h,4,8", r"--fleet-column \w+=\w+", 2),
+    ("arrival,departure,cores / 0,9,2", "host,cores / h,4 / i,x / j,4", "--skip-bad-rows", 2),
+]
+
+
+@pytest.mark.parametrize(("vms", "hosts", "advice", "peak"), ADVICE)
+def test_advice_works_when_it_is_followed(cli, save, vms, hosts, advice, peak):
+    command = ["inspect", save("t.csv", vms), *(["--fleet", save("f.csv", hosts)] if hosts else [])]
+    flags = re.search(advice, cli(*command).err)[0]
+    outcome = cli(*command, *shlex.split(flags), "--json")
+    assert outcome.code == 0
+    assert f'"peak_demand":{{"cores":{peak}.0}}' in re.sub(r"\s", "", outcome.out)
+
+
+def test_skipping_is_not_the_first_advice_when_most_rows_are_bad(save):
+    rows = "arrival,departure,cores / 0,9,1" + " / 0,9,large" * 30
+    with pytest.raises(vmplace.InputError, match=r"--column .*--skip-bad-rows"):
+        facts(save("t.csv", rows))
+
+
+@pytest.mark.parametrize(
+    ("where", "cause"),
+    [({"Clustr": "prod"}, "Did you mean 'Cluster'"), ({"Cluster": "prd"}, "Did you mean 'prod'")],
+)
+def test_a_typo_in_where_is_named(where, cause):
+    with pytest.raises(vmplace.InputError, match=cause):
+        facts(workbook("rv.xlsx", vInfo=VINFO, vHost=VHOST), where=where)
+
+
+def test_conditions_on_one_column_are_alternatives_and_on_two_must_both_hold(cli, save):
+    rows = "cores,site,team / 1,a,x / 2,b,x / 4,c,x / 8,a,y"
+    flags = ["--where", "site=a", "--where", "site=b", "--where", "team=x"]
+    outcome = cli("inspect", save("t.csv", rows), "--format", "inventory", *flags)
+    assert "The VMs ask for 3 cores in all." in outcome.err
