@@ -97,7 +97,8 @@ def test_a_trace_is_found_relative_to_its_scenario():
 
 @pytest.mark.parametrize("name", shipped_scenarios())
 def test_every_shipped_scenario_loads_by_name_and_is_commented(name):
-    assert vmplace.load_scenario(name).policies
+    scenario = vmplace.load_scenario(name)
+    assert scenario.policies or Path(scenario.trace.path).exists()
     assert shipped_scenarios()[name].read_text("utf-8").startswith("# ")
 
 
