@@ -188,7 +188,7 @@ def compare(
     """Run each policy on the same VMs, and rank them.
 
     Whatever is random is repeated, five times by default, and the means get 95% intervals. A
-    policy that serves fewer VMs than another, beyond noise, is ranked after it.
+    policy that serves fewer VMs than another is ranked after it, unless chance could explain that.
 
     Args:
         source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
@@ -200,11 +200,13 @@ def compare(
         rank_by: `"mean"` or `"peak"` hosts, `"cost"` or `"energy"`.
         history: Whether the first replication of each policy keeps every VM's stays.
         **options: Values that replace the scenario's own, such as `seed`, `scale`, `host` or
-            `replications`, which `load_scenario` lists. Five more never change a result:
-            `engine` is `"auto"`, `"simpy"` or `"compiled"`. `jobs` is the number of worker
-            processes. `executor` is a `concurrent.futures` executor or a Dask client to use in
-            their place. `checkpoint` is a folder in which finished runs are kept, so that the same
-            call resumes. `progress` is a function that is told the share that is done.
+            `replications`, which `load_scenario` lists. These decide only how the work is done:
+
+            - `engine` is `"auto"`, `"simpy"` or `"compiled"`.
+            - `jobs` is the number of worker processes.
+            - `executor` is a `concurrent.futures` executor or a Dask client to use in their place.
+            - `checkpoint` is a folder that keeps finished runs, so that the same call resumes.
+            - `progress` is a function that is told the share that is done.
 
     Returns:
         The comparison. A policy whose run failed is left out, and listed in its `failures`.
@@ -250,11 +252,13 @@ def sweep(
             not among them.
         rank_by: `"mean"` or `"peak"` hosts, `"cost"` or `"energy"`.
         **options: Values that replace the scenario's own, such as `seed`, `scale`, `host` or
-            `replications`, which `load_scenario` lists. Five more never change a result:
-            `engine` is `"auto"`, `"simpy"` or `"compiled"`. `jobs` is the number of worker
-            processes. `executor` is a `concurrent.futures` executor or a Dask client to use in
-            their place. `checkpoint` is a folder in which finished runs are kept, so that the same
-            call resumes. `progress` is a function that is told the share that is done.
+            `replications`, which `load_scenario` lists. These decide only how the work is done:
+
+            - `engine` is `"auto"`, `"simpy"` or `"compiled"`.
+            - `jobs` is the number of worker processes.
+            - `executor` is a `concurrent.futures` executor or a Dask client to use in their place.
+            - `checkpoint` is a folder that keeps finished runs, so that the same call resumes.
+            - `progress` is a function that is told the share that is done.
 
     Returns:
         The sweep. Its `table()` has a row for each point and policy.
@@ -298,11 +302,13 @@ def size(
         host_type: The name of the host type to size, which a mixed fleet needs.
         spare: How many hosts of that type are down throughout.
         **options: Values that replace the scenario's own, such as `seed`, `scale`, `host` or
-            `replications`, which `load_scenario` lists. Five more never change a result:
-            `engine` is `"auto"`, `"simpy"` or `"compiled"`. `jobs` is the number of worker
-            processes. `executor` is a `concurrent.futures` executor or a Dask client to use in
-            their place. `checkpoint` is a folder in which finished runs are kept, so that the same
-            call resumes. `progress` is a function that is told the share that is done.
+            `replications`, which `load_scenario` lists. These decide only how the work is done:
+
+            - `engine` is `"auto"`, `"simpy"` or `"compiled"`.
+            - `jobs` is the number of worker processes.
+            - `executor` is a `concurrent.futures` executor or a Dask client to use in their place.
+            - `checkpoint` is a folder that keeps finished runs, so that the same call resumes.
+            - `progress` is a function that is told the share that is done.
 
     Returns:
         The sizing. For each policy it has the number of `hosts`, or None if no fleet was found,

@@ -33,11 +33,12 @@ class Host:
                 while not self.vms:
                     yield self._occupancy_changed.wait()
 
-                if host_type.boot and not self._runs_from_the_start():
+                if host_type.boot and not self._booted_before_the_run():
                     self._enter(State.BOOTING)
                     yield env.after(host_type.boot, Phase.HOST_TIMER)
                 self.booted.succeed()
 
+                # This loop goes round again if a VM arrives while the host is idle.
                 while self.vms:
                     self._enter(State.ON)
                     while self.vms:
@@ -74,8 +75,8 @@ class Host:
         self._fleet.uncordon(self.number)
         self._repaired.succeed()
 
-    def _runs_from_the_start(self) -> bool:
-        """The hosts of a scenario's initial state have booted before the run."""
+    def _booted_before_the_run(self) -> bool:
+        """That is so for a host with initial VMs, which are always the first that it gets."""
         return next(iter(self.vms.values())).began is Began.INITIAL
 
     def _enter(self, state: State) -> None:

@@ -72,7 +72,7 @@ def metric(
     return field(default=None, metadata={"declaration": declaration})
 
 
-def _never(metrics: "Metrics") -> bool:
+def _no_extra_column(metrics: "Metrics") -> bool:
     """These metrics have a fixed place in the output, or are only in the JSON."""
     return False
 
@@ -110,21 +110,21 @@ class Metrics:
         Unit.HOSTS,
         "The time average of the occupied hosts.",
         lambda run: sum(run.occupied_ticks) / run.length,
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     peak_hosts: float = metric(
         "peak hosts",
         Unit.HOSTS,
         "The most hosts that were occupied at once.",
         lambda run: run.peak_of(run.occupied),
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     host_time: float = metric(
         "host time",
         Unit.HOST_SECONDS,
         "The integral of the occupied hosts over time.",
         lambda run: run.window.clock.seconds(sum(run.occupied_ticks)),
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     mean_hosts_by_type: dict[str, float] = metric(
         "mean hosts by type",
@@ -134,7 +134,7 @@ class Metrics:
             host_type.name: ticks / run.length
             for host_type, ticks in zip(run.catalog.host_types, run.occupied_ticks, strict=True)
         },
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     mean_powered_hosts: float = metric(
         "mean powered",
@@ -156,14 +156,14 @@ class Metrics:
         Unit.VMS,
         "The time average of the running VMs.",
         lambda run: (run.held_ticks.total() - run.not_running_ticks) / run.length,
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     utilisation: dict[str, float | None] = metric(
         "utilisation",
         Unit.SHARE,
         "For each resource, the allocated share of the occupied hosts' capacity.",
         lambda run: run.utilisation(),
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     cost: float | None = metric(
         "cost",
@@ -191,21 +191,21 @@ class Metrics:
         Unit.VMS,
         "The VMs that were first placed or were rejected.",
         lambda run: run.arrivals,
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     placed: float = metric(
         "placed",
         Unit.VMS,
         "The arriving VMs of the whole run that got a host. Initial VMs do not count.",
         lambda run: run.placed.in_run,
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     rejected: float = metric(
         "rejected VMs",
         Unit.VMS,
         "The arriving VMs of the whole run that were turned away.",
         lambda run: run.rejected.in_run,
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     rejected_share: float = metric(
         "rejected",
@@ -223,7 +223,7 @@ class Metrics:
             run.catalog.vm_types[vm_type].name: vms
             for vm_type, vms in sorted(run.rejected_by_type.items())
         },
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     rejected_by_resource: dict[str, float] = metric(
         "rejected by reason",
@@ -233,14 +233,14 @@ class Metrics:
             shortage_name(run.catalog, reason): vms
             for reason, vms in sorted(run.rejected_by_reason.items())
         },
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     no_lifetime: float = metric(
         "no lifetime",
         Unit.VMS,
         "The VMs of the whole run that left as they arrived, and so took no host.",
         lambda run: run.no_lifetime.in_run,
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
 
     delayed: float = metric(
@@ -248,7 +248,7 @@ class Metrics:
         Unit.VMS,
         "The VMs of the whole run that got a host, but waited at some time.",
         lambda run: run.waits.delayed,
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     waiting: float = metric(
         "still queued",
@@ -278,7 +278,7 @@ class Metrics:
         "The mean wait of every VM that was placed, turned away or left in the queue, also after "
         "a failure. Each counts once, with its wait up to the horizon.",
         lambda run: run.waits.mean_of_all(run.arrivals),
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     wait_percentiles: dict[str, float] = metric(
         "wait",
@@ -322,7 +322,7 @@ class Metrics:
         Unit.SHARE,
         "The VMs that were lost in the window, as a share of the arrivals.",
         lambda run: run.lost.in_window / max(run.arrivals, run.lost.in_window, 1),
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
 
     migrations: float = metric(
@@ -338,7 +338,7 @@ class Metrics:
         Unit.EVENTS,
         "The live migrations that a departure or a failure cut short.",
         lambda run: run.cancelled_migrations.in_window,
-        listed_if=_never,
+        listed_if=_no_extra_column,
     )
     hosts_saved: float | None = metric(
         "hosts saved",
