@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 Predicate = Callable[[Mapping[str, int]], bool]
 """A user's function that says whether these counts of VMs, by type name, fit on a host."""
@@ -60,16 +61,16 @@ class Catalog:
     vm_types: tuple[VMType, ...]
     host_types: tuple[HostType, ...]
 
-    @property
+    @cached_property
     def finite(self) -> bool:
         """Whether the supply of every host type is limited."""
         return all(host_type.count is not None for host_type in self.host_types)
 
-    @property
+    @cached_property
     def by_vectors(self) -> bool:
         return all(host_type.by_vectors for host_type in self.host_types)
 
-    @property
+    @cached_property
     def has_capacities(self) -> bool:
         return all(host_type.capacity is not None for host_type in self.host_types)
 
@@ -77,7 +78,7 @@ class Catalog:
     def has_random_failures(self) -> bool:
         return any(host_type.failures for host_type in self.host_types)
 
-    @property
+    @cached_property
     def host_numbers(self) -> dict[str, range]:
         """The numbers of the hosts of each type. It is empty for a type without a count."""
         numbers = {}
@@ -87,7 +88,7 @@ class Catalog:
             first += host_type.count or 0
         return numbers
 
-    @property
+    @cached_property
     def host_names(self) -> list[str | None]:
         """The name of each host that has a number from the start. It is empty if none is named."""
         if not any(host_type.names for host_type in self.host_types):

@@ -18,7 +18,7 @@ import numpy as np
 
 from vmplace.model.arrays import Flags, Ints
 from vmplace.model.catalog import Catalog
-from vmplace.model.packing import Allocation, Packing, Usage
+from vmplace.model.packing import Allocation, Packing, Usage, members
 
 
 @dataclass(eq=False, slots=True)
@@ -76,6 +76,11 @@ class Fleet:
         """For each host, how many reasons there are to cordon it."""
         self._empty = [_SortedHosts() for _ in catalog.host_types]
         self._idle = [_SortedHosts() for _ in catalog.host_types]
+        self._holder_masks = [sum(1 << holder for holder in each) for each in self.holders]
+        self._types_with_empty_hosts = sum(
+            1 << index for index, host_type in enumerate(catalog.host_types) if host_type.count != 0
+        )
+        """This is a mask, so that opening a host need not look at thousands of types."""
         self._may_idle = False
         """Whether any host has been idle. Until then, the search for one is saved."""
         self._known_loads: dict[tuple[int, Usage, bool], Load] = {}
@@ -107,7 +112,7 @@ class Fleet:
         self.live_vms += 1
         if not old.occupied:
             self.occupied_hosts += 1
-            self._empty[old.host_type].discard(host)
+            self._set_empty(host, False)
         for watcher in self._watchers:
             watcher(host, old, new)
         return allocation
@@ -124,7 +129,7 @@ class Fleet:
         if not new.occupied:
             self.occupied_hosts -= 1
             if not new.cordoned:
-                self._empty[old.host_type].add(host)
+                self._set_empty(host, True)
         for watcher in self._watchers:
             watcher(host, old, new)
 
@@ -141,13 +146,14 @@ class Fleet:
 
         Types with an idle host come first, since that saves a boot.
         """
-        holders = self.holders[vm_type]
-        if len(holders) > 1 and self._may_idle:
-            holders = sorted(holders, key=lambda host_type: self._first_idle(host_type) is None)
-        for host_type in holders:
-            if self.empty_hosts(host_type):
-                return host_type
-        return None
+        candidates = self._holder_masks[vm_type] & self._types_with_empty_hosts
+        if not candidates:
+            return None
+        if self._may_idle and candidates.bit_count() > 1:
+            for host_type in members(candidates):
+                if self._first_idle(host_type) is not None:
+                    return host_type
+        return next(members(candidates))
 
     def next_empty(self, host_type: int) -> int:
         """Return the host to open, of a type that has one left: the lowest idle or empty one."""
@@ -171,6 +177,16 @@ class Fleet:
             self._may_idle = True
         else:
             idle_hosts.discard(host)
+
+    def _set_empty(self, host: int, can_be_opened: bool) -> None:
+        host_type = self.loads[host].host_type
+        if can_be_opened:
+            self._empty[host_type].add(host)
+            self._types_with_empty_hosts |= 1 << host_type
+        else:
+            self._empty[host_type].discard(host)
+            if not self.empty_hosts(host_type):
+                self._types_with_empty_hosts &= ~(1 << host_type)
 
     def _first_idle(self, host_type: int) -> int | None:
         # A host's process learns a moment late that it was taken, so its load has the last word.
@@ -204,10 +220,7 @@ class Fleet:
     def _set_cordoned(self, host: int, cordoned: bool) -> None:
         old = self.loads[host]
         new = self.loads[host] = self._load(old.host_type, old.usage, cordoned)
-        if cordoned:
-            self._empty[old.host_type].discard(host)
-        elif not old.occupied:
-            self._empty[old.host_type].add(host)
+        self._set_empty(host, not (cordoned or old.occupied))
         for watcher in self._watchers:
             watcher(host, old, new)
 

@@ -205,7 +205,7 @@ class Packing:
 
 
 def members(mask: int) -> Iterator[int]:
-    """Yield the VM types in a mask, in order."""
+    """Yield the types in a mask, in order."""
     while mask:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
