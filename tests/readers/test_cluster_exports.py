@@ -389,3 +389,100 @@ def test_conditions_on_one_column_are_alternatives_and_on_two_must_both_hold(cli
     flags = ["--where", "site=a", "--where", "site=b", "--where", "team=x"]
     outcome = cli("inspect", save("t.csv", rows), "--format", "inventory", *flags)
     assert "The VMs ask for 3 cores in all." in outcome.err
+
+
+SPAN = "2026-01-01T00:00:00|2026-01-01T02:00:00"
+INSTANCES = "uuid,vm_state,vcpus,memory_mb,host,deleted / a,active,2,1,h,0 / b,active,4,1,h,9"
+
+
+@pytest.mark.parametrize(
+    ("rows", "vms", "cores"),
+    [
+        ("name,cores / a,2 / b,4 / Total,6 / Average,3", 2, 6),
+        ("name,cluster,cores / a,x,2 / ,x Total,2 / b,y,4 / ,y Total,4 / ,Grand Total,6", 2, 6),
+        ("name,host,cores / a,h,2 / h subtotal,,2 / b,i,4", 2, 6),
+        ("name,cores / a,2 / b,4 / 2 VMs,6", 2, 6),
+        ("name,host,cores / mean,h,2 / Sales Total,h,4 / total-db,h,1", 3, 7),
+        ("+---+ / | name | cores | / +---+ / | a | 2 | / +---+", 1, 2),
+        (lines([*VINFO, ["", "", "", 6, 6144, "", ""]]), 2, 6),
+        (INSTANCES, 1, 2),
+        ('[{"vmid": 1, "status": "running", "cpus": 4, "cpu": 0.1, "maxmem": 1024}]', 1, 4),
+    ],
+)
+def test_only_the_rows_that_are_running_vms_count(save, rows, vms, cores):
+    found = facts(save("t.txt", rows), format="inventory")
+    assert (found["vms"], found["peak_demand"]["cores"]) == (vms, cores)
+
+
+@pytest.mark.parametrize(
+    ("rows", "vms", "cores", "horizon"),
+    [
+        (f"JobID|Start|End|NCPUS|NodeList / 7|{SPAN}|128|n[01-04]", 4, 128, 7200),
+        (f"JobID|Start|End|ReqCPUS / 7|{SPAN}|8 / 7.batch|{SPAN}|8", 1, 8, 7200),
+        (f"JobID|Submit|End|NCPUS|State / 7|{SPAN}|8|FAILED / 8|{SPAN}|80|PENDING", 1, 8, 7200),
+        ("JobID|Start|Elapsed|NCPUS / 7|2026-01-01T00:00:00|30:00|8", 1, 8, 1800),
+    ],
+)
+def test_sacct_with_other_fields(save, rows, vms, cores, horizon):
+    found = facts(save("t.txt", rows))
+    assert (found["vms"], found["peak_demand"]["cores"], found["horizon"]) == (vms, cores, horizon)
+
+
+def test_a_job_that_spans_two_exports_counts_once(save):
+    save("months/1.txt", "JobID|Start|End|NCPUS / 7|2026-01-01T00:00:00|Unknown|8")
+    save("months/2.txt", f"JobID|Start|End|NCPUS / 7|{SPAN}|8")
+    found = facts("months")
+    assert (found["vms"], found["never_leave"]) == (1, 0)
+
+
+def test_gpus_that_the_hosts_lack_are_named_only_if_a_job_asks_for_them(save):
+    for gpus, is_named in ((",gres/gpu=2", True), ("", False)):
+        jobs = save("t.txt", f"JobID|Start|End|AllocTRES / 7|{SPAN}|cpu=8,mem=4G,node=1{gpus}")
+        found = facts(jobs, host="cores=64,memory=256")
+        assert ("the hosts have none: gpu" in said(found)) == is_named
+
+
+def test_each_workbook_of_a_folder_brings_its_hosts(save):
+    save("sites/.keep", "")
+    workbook("sites/a.xlsx", vInfo=VINFO[:2], vHost=VHOST[:2])
+    workbook("sites/b.xlsx", vInfo=VINFO[::4], vHost=VHOST[::2])
+    assert fleet(facts("sites")) == [(1, 16, 256), (1, 8, 64)]
+
+
+def test_a_folder_with_every_page_gets_no_warning(save):
+    server = {"id": "a", "status": "ACTIVE", "flavor": {"vcpus": 2, "ram": 2048}}
+    save("pages/1.json", {"servers": [server], "servers_links": [{"rel": "next"}]})
+    assert "next page" in said(facts("pages"))
+    save("pages/2.json", {"servers": []})
+    assert facts("pages")["warnings"] == []
+
+
+def test_a_run_of_notifications_keeps_to_the_time_of_the_log(save):
+    old = {"instance_id": "a", "launched_at": "2024-01-01T00:00:00", "vcpus": 2, "memory_mb": 1}
+    events = [
+        {**old, "event_type": "compute.instance.exists", "generated": f"2026-01-0{day}T00:00:00"}
+        for day in (1, 3)
+    ]
+    assert facts(save("n.json", events))["horizon"] == 2 * 86400
+
+
+def test_a_nodes_label_chooses_the_node_and_its_pods(save):
+    nodes = [node("n1"), node("n2")]
+    nodes[1]["metadata"]["labels"] = {"pool": "big"}
+    pods = [pod("a", container("1")), pod("b", container("2"), node="n2")]
+    found = facts(save("k.json", {"items": pods + nodes}), where={"metadata.labels.pool": "big"})
+    assert (found["peak_demand"]["cores"], fleet(found)) == (2, [(1, 4, 16, 110)])
+
+
+@pytest.mark.parametrize(
+    ("vms", "hosts", "warning"),
+    [
+        ("name,cores,count / a,2,10", "host,cores / h,8", "each row counts as one VM"),
+        ("name,cores / a,2", "model,cores,qty / big,8,4", "--fleet-column count=qty"),
+        ("name,cores / a,2", "host,# CPU,Cores per CPU / h,2,8", "may be sockets"),
+        ("name,cores,pinned / a,2,igen", "host,cores / h,8", "igen, which is taken as no"),
+    ],
+)
+def test_a_column_that_may_change_what_a_row_means_is_named(save, vms, hosts, warning):
+    found = facts(save("t.csv", vms), format="inventory", fleet=save("f.csv", hosts))
+    assert warning in " ".join(found["warnings"])

@@ -134,7 +134,44 @@ def test_a_pinned_vm_stays_on_its_host_under_any_policy_and_any_consolidation(cl
     assert run.vm("c").height > 1
 
 
+def test_size_keeps_the_hosts_of_pinned_vms_and_drops_the_others(cluster):
+    assert vmplace.size(cluster(PINNED), ["first-fit"]).sizes[0].hosts == 1
+    with pytest.raises(vmplace.InputError, match="'recorded' cannot run here"):
+        vmplace.size(cluster(), ["recorded"])
+
+
+def test_a_cluster_that_only_one_of_the_files_names_holds_for_both(cluster):
+    vms = "name,host,cluster,cores / a,esx-1,lab,12 / b,esx-2,prod,3 / c,esx-3,prod,3"
+    hosts = vmplace.inspect(cluster(vms)).to_dict()["hosts"]
+    assert [(each["count"], each["overcommit"]["cores"]) for each in hosts] == [(1, 3), (2, 1)]
+    source = cluster(hosts="host,cluster,cores / esx-1,x,4 / esx-2,y,4 / esx-3,x,4")
+    assert placed(vmplace.run(source, "recorded", where={"cluster": "y"})) == {"d": "esx-2"}
+
+
+def test_settings_with_a_types_name_are_for_that_type(cluster):
+    source = cluster(hosts="host,cores / esx-1,16 / esx-2,16 / esx-3,32")
+    assert vmplace.run(source, "recorded", host=["name=c32,cost=10", "cost=1"]).metrics.cost == 12
+    with pytest.raises(vmplace.InputError, match="is set twice for all hosts"):
+        vmplace.run(source, "recorded", host=["name=big,cost=10", "cost=1"])
+
+
+def test_hosts_in_two_domains_are_not_merged(cluster):
+    with pytest.raises(vmplace.InputError, match="both fit one host"):
+        vmplace.run(cluster("host,cores / esx-1.paris.org,1 / esx-1.rome.org,1"), "recorded")
+
+
+def test_a_sweep_can_vary_a_fleets_overcommit(cluster):
+    sweep = vmplace.sweep(cluster(), {"hosts.host.overcommit.cores": [2, 4]}, ["first-fit"])
+    assert sweep.table()["peak_hosts"].to_list() == [2, 1]
+
+
 # Starting from today's layout.
+
+
+def test_size_tells_how_many_hosts_survive_an_outage(cluster):
+    cluster("name,host,cores / a,esx-1,3 / b,esx-3,3")
+    scenario = {"inventory": {"path": "site"}, "outage": [{"at": 60, "hosts": "esx-3"}]}
+    assert vmplace.size(scenario, ["first-fit"]).sizes[0].hosts == 3
 
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])

@@ -28,7 +28,7 @@ def host(
     json: options.Json = False,
 ) -> None:
     """Show each VM that came to a host or left it."""
-    from vmplace.cli.terminal import errors_about, say
+    from vmplace.cli.terminal import errors_about, remark, say
     from vmplace.results.history import host_label, host_number
     from vmplace.results.run import history_of
     from vmplace.text.wording import figure, share
@@ -37,6 +37,11 @@ def host(
     with errors_about(folder):
         number = host_number(history_of(run), name)
     events = run.host(number)
+    names = run.metadata.catalog.host_names
+    if name in names and names[number] != name:
+        remark(
+            f"This is host number {name}. The host named {name} has the number {names.index(name)}."
+        )
     if plot is not None:
         _save_timeline_plot(run, number, plot, force)
     summary = run.hosts().row(number, named=True)

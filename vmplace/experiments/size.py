@@ -78,7 +78,7 @@ def run_sizing(
     workload = fleets.workload(max(fleets.least, 1))
     policies = policies or default_policies(workload)
     check_policies(workload, policies)
-    if not fleets.has_arrivals:
+    if not (fleets.has_arrivals or workload.is_inventory):
         raise InputError(
             f"{scenario.origin.name}: no VM arrives in the measured window, so there is nothing "
             "to judge a fleet by. Lower --warmup."

@@ -169,7 +169,8 @@ def _set_value(document: dict[str, Any], key: str, value: Value, scenario: Scena
         name = _first_name(path, _names_in(table))
         allowed = _allowed_names(table, place, scenario)
         if allowed is not None and name not in allowed:
-            raise refusal(f"there is no {name!r} in {place[-1]}. {suggest(name, allowed)}")
+            hint = suggest(name, allowed) if allowed else "The scenario has none."
+            raise refusal(f"there is no {name!r} in {place[-1]}. {hint}")
         step: Any = int(name) - 1 if isinstance(table, list) else name
         place = (*place, step)
         path = path[len(name) + 1 :]
@@ -198,6 +199,8 @@ def _allowed_names(
     """Return the only names that a sweep may use at this place, or None if it may add new keys."""
     if place[2:] in (("capacity",), ("size",)):
         return list(scenario.resources)
+    if place == ("hosts",) and not table:
+        return ["host"]  # These are the settings for the hosts of a fleet.
     if place in (("hosts",), ("vms",)) or isinstance(table, list):
         return _names_in(table)
     return None

@@ -51,7 +51,7 @@ USUAL_NAMES = {
         *("server", "servername", "machine", "machineid", "hostid", "sn"),
     ],
     "rack": ["rack", "rackname", "rackid"],
-    "removed": ["deleted"],
+    "removed": ["deleted", "deletedat"],
     "cores_ratio": ["cpuallocationratio", "cpuovercommit"],
     "memory_ratio": ["ramallocationratio", "memoryovercommit"],
 }
@@ -134,6 +134,11 @@ class Header:
         elif role in self.given:
             name = self.given[role]
             cause = f"no column {name!r} for {role}. {suggest(name, filter(None, self.names))}"
+        elif len(self.names) == 1 and "  " in self.names[0]:
+            cause = (
+                "its columns are lined up with spaces, which leaves their ends in doubt. Export "
+                "it with delimiters or as JSON, as `sacct -P` and `kubectl -o json` do."
+            )
         else:
             alternative = " or lifetime" if role == "departure" else ""
             cause = (

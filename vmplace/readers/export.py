@@ -3,18 +3,20 @@
 It opens the files, recognises their formats, and decides which resources both tables have.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 import polars as pl
 
 from vmplace.model.errors import InputError
-from vmplace.readers.columns import HOST_ROLES, USUAL_NAMES, VM_ROLES, Header
+from vmplace.model.host_names import HostNames
+from vmplace.readers.columns import HOST_ROLES, USUAL_NAMES, VM_ROLES, Header, named_column
 from vmplace.readers.file_types import sheets_of
-from vmplace.readers.files import files_of, host_files, only_host_files, vm_files
+from vmplace.readers.files import File, files_of, host_files, only_host_files, vm_files
 from vmplace.readers.formats import PLAIN_HOSTS, recognise, recognise_hosts
 from vmplace.readers.formats.format import Format
 from vmplace.readers.host_table import HostTable, read_hosts
@@ -26,6 +28,7 @@ from vmplace.text.units import standard_name
 from vmplace.text.wording import listed, suggest
 
 USUAL_RESOURCES = ("cores", "memory", "gpu", "disk")
+_EMPTY_PAGE = re.compile(rb'\s*\{\s*"\w+"\s*:\s*\[\s*\]\s*\}\s*')
 
 
 class NoHostsError(InputError):
@@ -66,7 +69,8 @@ def read_export(
         needs_hosts: Whether to raise `NoHostsError`, before any long work, if there are no hosts.
     """
     # The files are opened one by one, so that they are never all in memory at once.
-    sheets_by_file = (sheets_of(file, trace) for file in files_of(trace.path, vm_files))
+    pages = _Pages(trace, files_of(trace.path, vm_files))
+    sheets_by_file = iter(pages)
     sheets = next(sheets_by_file)
     vm_format = recognise(sheets, trace.format)
     as_inventory = as_inventory or trace.format == "inventory"
@@ -90,16 +94,45 @@ def read_export(
             raise NoHostsError(trace.path)
     first = table_in(sheets, resources)
     _check_options(trace, vm_format, resources)
-    warnings = list(_next_pages(sheets))
+    known = set(map(standard_name, resources))
+    unmatched = [
+        name for name in vm_format.rare_resources if name in asked_for and name not in known
+    ]
+    vm_trace, kept_hosts = _split_conditions(trace, first.header, vm_format, hosts)
 
     later_tables = (table_in(later, resources) for later in sheets_by_file)
     # These hold the whole first file. Unlike a list, its iterator lets go once it is used up.
     tables = chain(iter([first]), later_tables)
     first = replace(first, sheet=replace(first.sheet, read=lambda *arguments: pl.DataFrame()))
     del sheets
-    vms = read_vms(first, tables, vm_format, trace, resources, as_inventory, bool(declared))
-    vms = replace(vms, notes=(*vms.notes, *notes), warnings=(*vms.warnings, *warnings))
+    vms = read_vms(
+        first,
+        tables,
+        vm_format,
+        vm_trace,
+        resources,
+        as_inventory,
+        bool(declared),
+        unmatched,
+        kept_hosts,
+    )
+    vms = replace(vms, notes=(*vms.notes, *notes), warnings=(*vms.warnings, *pages.warnings))
     return Export(vms, hosts)
+
+
+def _split_conditions(
+    trace: Trace, header: Header, vm_format: Format, hosts: HostTable | None
+) -> tuple[Trace, HostNames | None]:
+    """Return the options for the VMs, and the hosts that a condition on hosts alone has kept."""
+    if hosts is None or not header.has("host"):
+        return trace, None
+    # Pods and nodes have keys of the same names, and may be in one list.
+    shares_keys = vm_format.name == "kubernetes"
+    of_hosts = [name for name in hosts.conditions if shares_keys or not named_column(header, name)]
+    if not of_hosts:
+        return trace, None
+    where = {name: values for name, values in trace.where.items() if name not in of_hosts}
+    return trace.model_copy(update={"where": where}), HostNames([row.name for row in hosts.rows])
 
 
 def _read_fleet(
@@ -128,14 +161,23 @@ def _find_fleet(
     trace: Trace, vm_sheets: list[Sheet], vm_table: Table, vm_format: Format
 ) -> _Fleet | None:
     """Look for hosts in the fleet's file, or else beside the VMs in theirs."""
-    if trace.fleet is not None:
-        by_file = [sheets_of(file, trace) for file in files_of(trace.fleet, host_files)]
-    elif vm_format.name in ("proxmox", "kubernetes"):
-        by_file = [vm_sheets] if recognise_hosts(vm_sheets) else []
-    else:
-        others = [sheet for sheet in vm_sheets if sheet.name != vm_table.sheet.name]
+
+    def hosts_among(sheets: list[Sheet]) -> list[Sheet]:
+        if vm_format.name in ("proxmox", "kubernetes"):
+            return sheets if recognise_hosts(sheets) else []
+        others = [sheet for sheet in sheets if sheet.name != vm_table.sheet.name]
         is_fleet = any(sheet.is_named_for_hosts for sheet in others) or recognise_hosts(others)
-        by_file = [others] if is_fleet or (others and trace.fleet_sheet) else []
+        return others if is_fleet or trace.fleet_sheet else []
+
+    by_file, warnings = [], []
+    if trace.fleet is not None:
+        pages = _Pages(trace, files_of(trace.fleet, host_files))
+        by_file, warnings = list(pages), pages.warnings
+    elif first := hosts_among(vm_sheets):
+        by_file = [first]
+        if vm_table.sheet.file != trace.path:  # Each file of a folder may bring its own hosts.
+            later = islice(_Pages(trace, files_of(trace.path, vm_files)), 1, None)
+            by_file += filter(None, map(hosts_among, later))
     if not by_file and vm_table.sheet.file != trace.path:  # It is a folder or an archive.
         beside = files_of(trace.path, only_host_files)
         by_file = [sheets_of(file, trace) for file in beside if file.name != vm_table.sheet.file]
@@ -148,7 +190,7 @@ def _find_fleet(
             f"{by_file[0][0].file}: this lists the VMs of the {other.name} format, and no hosts."
         )
     chosen = {
-        ("host_name" if role == "host" else role): name
+        ("host_name" if role in ("host", "name") else role): name
         for role, name in trace.fleet_columns.items()
     }
     for role in chosen:
@@ -160,7 +202,7 @@ def _find_fleet(
         host_format.table_in(sheets, [*USUAL_RESOURCES, *named], chosen, trace.fleet_sheet)
         for sheets in by_file
     ]
-    return _Fleet(tables, host_format, list(_next_pages(by_file[0])) if trace.fleet else [])
+    return _Fleet(tables, host_format, warnings)
 
 
 def _resources_in(header: Header, named: Sequence[str], file_format: Format) -> list[str]:
@@ -216,14 +258,36 @@ def _check_options(trace: Trace, file_format: Format, resources: Sequence[str]) 
         raise InputError(f"{trace.path}: --machine is only for Azure's packing trace.")
 
 
-def _next_pages(sheets: Sequence[Sheet]) -> Iterator[str]:
-    """OpenStack's APIs answer in pages, each with a link to the next."""
-    for sheet in sheets:
-        names = sheet.head[0].cells if sheet.head else []
-        if (sheet.name or "").endswith("_links") and "rel" in names:
-            index = names.index("rel")
-            if "next" in sheet.read(0, [index], len(names))[str(index)]:
-                yield (
-                    f"{sheet.file}: this reply links to a next page, so it may not be the whole "
-                    "list. Save every page in one folder, and give that folder."
-                )
+class _Pages:
+    """This opens files one by one. OpenStack answers in pages, all but the last with a link."""
+
+    def __init__(self, trace: Trace, files: Iterator[File]) -> None:
+        self._trace, self._files = trace, files
+        self.warnings: list[str] = []
+        """This is complete once all the files have been opened."""
+
+    def __iter__(self) -> Iterator[list[Sheet]]:
+        has_last_page = False
+        for number, file in enumerate(self._files):
+            name = file.name
+            if number and _EMPTY_PAGE.fullmatch(file.data):
+                has_last_page = True
+                continue
+            # The list hands the sheets over without keeping them, as they may be large.
+            opened = [sheets_of(file, self._trace)]
+            del file
+            has_last_page = has_last_page or not any(map(_links_to_next_page, opened[0]))
+            yield opened.pop()
+        if not has_last_page:
+            self.warnings.append(
+                f"{name}: this reply links to a next page, so it may not be the whole list. Save "
+                "every page in one folder, and give that folder."
+            )
+
+
+def _links_to_next_page(sheet: Sheet) -> bool:
+    names = sheet.head[0].cells if sheet.head else []
+    if not (sheet.name or "").endswith("_links") or "rel" not in names:
+        return False
+    index = names.index("rel")
+    return "next" in sheet.read(0, [index], len(names))[str(index)]

@@ -53,7 +53,9 @@ Choose = Callable[[list[str]], list[str]]
 
 
 def vm_files(names: list[str]) -> list[str]:
-    """Pick the files with VMs: RVTools' vInfo, or else all that are not named for hosts."""
+    """Pick the files with VMs: RVTools' vInfo, OpenDC's tasks, or all not named for hosts."""
+    if {"tasks", "fragments"} <= set(map(_stem, names)):
+        return [name for name in names if _stem(name) == "tasks"]
     of_rvtools = [name for name in names if _stem(name).endswith("vinfo")]
     of_hosts = only_host_files(names)
     return of_rvtools or [name for name in names if name not in of_hosts] or names

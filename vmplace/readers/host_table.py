@@ -11,7 +11,7 @@ from vmplace.readers import numbers
 from vmplace.readers.columns import HOST_ROLES, Column, Header
 from vmplace.readers.formats.format import Format, is_one_of
 from vmplace.readers.rows import Rows, Table, gather, matches_where, select_where
-from vmplace.readers.summary import implausible_sizes, summary, totals
+from vmplace.readers.summary import implausible_sizes, overlooked_columns, summary, totals
 from vmplace.scenario.schema import Trace
 from vmplace.text.units import standard_name
 from vmplace.text.wording import counted, listed
@@ -41,6 +41,8 @@ class HostTable:
     notes: tuple[str, ...]
     """The sentences that tell the user how the file was read."""
     warnings: tuple[str, ...]
+    conditions: tuple[str, ...]
+    """The columns of `--where` by which these hosts were chosen."""
 
 
 def read_hosts(
@@ -61,7 +63,8 @@ def read_hosts(
     file_format.adjust(rows)
     if rows.frame.is_empty() and not rows.set_aside_notes():
         return None
-    _apply_where(rows, trace)
+    conditions = _apply_where(rows, trace)
+    rows.warnings += overlooked_columns(rows, first.header, of_hosts=True)
     if "removed" in rows:
         is_present = pl.col("removed").is_null() | is_one_of("removed", "0 0.0 false no f n")
         rows.set_aside(~is_present, "deleted hosts")
@@ -90,11 +93,11 @@ def read_hosts(
     if cordoned := [host.name or "?" for host in hosts if host.cordoned]:
         notes.append(f"These hosts keep their VMs, and take no other: {listed(cordoned)}.")
     warnings = (*rows.skip_warnings(), *rows.warnings, *implausible_sizes(rows, resources, "host"))
-    return HostTable(hosts, tuple(notes), warnings)
+    return HostTable(hosts, tuple(notes), warnings, conditions)
 
 
-def _apply_where(rows: Rows, trace: Trace) -> None:
-    """Apply the conditions on the columns that the hosts have too.
+def _apply_where(rows: Rows, trace: Trace) -> tuple[str, ...]:
+    """Apply the conditions on the columns that the hosts have too, and return those columns.
 
     A column of the same name may mean something else for hosts, as `status` does. So a condition
     that no host meets is taken to be meant for the VMs alone.
@@ -109,6 +112,7 @@ def _apply_where(rows: Rows, trace: Trace) -> None:
             rows.remarks.append(f"No host has that {name}, so --where applies it to the VMs alone.")
     select_where(rows, conditions)
     rows.apply_where()
+    return tuple(conditions)
 
 
 def _host_row(row: dict[str, Any], resources: Sequence[str]) -> HostRow:

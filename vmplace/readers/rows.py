@@ -37,10 +37,13 @@ _ROLES_OF_A_TRACE = 3
 
 _LARGE_SHARE = 0.2
 """If more of the rows than this are bad in one way, the fault is unlikely to be the rows'."""
-_TOTAL = r"(?i)^(grand |sub)?(totals?|sum|summe|gesamt|all)( [\w ()]*)?:?$"
+_TOTAL = r"(?i)^(grand |sub)?(totals?|sum|summe|gesamt|all)( [\w ()]*)?:?$|^\d+ \w+s$"
 """A last row with such a cell is one of totals if it also holds the sums."""
 _PLAIN_TOTAL = r"(?i)^(grand )?(totals?|sum):?$"
 """A last row with such a name is one of totals in any case."""
+_SUBTOTAL = r"(?i)^((.* )?sub-?totals?( .*)?|.+ totals?|totals? .+):?$"
+_STATISTIC = r"(?i)^(totals?|sum|average|mean|median|minimum|maximum):?$"
+_BORDER = r"^\+[-=+]+\+$"
 _FIRST_CELL = "first cell"
 
 EXTRA = "_"
@@ -313,6 +316,7 @@ def gather(
         raise InputError(f"{files[0]}: there is a header but no rows.")
     rows = Rows(frame, files, row_noun, dict(first_columns), skip_bad, flag, frame.height)
     _take_row_of_units(rows)
+    _set_aside_labelled_summaries(rows)
     _set_aside_totals(rows)
     rows.refuse(pl.col("fault").is_not_null(), lambda row: str(row["fault"]))
     rows.frame = rows.frame.drop("fault", _FIRST_CELL)
@@ -356,7 +360,8 @@ def _read_cells(
     is_header = pl.all_horizontal(
         pl.col(role).eq_missing(column.name) for role, column in in_file.items()
     )
-    return frame.filter(~is_header).with_columns(map(_null_if_blank, in_file))
+    is_border = pl.col(_FIRST_CELL).str.contains(_BORDER).fill_null(False)
+    return frame.filter(~is_header & ~is_border).with_columns(map(_null_if_blank, in_file))
 
 
 def _null_if_blank(role: str) -> pl.Expr:
@@ -390,6 +395,20 @@ def _take_row_of_units(rows: Rows) -> None:
     is_same = pl.all_horizontal(pl.col(role).eq_missing(first[role]) for role in roles)
     rows.frame = rows.frame.filter(~(is_first & is_same))
     rows.notes.append("units from the row under the header")
+
+
+def _set_aside_labelled_summaries(rows: Rows) -> None:
+    """Leave out a spreadsheet's subtotals and averages. Unlike a VM, they have no time or host."""
+    facts = [role for role in ("arrival", "time", "host") if role in rows.columns]
+    names = [role for role in ("vm", "host_name") if role in rows.columns]
+    label = pl.coalesce(*names, *(["cluster"] if "cluster" in rows.columns else []), _FIRST_CELL)
+    is_bare = pl.all_horizontal(pl.lit(True), *(pl.col(role).is_null() for role in facts))
+    if not rows.frame.select(is_bare.any()).item():
+        return
+    is_statistic = label.str.contains(_STATISTIC).fill_null(False)
+    # One word such as `mean` could name a VM, so it counts only in the block that ends a file.
+    is_statistic = is_statistic.cast(pl.Int8).cum_min(reverse=True).over("file") == 1
+    rows.set_aside(is_bare & (label.str.contains(_SUBTOTAL) | is_statistic), "totals")
 
 
 def _set_aside_totals(rows: Rows) -> None:

@@ -5,7 +5,7 @@ from shlex import quote
 
 import polars as pl
 
-from vmplace.readers.columns import DERIVED, Column, units_for
+from vmplace.readers.columns import DERIVED, Column, Header, simplified, units_for
 from vmplace.readers.formats.format import Format
 from vmplace.readers.rows import EXTRA, Rows
 from vmplace.text.units import standard_name
@@ -17,6 +17,8 @@ _MOST_GIB = 50_000
 _MOST_CORES = {"VM": 400, "host": 1500}
 _ASSUMED_CORES = {"VM": 10, "host": 100}
 """These stand in where a table has memory and no cores."""
+_QUANTITY = ("count", "qty", "quantity", "replicas")
+_PER_SOCKET = ("corespercpu", "corespersocket")
 _MEMORY_UNITS = (("MiB", 2**10), ("KiB", 2**20), ("bytes", 2**30))
 
 
@@ -84,3 +86,23 @@ def implausible_sizes(rows: Rows, resources: Sequence[str], noun: str) -> Iterat
 
 def _median(rows: Rows, amount: pl.Expr) -> float:
     return float(rows.frame.select(amount.filter(amount.is_finite()).median()).item() or 0)
+
+
+def overlooked_columns(rows: Rows, header: Header, of_hosts: bool) -> Iterator[str]:
+    """Warn of the columns that were not read, although they may change what a row means."""
+    used = {column.name for column in rows.columns.values()}
+    for name in header.names if header.guesses else ():
+        word = simplified(name)
+        if name in used:
+            continue
+        start = f"{rows.files[0]}: the column {name!r} is not read"
+        if not of_hosts and word in _QUANTITY:
+            yield f"{start}, and each row counts as one VM. For several, repeat the row."
+        elif of_hosts and word in (*_QUANTITY, "nodes", "hosts") and "count" not in rows.columns:
+            flag = f"{rows.flag} {quote(f'count={name}')}"
+            yield f"{start}. If it says how many hosts a row stands for, add {flag}."
+        elif of_hosts and word in ("overcommit", "overcommitratio"):
+            flag = f"{rows.flag} {quote(f'cores_ratio={name}')}"
+            yield f"{start}. If it is the ratio for cores, add {flag}."
+        elif word in _PER_SOCKET and not any("core" in each.lower() for each in used) and of_hosts:
+            yield f"{start}, and the CPUs may be sockets. If so, add a column with all the cores."

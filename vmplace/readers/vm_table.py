@@ -10,15 +10,22 @@ import polars as pl
 from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import VMType
 from vmplace.model.errors import InputError
+from vmplace.model.host_names import HostNames
 from vmplace.model.limits import VM_TYPES
 from vmplace.model.requests import NO_GROUP
 from vmplace.readers.columns import TIME_ROLES, USUAL_NAMES, units_for
 from vmplace.readers.delimited import GUESSED_ENCODINGS
-from vmplace.readers.formats.format import Format, is_one_of, is_true
+from vmplace.readers.formats.format import Format, is_one_of, says_yes
 from vmplace.readers.lives import AT_ANY_TIME, instant_of, read_lives
 from vmplace.readers.numbers import size_name
 from vmplace.readers.rows import EXTRA, Rows, Table, gather, matches_where, select_where
-from vmplace.readers.summary import columns_read, implausible_sizes, summary, totals
+from vmplace.readers.summary import (
+    columns_read,
+    implausible_sizes,
+    overlooked_columns,
+    summary,
+    totals,
+)
 from vmplace.readers.times import SECOND, TimeFormat, as_seconds, int128
 from vmplace.scenario.schema import Trace
 from vmplace.text.wording import counted, listed, suggest
@@ -44,6 +51,8 @@ class VMTable:
     """The name of the host on which each VM really ran, if the file says."""
     clusters: tuple[str, ...]
     """The distinct clusters that the VMs are in."""
+    cluster_of_host: dict[str, str]
+    """For each host's name, the cluster of its first VM."""
     pinned: Flags
     """Whether each VM must stay on its host."""
     is_inventory: bool
@@ -79,6 +88,8 @@ def read_vms(
     resources: Sequence[str],
     as_inventory: bool,
     resources_are_fixed: bool,
+    unmatched: Sequence[str],
+    kept_hosts: HostNames | None,
 ) -> VMTable:
     """Read the VMs of some tables.
 
@@ -90,13 +101,15 @@ def read_vms(
         resources: The resources whose amounts are to be read.
         as_inventory: Whether only the VMs that run now are wanted.
         resources_are_fixed: Whether to keep even a rare resource for which no VM asks.
+        unmatched: The rare resources that the hosts lack. A note names those that VMs ask for.
+        kept_hosts: If `--where` chose hosts by a column of their own, only their VMs are kept.
     """
     has_arrivals = "arrival" in trace.columns or "event" in trace.columns
     as_inventory = as_inventory or (file_format.is_inventory and not has_arrivals)
     timed = first.header.has_times or not as_inventory
     rows = gather(
         tables,
-        lambda header: header.roles(resources, file_format.extra_roles, timed),
+        lambda header: header.roles([*resources, *unmatched], file_format.extra_roles, timed),
         trace.skip_bad_rows,
         trace.where,
     )
@@ -106,14 +119,21 @@ def read_vms(
     select_where(rows, trace.where)
     file_format.adjust(rows)
     hidden = rows.apply_where(exempt=pl.col("overhead") if "overhead" in rows else None)
+    if kept_hosts is not None:
+        _keep_vms_of(kept_hosts, rows)
+    rows.warnings += overlooked_columns(rows, first.header, of_hosts=False)
 
     start = trace.start or (rows.period and rows.period[0])
     if start is None and (as_inventory or file_format.blank_arrival_is_early):
         start = AT_ANY_TIME if as_inventory else str(file_format.collected_from)
     _check_rows_left(rows, trace)
     delimiter, in_file_order = first.sheet.delimiter, file_format.in_file_order
-    time_format = read_lives(rows, resources, trace, delimiter, in_file_order, start)
+    time_format = read_lives(rows, [*resources, *unmatched], trace, delimiter, in_file_order, start)
     file_format.adjust_lives(rows)
+    if file_format.files_overlap and len(rows.files) > 1 and "vm" in rows:
+        _set_aside_repeats(rows)
+    if asked_for := _without_unused(rows, unmatched, unmatched):
+        rows.remarks.append(f"Ignored, since the hosts have none: {listed(asked_for)}.")
     if as_inventory and timed:
         rows.set_aside(pl.col("departure.at").is_not_null(), "VMs that had left by the last event")
         rows.set(**{"arrival.at": int128(0)})
@@ -148,7 +168,7 @@ def read_vms(
         f"The VMs ask for {totals(rows, resources)} in all.",
     )
     pinned = rows.frame.select(
-        is_true("pinned") if "pinned" in rows else pl.repeat(False, pl.len())
+        says_yes(rows, "pinned") if "pinned" in rows else pl.repeat(False, pl.len())
     )
     return VMTable(
         resources=tuple(resources),
@@ -161,6 +181,7 @@ def read_vms(
         names=_names(rows, by_arrival),
         hosts=rows["host"].gather(by_arrival) if "host" in rows and rows["host"].count() else None,
         clusters=tuple(rows["cluster"].drop_nulls().unique().sort()) if "cluster" in rows else (),
+        cluster_of_host=_cluster_of_host(rows),
         pinned=pinned.to_series().gather(by_arrival).to_numpy(),
         is_inventory=as_inventory,
         overhead=overhead,
@@ -190,6 +211,26 @@ def _check_where(rows: Rows, first: Table, trace: Trace) -> None:
             if not rows.frame.select(matches_where(name, [value]).any()).item():
                 hint = suggest(value, rows[f"where.{name}"].drop_nulls().unique().sort()[:2000])
                 raise InputError(f"{rows.files[0]}: --where: no row has {name}={value}. {hint}")
+
+
+def _keep_vms_of(hosts: HostNames, rows: Rows) -> None:
+    kept = [name for name in rows["host"].drop_nulls().unique() if hosts.find(name) is not None]
+    if hidden := rows.drop(~pl.col("host").is_in(kept).fill_null(False)):
+        rows.remarks.append(f"--where hid {counted(hidden, 'row')} of other hosts.")
+
+
+def _set_aside_repeats(rows: Rows) -> None:
+    """Keep one row of a VM that is in several files: one that knows its end, if any does."""
+    rows.frame = rows.frame.sort(pl.col("departure.at").is_null(), maintain_order=True)
+    life = pl.struct("vm", pl.col("arrival.at").cast(pl.String))
+    rows.set_aside(pl.col("file") != pl.col("file").first().over(life), "repeated in another file")
+    rows.frame = rows.frame.sort("file", "line", maintain_order=True)
+
+
+def _cluster_of_host(rows: Rows) -> dict[str, str]:
+    if "host" not in rows or "cluster" not in rows:
+        return {}
+    return dict(rows.frame["host", "cluster"].drop_nulls().unique("host", keep="first").rows())
 
 
 def _check_rows_left(rows: Rows, trace: Trace) -> None:

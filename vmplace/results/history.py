@@ -206,6 +206,8 @@ def host_number(history: History, host: int | str) -> int:
             raise InputError(f"this run has no host {host!r}. {names.hint(host)}")
         return number
     if not 0 <= int(host) < history.hosts.height:
+        if str(host) in (all_names := host_names(history)):
+            return all_names.index(str(host))
         last = history.hosts.height - 1
         hint = f"Its hosts are 0 to {last}." if last >= 0 else "It used no host."
         raise InputError(f"this run has no host {host}. {hint}")

@@ -350,6 +350,9 @@ def _host_table(values: Mapping[str, Any], where: str) -> dict[str, Any]:
         # A resource may have any name, so a misspelt key would otherwise pass for one.
         elif near := get_close_matches(key.lower(), (*_HOST_KEYS, "name"), n=1, cutoff=0.8):
             raise InputError(f"{where}: {key!r} is no resource. Did you mean {near[0]!r}?")
+        elif get_close_matches(table.lower(), ["overcommit"], cutoff=0.8):
+            meant = f"overcommit.{inner_key or 'cores'}"
+            raise InputError(f"{where}: {key!r} is no resource. Did you mean {meant!r}?")
         else:
             host.setdefault("capacity", {})[key] = value
     return host

@@ -1,6 +1,6 @@
 """This module turns a scenario's names and numbers into the model's catalog, window and hosts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from vmplace.model.packing import Packing
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Host, Outage, Scenario
 from vmplace.text.units import exact
-from vmplace.text.wording import suggest
+from vmplace.text.wording import listed, suggest
 
 _RESOURCE = "resource of the hosts"
 
@@ -69,14 +69,33 @@ def is_settings(host: Host) -> bool:
     return host.capacity is None and host.maximal is None and host.fits is None
 
 
-def fleet_settings(scenario: Scenario) -> tuple[str, Host]:
-    """Return the settings for a fleet's hosts as one table, and a name for it in messages."""
-    merged = Host()
-    for host in scenario.hosts.values():
-        given = {key: getattr(host, key) for key in host.model_dump(exclude_defaults=True)}
-        overcommit = merged.overcommit | host.overcommit
-        merged = merged.model_copy(update={**given, "overcommit": overcommit})
-    return next(iter(scenario.hosts), "host"), merged
+def fleet_settings(
+    scenario: Scenario, sizes: Collection[str], size: str | None = None
+) -> tuple[str, Host]:
+    """Return the settings for the hosts of one size as one table, and its name for messages.
+
+    A table that has the name of one of the fleet's `sizes` is for that size, and overrules the
+    others, which are for all hosts.
+    """
+    general = [name for name in scenario.hosts if name not in sizes]
+    names = [*general, *([size] if size in scenario.hosts else [])]
+    values: dict[tuple[str, str], Any] = {}
+    for name in names:
+        host = scenario.hosts[name]
+        given = {(key, ""): getattr(host, key) for key in host.model_dump(exclude_defaults=True)}
+        given.pop(("overcommit", ""), None)
+        given |= {("overcommit", resource): ratio for resource, ratio in host.overcommit.items()}
+        for place, value in given.items():
+            if name in general and values.get(place, value) != value:
+                cause = (
+                    "is set twice for all hosts. To set it for one type, give the table or --host "
+                    f"that type's name: {listed(sizes)}"
+                )
+                raise scenario.origin.error(cause, "hosts", name, place[0])
+            values[place] = value
+    ratios = {resource: value for (_, resource), value in values.items() if resource}
+    others = {key: value for (key, resource), value in values.items() if not resource}
+    return (names or ["host"])[-1], Host().model_copy(update={**others, "overcommit": ratios})
 
 
 def host_type_of(scenario: Scenario, name: str, host: Host, resources: Sequence[str]) -> HostType:
@@ -113,12 +132,15 @@ def host_tables(scenario: Scenario, catalog: Catalog) -> dict[str, Any]:
     """Return `[hosts]` tables for a run's hosts, also if the scenario did not declare them."""
     hosts = scenario.hosts
     if all(map(is_settings, hosts.values())):
-        _, settings = fleet_settings(scenario)
-        hosts = {each.name: _table_of(each, catalog, settings) for each in catalog.host_types}
+        hosts = {each.name: _table_of(each, catalog, scenario) for each in catalog.host_types}
     return {name: host.model_dump(mode="json", exclude_none=True) for name, host in hosts.items()}
 
 
-def _table_of(host_type: HostType, catalog: Catalog, settings: Host) -> Host:
+def _table_of(host_type: HostType, catalog: Catalog, scenario: Scenario) -> Host:
+    settings = Host()
+    if scenario.hosts:  # A type's name is that of its size, and then perhaps further words.
+        sizes = {each.name.partition(" ")[0] for each in catalog.host_types}
+        _, settings = fleet_settings(scenario, sizes, host_type.name.partition(" ")[0])
     ratios = zip(catalog.resources, host_type.overcommit, strict=True)
     own = {
         "capacity": dict(zip(catalog.resources, host_type.physical, strict=True)),
@@ -158,6 +180,8 @@ def outage_hosts(scenario: Scenario, catalog: Catalog, index: int) -> list[int]:
             hosts += among[choice.start : choice.stop]
         elif (position := names.find(choice)) is not None:
             hosts.append(among[position])
+        elif HostNames(catalog.host_names).find(choice) is not None:
+            raise error(f"{choice!r} is not of the type {outage.host_type}. Leave out host_type")
         else:
             raise error(f"{choice!r} is not a host of this fleet. {names.hint(choice)}")
     return list(dict.fromkeys(hosts))

@@ -8,7 +8,7 @@ import polars as pl
 
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.catalog import VMType
-from vmplace.model.requests import NO_GROUP, NO_HOST, Requests
+from vmplace.model.requests import NO_GROUP, NO_HOST, Layout, Requests
 from vmplace.workload.replayed import Replayed
 from vmplace.workload.workload import Workload
 
@@ -66,7 +66,11 @@ def combine(inventory: Replayed, arrivals: Workload) -> Combined:
 
     vms = len(inventory.vms)
     layout = arrivals.outlook.layout
-    if layout is not None:
+    if layout is None:
+        layout = Layout(
+            obstacle="the VMs that arrive on top of the inventory have no recorded host"
+        )
+    else:
         layout = replace(layout, hosts=np.concatenate([np.full(vms, NO_HOST), layout.hosts]))
     return Combined(
         scenario=arrivals.scenario,

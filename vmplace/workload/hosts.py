@@ -44,14 +44,14 @@ class _Ratio(NamedTuple):
 def hosts_for(scenario: Scenario, export: Export) -> Hosts:
     """Return the hosts for the VMs of an export, which has hosts unless the scenario does."""
     vms = export.vms
-    rows = list(_without_overhead(export.hosts.rows, vms)) if export.hosts else []
+    rows = list(_completed(export.hosts.rows, vms)) if export.hosts else []
     ratios = list(_todays_ratios(rows, vms)) if vms.is_inventory else []
     if scenario.resources or export.hosts is None:
         catalog = replace(catalog_of(scenario), vm_types=())
         warnings = [*_lost_by_replacing(scenario, vms, ratios), *_pooled(vms.clusters)]
         return Hosts(catalog, were_read=False, warnings=tuple(warnings))
 
-    given = fleet_settings(scenario)[1].overcommit
+    given = fleet_settings(scenario, _sizes(rows, vms.resources))[1].overcommit
     taken = [ratio for ratio in ratios if ratio.resource not in given]
     catalog = Catalog(vms.resources, (), tuple(_host_types(scenario, rows, vms.resources, taken)))
     check_hosts(scenario, catalog)
@@ -60,21 +60,33 @@ def hosts_for(scenario: Scenario, export: Export) -> Hosts:
     for ratio in taken:
         is_memory = standard_name(ratio.resource) == "memory"
         (warnings if is_memory else notes).append(_explained(ratio, is_memory))
-    warnings += _pooled(sorted({*vms.clusters} or {row.cluster for row in rows if row.cluster}))
+    clusters = {row.cluster for row in rows}
+    if export.hosts.rows[0].cluster is None and vms.clusters:  # Empty hosts have no known cluster.
+        clusters = set(vms.clusters)
+    warnings += _pooled(sorted(cluster or "hosts in none" for cluster in clusters))
+    if scenario.outage and any(name and name.isdigit() for name in catalog.host_names):
+        warnings.append(
+            "some hosts have a number for a name. In an outage a number means a host's position "
+            "from 0, and not its name."
+        )
     return Hosts(catalog, True, tuple(notes), tuple(warnings))
 
 
-def _without_overhead(rows: Sequence[HostRow], vms: VMTable) -> Iterator[HostRow]:
-    """Take off each host's capacity what belongs to the host, such as its DaemonSets."""
+def _sizes(rows: Sequence[HostRow], resources: Sequence[str]) -> dict[str, None]:
+    """Return the names of the hosts' sizes, in order."""
+    return {size_name(resources, tuple(row.capacity.values())): None for row in rows}
+
+
+def _completed(rows: Sequence[HostRow], vms: VMTable) -> Iterator[HostRow]:
+    """Add what only the VMs' file knows: a host's cluster, and overhead such as DaemonSets."""
     names = HostNames([row.name for row in rows])
     overheads = {names.find(name): amounts for name, amounts in vms.overhead.items()}
+    clusters = {names.find(name): cluster for name, cluster in vms.cluster_of_host.items()}
     for index, row in enumerate(rows):
-        taken = dict(zip(vms.resources, overheads.get(index, ()), strict=False))
-        left = {
-            resource: max(round(amount - taken[resource], 9), 0.0) if resource in taken else amount
-            for resource, amount in row.capacity.items()
-        }
-        yield row._replace(capacity=left)
+        left = {resource: row.capacity.get(resource, 0.0) for resource in vms.resources}
+        for resource, taken in zip(vms.resources, overheads.get(index, ()), strict=False):
+            left[resource] = max(round(left[resource] - taken, 9), 0.0)
+        yield row._replace(capacity=left, cluster=row.cluster or clusters.get(index))
 
 
 def _todays_ratios(rows: Sequence[HostRow], vms: VMTable) -> Iterator[_Ratio]:
@@ -96,7 +108,8 @@ def _host_types(
     scenario: Scenario, rows: Sequence[HostRow], resources: Sequence[str], taken: Sequence[_Ratio]
 ) -> Iterator[HostType]:
     """Yield a type for each set of hosts that are alike, in the order of their first rows."""
-    table_name, settings = fleet_settings(scenario)
+    sizes = _sizes(rows, resources)
+    by_size = {size: fleet_settings(scenario, sizes, size) for size in sizes}
     by_cluster: defaultdict[str | None, dict[str, float]] = defaultdict(dict)
     for ratio in taken:
         by_cluster[ratio.cluster][ratio.resource] = ratio.ratio
@@ -104,14 +117,16 @@ def _host_types(
     alike: defaultdict[tuple[tuple[float, ...], tuple[tuple[str, float], ...], bool], list[HostRow]]
     alike = defaultdict(list)
     for row in rows:
+        size = tuple(row.capacity.values())
+        _, settings = by_size[size_name(resources, size)]
         overcommit = by_cluster[row.cluster] | row.overcommit | settings.overcommit
-        size = tuple(row.capacity[resource] for resource in resources)
         alike[size, tuple(sorted(overcommit.items())), row.cordoned].append(row)
 
     uses: defaultdict[str, int] = defaultdict(int)
     for (size, ratios, cordoned), members in alike.items():
         name = size_name(resources, size) + (" cordoned" if cordoned else "")
         uses[name] += 1
+        table_name, settings = by_size[size_name(resources, size)]
         table = settings.model_copy(
             update={"capacity": members[0].capacity, "overcommit": dict(ratios)}
         )

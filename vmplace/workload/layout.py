@@ -66,8 +66,14 @@ def fault_of(table: VMTable, catalog: Catalog) -> str | None:
         vms = counted(int(table.hosts.is_in(unknown).sum()), "VM")
         return (
             f"the fleet lacks {counted(len(unknown), 'host')} on which {vms} ran: "
-            f"{listed(unknown)}. {names.hint(unknown[0])}"
+            f"{listed(unknown)}. If they have been removed, add them to the fleet's file. "
+            f"{names.hint(unknown[0])}"
         )
+    longest: dict[int | None, str] = {}
+    for name in sorted(recorded, key=len, reverse=True):
+        other = longest.setdefault(names.find(name), name)
+        if not other.casefold().startswith(name.casefold()):
+            return f"{other} and {name} both fit one host of the fleet. Give its hosts full names."
     return " ".join(_overfull_hosts(peak_demand(table, names), catalog)) or None
 
 

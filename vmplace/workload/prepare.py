@@ -81,7 +81,8 @@ class TraceCache:
             return generate(scenario, catalog)
         table = self._read(scenario.trace, hosts.catalog.resources, False, False).vms
         # Only the inventory's VMs are there from the start, also if this file has no times.
-        return replay(scenario, hosts, replace(table, is_inventory=False), as_initial=False)
+        table = replace(table, is_inventory=False, hosts_of_hidden_vms=frozenset())
+        return replay(scenario, hosts, table, as_initial=False)
 
     def _read(
         self, trace: Trace, resources: Sequence[str], as_inventory: bool, needs_hosts: bool

@@ -185,7 +185,7 @@ def _layout_notes(
     if layout is None or table.hosts is None:
         return
     if layout.obstacle and table.is_inventory:
-        yield f"The policy recorded is left out, since {layout.obstacle}."
+        yield f"The policy recorded is left out of the defaults, since {layout.obstacle}."
     elif not layout.obstacle and (homeless := table.hosts.null_count()):
         yield f"Placed first-fit under recorded, for lack of a host: {counted(homeless, 'VM')}."
 
@@ -198,7 +198,7 @@ def _hidden_vms(table: VMTable, hosts: Hosts) -> Iterator[str]:
         yield (
             f"--where hides running VMs of {counted(len(kept), 'host')} that it keeps "
             f"({listed(kept)}), so the recorded layout looks emptier than it is. Choose by a "
-            "column that the hosts have too, such as their cluster."
+            "column that the hosts have too, or name theirs with --fleet-column cluster=NAME."
         )
 
 

@@ -11,7 +11,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.digests import digest_of
 from vmplace.model.requests import NO_HOST, InitialHosts, Layout, Outlook, Requests
-from vmplace.scenario.resolve import with_outages_renumbered
+from vmplace.scenario.resolve import outage_hosts, with_outages_renumbered
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.validation import check_hosts
 
@@ -72,12 +72,35 @@ class Workload(ABC):
         Raises:
             InputError: That fleet lacks hosts which an outage or the initial state needs.
         """
-        catalog = self.catalog.with_host_count(host_type, count)
+        catalog = self._keeping_named_hosts(host_type, count).with_host_count(host_type, count)
         scenario = with_outages_renumbered(self.scenario, self.catalog, catalog)
         check_hosts(scenario, catalog)
         if NO_HOST in self.initial_layout.host_numbers(catalog):
             raise scenario.origin.error("this fleet lacks hosts on which VMs start")
-        return replace(self, scenario=scenario, catalog=catalog)
+        layout = self.outlook.layout
+        if layout is not None:
+            layout = replace(
+                layout, obstacle="it needs today's hosts, and their number varies here"
+            )
+        outlook = replace(self.outlook, layout=layout)
+        return replace(self, scenario=scenario, catalog=catalog, outlook=outlook)
+
+    def _keeping_named_hosts(self, host_type: int, count: int) -> Catalog:
+        """Drop the last hosts of a type, but none that VMs start on or that an outage names."""
+        catalog = self.catalog
+        shrunk = catalog.host_types[host_type]
+        if count >= len(shrunk.names):
+            return catalog
+        needed = set(self.initial_layout.host_numbers(catalog).tolist())
+        for index, outage in enumerate(self.scenario.outage):
+            if outage.hosts is not None:
+                needed.update(outage_hosts(self.scenario, catalog, index))
+        numbers = catalog.host_numbers[shrunk.name]
+        kept = sorted(sorted(numbers, key=lambda host: host not in needed)[:count])
+        names = tuple(catalog.host_names[host] for host in kept)
+        host_types = list(catalog.host_types)
+        host_types[host_type] = replace(shrunk, names=names)
+        return replace(catalog, host_types=tuple(host_types))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -24,6 +24,11 @@ from vmplace.readers.rows import (
 )
 from vmplace.readers.sheet import Line, Sheet
 from vmplace.text.units import standard_name
+from vmplace.text.wording import listed
+
+# Spreadsheets write their truth values in the user's language.
+_YES = "true 1 1.0 yes y x t ja oui wahr vrai verdadero verdadeiro vero waar prawda sant"
+_NO = "false 0 0.0 no n f nein non falsch faux falso onwaar fałsz falskt"
 
 
 def _leave_unchanged(rows: Rows) -> None:
@@ -66,6 +71,8 @@ class Format:
     """Whether every amount is whole, so that a mark in 4,096 or 4.096 separates thousands."""
     in_file_order: bool = False
     """Whether the events of one instant are listed in the order in which they happened."""
+    files_overlap: bool = False
+    """Whether each file covers a period, so that a VM which spans two periods is in two files."""
     in_fractions: bool = False
     """Whether sizes are fractions of a machine."""
     collected_from: int | None = None
@@ -174,7 +181,19 @@ def is_one_of(role: str, words: str) -> pl.Expr:
 
 def is_true(role: str) -> pl.Expr:
     """Return whether a cell says yes, in any of the ways that people and spreadsheets do."""
-    return is_one_of(role, "true 1 1.0 yes y x t wahr vrai verdadero vero waar")
+    return is_one_of(role, _YES)
+
+
+def says_yes(rows: Rows, role: str) -> pl.Expr:
+    """Return `is_true`, and warn of the words in that column which are neither yes nor no."""
+    unknown = rows.frame.filter(~is_one_of(role, f"{_YES} {_NO}"))[role].drop_nulls()
+    if len(unknown):
+        rows.warnings.append(
+            f"{rows.files[0]}: the column {rows.columns[role].name!r} says "
+            f"{listed(unknown.unique(maintain_order=True), 3):.200}, which is taken as no. "
+            "Where it means yes, write true."
+        )
+    return is_true(role)
 
 
 def amounts(values: Sequence[float | None]) -> pl.Series:

@@ -11,6 +11,7 @@ import polars as pl
 from vmplace.readers.formats.format import Format, amounts, is_one_of, is_true
 from vmplace.readers.rows import Rows
 from vmplace.text.units import NUMBER, standard_name
+from vmplace.text.wording import listed
 
 _KEYS = {
     "cores": ("cpu",),
@@ -64,6 +65,15 @@ def _pod_size(pod: dict[str, Any], resource: str) -> float | None:
     return None
 
 
+def _other_requests(pod: dict[str, Any]) -> set[str]:
+    """Return the resources for which a pod asks, and which vmplace does not read."""
+    keys: set[str] = set()
+    with suppress(ValueError, AttributeError, TypeError):
+        for container in _listed(pod["_containers"]):
+            keys.update((container.get("resources") or {}).get("requests") or {})
+    return keys.difference(*_KEYS.values())
+
+
 def _listed(cell: str | None) -> list[Any]:
     return list(json.loads(cell or "[]"))
 
@@ -73,6 +83,8 @@ def _size_pods(rows: Rows) -> None:
     rows.set_aside(is_one_of("_phase", "succeeded failed"), "finished pods")
     rows.set_aside(pl.col("_node").is_null(), "pods on no node")
     pods = rows.frame.to_dicts()
+    if others := sorted({key for pod in pods for key in _other_requests(pod)}):
+        rows.warnings.append(f"these requests of the pods are ignored: {listed(others):.300}.")
     for resource in set(map(standard_name, rows.columns)) & set(_KEYS):
         rows.derive(resource, amounts([_pod_size(pod, resource) for pod in pods]))
     rows.derive("pods", pl.lit("1"))

@@ -54,8 +54,12 @@ def _keep_launched_instances(rows: Rows) -> None:
         rows.set(arrival=pl.coalesce("arrival", "_created"))
     if "departure" in rows and rows.columns["departure"].name.lower() == "terminated_at":
         rows.set(departure=pl.coalesce("departure", "_deleted"))
-    if "departure" not in rows:
-        rows.set_aside(is_one_of("_state", "deleted"), "deleted")
+    is_deleted = is_one_of("_state", "deleted") | pl.col("_deleted").is_not_null()
+    is_deleted |= ~is_one_of("_removed", "0 0.0 false") & pl.col("_removed").is_not_null()
+    if "departure" in rows:
+        rows.set_aside(is_deleted & pl.col("departure").is_null(), "deleted at an unknown time")
+    else:
+        rows.set_aside(is_deleted, "deleted")
 
 
 def _one_row_for_each_instance(rows: Rows) -> None:
@@ -68,6 +72,7 @@ def _one_row_for_each_instance(rows: Rows) -> None:
     in_utc = times.str.replace(" ", "T").str.replace(r"(Z|\+00:?00)$", "")
     rows.frame = rows.frame.with_columns(in_utc).sort("_sent", maintain_order=True)
     notifications = rows.frame.height
+    _take_period_of_notifications(rows)
 
     def sent_at(pattern: str) -> pl.Expr:
         return pl.col("_sent").filter(event.str.contains(pattern))
@@ -83,6 +88,7 @@ def _one_row_for_each_instance(rows: Rows) -> None:
     rows.frame = rows.frame.group_by("vm", maintain_order=True).agg(
         others.sort_by(by_trust, maintain_order=True).drop_nulls().last(),
         _launched=launched,
+        _returned=is_offloaded.any() & ~is_offloaded.last(),
         _ended=pl.coalesce(*ends, offloaded_at),
         _resized=pl.any_horizontal(pl.col(size).drop_nulls().n_unique() > 1 for size in sizes),
     )
@@ -92,6 +98,19 @@ def _one_row_for_each_instance(rows: Rows) -> None:
     rows.remarks.append(f"They are the instances of {counted(notifications, 'notification')}.")
     if resized := int(rows["_resized"].sum()):
         rows.remarks.append(f"Resized, and taken at their last size: {counted(resized, 'VM')}.")
+    if returned := int(rows["_returned"].sum()):
+        rows.remarks.append(
+            f"Offloaded for a time, and counted throughout: {counted(returned, 'VM')}."
+        )
+
+
+def _take_period_of_notifications(rows: Rows) -> None:
+    """Before the log begins, only the VMs that survived are known. So the run keeps to the log."""
+    created = rows.frame.filter(pl.col("_event").str.contains(".create.", literal=True))
+    starts = pl.concat([rows["_sent"], created["_launched"]]).drop_nulls().sort()
+    ends = pl.concat([rows["_sent"], rows["_launched"], rows["_deleted"]]).drop_nulls().sort()
+    if rows["_sent"].drop_nulls().n_unique() > 1:
+        rows.period = (starts[0], ends[-1])
 
 
 def _mark_hypervisors_out_of_service(rows: Rows) -> None:
@@ -157,7 +176,14 @@ FORMATS = (
             "_start": "tenant_usages.start|tenant_usage.start",
             "_stop": "tenant_usages.stop|tenant_usage.stop",
         },
+        files_overlap=True,
         adjust_text=_take_period_of_usage,
+    ),
+    Format(
+        name="openstack",
+        header="tenant_id,total_vcpus_usage",
+        guesses=False,
+        without_sizes=_SERVERS_WITH_SIZES,
     ),
     Format(
         name="openstack",
@@ -172,6 +198,7 @@ FORMATS = (
             "_created": "created_at",
             "_launched": "launched_at",
             "_deleted": "deleted_at",
+            "_removed": "deleted",
         },
         adjust_text=_keep_launched_instances,
     ),

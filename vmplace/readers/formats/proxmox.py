@@ -10,7 +10,8 @@ from vmplace.readers.rows import Rows
 
 
 def _keep_running_guests(rows: Rows) -> None:
-    rows.set_aside(~is_one_of("_type", "qemu lxc openvz"), "not guests")
+    is_guest = is_one_of("_type", "qemu lxc openvz") | pl.col("_type").is_null()
+    rows.set_aside(~is_guest, "not guests")
     rows.set_aside(is_true("_template"), "templates")
     # A paused guest keeps its memory.
     rows.set_aside(is_one_of("_status", "stopped"), "stopped")
@@ -39,6 +40,21 @@ FORMATS = (
             "host": "node",
             "_template": "template",
             "_id": "id|vmid",
+        },
+        guesses=False,
+        adjust_text=_keep_running_guests,
+    ),
+    # This is one node's own list, from `/nodes/NODE/qemu`.
+    Format(
+        name="proxmox",
+        is_inventory=True,
+        header="vmid,cpus,maxmem",
+        columns={
+            **_SHARED,
+            "cores": "cpus",
+            "vm": "name|vmid",
+            "_template": "template",
+            "_id": "vmid",
         },
         guesses=False,
         adjust_text=_keep_running_guests,

@@ -5,28 +5,32 @@ The second name of each column is the one that RVTools writes with `-DBColumnNam
 
 import polars as pl
 
-from vmplace.readers.formats.format import Format, is_one_of, is_true
+from vmplace.readers.formats.format import Format, is_one_of, says_yes
 from vmplace.readers.rows import Rows
 
 
 def _keep_running_vms(rows: Rows) -> None:
     _tell_clusters_apart(rows)
-    rows.set_aside(is_true("_template"), "templates")
-    rows.set_aside(is_true("_placeholder"), "placeholders for disaster recovery")
+    rows.set_aside(says_yes(rows, "_template"), "templates")
+    rows.set_aside(says_yes(rows, "_placeholder"), "placeholders for disaster recovery")
     rows.set_aside(is_one_of("_power", "poweredoff"), "powered off")
     rows.set_aside(is_one_of("_power", "suspended"), "suspended")
+    rows.set_aside(pl.col("_power").is_null(), "without a power state")
 
 
 def _mark_hosts_in_maintenance(rows: Rows) -> None:
     _tell_clusters_apart(rows)
-    rows.set(cordoned=is_true("_maintenance"))
+    rows.set(cordoned=says_yes(rows, "_maintenance"))
 
 
 def _tell_clusters_apart(rows: Rows) -> None:
-    """A cluster's name is unique only within its data centre, so add that where it repeats."""
-    if "cluster" in rows:
-        repeats = pl.col("_datacenter").n_unique().over("cluster") > 1
-        qualified = pl.format("{}/{}", "_datacenter", "cluster")
+    """A cluster's name is unique only within its data centre and its vCenter.
+
+    So those are put before it where it repeats.
+    """
+    for owner in ("_datacenter", "_vcenter") if "cluster" in rows else ():
+        repeats = pl.col(owner).n_unique().over("cluster") > 1
+        qualified = pl.format("{}/{}", pl.col(owner).fill_null(""), "cluster")
         rows.set(cluster=pl.when(repeats).then(qualified).otherwise("cluster"))
 
 
@@ -49,6 +53,7 @@ FORMATS = (
             "_template": "Template|vInfoTemplate",
             "_placeholder": "SRM Placeholder|vInfoSRMPlaceHolder",
             "_datacenter": "Datacenter|vInfoDataCenter",
+            "_vcenter": "VI SDK Server|vInfoVISDKServer",
         },
         guesses=False,
         whole_numbers=True,
@@ -66,6 +71,7 @@ FORMATS = (
             "rack": "Rack",
             "_maintenance": "in Maintenance Mode|vHostinMaintenanceMode",
             "_datacenter": "Datacenter|vHostDatacenter",
+            "_vcenter": "VI SDK Server|vHostVISDKServer",
         },
         guesses=False,
         whole_numbers=True,

@@ -66,12 +66,17 @@ def _numbers_in(ranges: str) -> list[str]:
 
 def _one_row_for_each_node(rows: Rows) -> None:
     rows.set_aside(pl.col("_job").str.contains(".", literal=True), "steps of jobs")
-    never_began = pl.col("_node_list").eq_missing("None assigned")
+    never_began = pl.col("_node_list").eq_missing("None assigned") | is_one_of("_state", "pending")
     if "arrival" in rows:
         never_began |= pl.col("arrival").is_null() | is_one_of("arrival", "unknown")
     rows.set_aside(never_began, "jobs that never began")
     if "departure" in rows:
         rows.set(departure=pl.when(~is_one_of("departure", "unknown")).then("departure"))
+    if "lifetime" in rows:  # Slurm leaves out the hours of a short job.
+        rows.set(lifetime=pl.col("lifetime").str.replace(r"^(\d+:\d+)$", "0:$1"))
+    if "_nodes" not in rows.columns and "_tres" not in rows.columns:
+        listed_nodes = [str(len(node_names(each or ""))) for each in rows["_node_list"]]
+        rows.set(_nodes=pl.Series(listed_nodes, dtype=pl.String))
 
     jobs = [_shares(*job) for job in rows.frame["_nodes", "_cpus", "_memory", "_tres"].iter_rows()]
     _shares.cache_clear()
@@ -94,14 +99,15 @@ def _one_row_for_each_node(rows: Rows) -> None:
 FORMATS = (
     Format(
         name="slurm",
-        header="JobID|JobIDRaw,NCPUS|AllocCPUS|AllocTRES",
+        header="JobID|JobIDRaw,NCPUS|AllocCPUS|AllocTRES|ReqCPUS",
         columns={
             "arrival": "Start|Submit",
             "departure": "End",
             "lifetime": "Elapsed|ElapsedRaw",
             "_job": "JobID|JobIDRaw",
             "_nodes": "NNodes|AllocNodes",
-            "_cpus": "NCPUS|AllocCPUS",
+            "_cpus": "NCPUS|AllocCPUS|ReqCPUS",
+            "_state": "State",
             "_memory": "ReqMem",
             "_tres": "AllocTRES",
             "_node_list": "NodeList",
@@ -115,6 +121,7 @@ FORMATS = (
             "gpu": "_tres",
         },
         guesses=False,
+        files_overlap=True,
         rare_resources=("gpu",),
         adjust_text=_one_row_for_each_node,
         note="A job is one VM on each of its nodes, and those VMs are one group.",
