@@ -11,6 +11,10 @@ from measure import command, python, show
 _VMS, _HOSTS = 50_000, 2_000
 _OTHER_COLUMNS = 60
 """A real vInfo sheet has about this many columns besides those that vmplace reads."""
+_BARE_READ = """
+import sys, python_calamine
+python_calamine.CalamineWorkbook.from_path(sys.argv[1]).get_sheet_by_name("vInfo").to_python()
+"""
 
 
 def write_workbook(path: Path, sizes_of_host: int) -> None:
@@ -44,7 +48,7 @@ def main(path: Path) -> None:
     rows = []
     for sizes_of_host in (1, _HOSTS):
         write_workbook(path, sizes_of_host)
-        floor = python("-c", "import sys, polars; polars.read_excel(sys.argv[1])", path)
+        floor = python("-c", _BARE_READ, path)
         for name in ("inspect", "compare"):
             usage = command(f"{name} {path}")
             ratio = f"{usage.seconds / floor.seconds:.1f} × ({usage.seconds:.1f} s)"

@@ -20,9 +20,9 @@ from vmplace.readers.files import File, files_of, host_files, only_host_files, v
 from vmplace.readers.formats import PLAIN_HOSTS, recognise, recognise_hosts
 from vmplace.readers.formats.format import Format
 from vmplace.readers.host_table import HostTable, read_hosts
-from vmplace.readers.rows import Table
 from vmplace.readers.sheet import Sheet
-from vmplace.readers.vm_table import VMTable, read_vms
+from vmplace.readers.tables import Table
+from vmplace.readers.vm_table import VMTable, Wanted, read_vms
 from vmplace.scenario.schema import Trace
 from vmplace.text.units import standard_name
 from vmplace.text.wording import listed, suggest
@@ -105,17 +105,8 @@ def read_export(
     tables = chain(iter([first]), later_tables)
     first = replace(first, sheet=replace(first.sheet, read=lambda *arguments: pl.DataFrame()))
     del sheets
-    vms = read_vms(
-        first,
-        tables,
-        vm_format,
-        vm_trace,
-        resources,
-        as_inventory,
-        bool(declared),
-        unmatched,
-        kept_hosts,
-    )
+    wanted = Wanted(resources, bool(declared), unmatched, as_inventory, kept_hosts)
+    vms = read_vms(first, tables, vm_format, vm_trace, wanted)
     vms = replace(vms, notes=(*vms.notes, *notes), warnings=(*vms.warnings, *pages.warnings))
     return Export(vms, hosts)
 

@@ -9,9 +9,12 @@ import polars as pl
 from vmplace.model.errors import InputError
 from vmplace.readers import numbers
 from vmplace.readers.columns import HOST_ROLES, Column, Header
+from vmplace.readers.doubts import implausible_sizes, overlooked_columns
 from vmplace.readers.formats.format import Format, is_one_of
-from vmplace.readers.rows import Rows, Table, gather, matches_where, select_where
-from vmplace.readers.summary import implausible_sizes, overlooked_columns, summary, totals
+from vmplace.readers.gathering import gather
+from vmplace.readers.rows import Rows, matches_where, select_where
+from vmplace.readers.summary import summary, totals
+from vmplace.readers.tables import Table
 from vmplace.scenario.schema import Trace
 from vmplace.text.units import standard_name
 from vmplace.text.wording import counted, listed

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from shlex import quote
 
 import numpy as np
 import polars as pl
@@ -15,17 +14,21 @@ from vmplace.model.limits import VM_TYPES
 from vmplace.model.requests import NO_GROUP
 from vmplace.readers.columns import TIME_ROLES, USUAL_NAMES, units_for
 from vmplace.readers.delimited import GUESSED_ENCODINGS
-from vmplace.readers.formats.format import Format, is_one_of, says_yes
-from vmplace.readers.lives import AT_ANY_TIME, instant_of, read_lives
-from vmplace.readers.numbers import size_name
-from vmplace.readers.rows import EXTRA, Rows, Table, gather, matches_where, select_where
-from vmplace.readers.summary import (
-    columns_read,
+from vmplace.readers.doubts import (
+    OFF_STATES,
     implausible_sizes,
     overlooked_columns,
-    summary,
-    totals,
+    warn_of_misspelt_names,
+    warn_of_names_alive_twice,
+    warn_of_vms_that_are_off,
 )
+from vmplace.readers.formats.format import Format, is_one_of, says_yes
+from vmplace.readers.gathering import gather
+from vmplace.readers.lives import AT_ANY_TIME, instant_of, read_lives
+from vmplace.readers.numbers import size_name
+from vmplace.readers.rows import Rows, matches_where, select_where
+from vmplace.readers.summary import columns_read, summary, totals
+from vmplace.readers.tables import Table
 from vmplace.readers.times import SECOND, TimeFormat, as_seconds, int128
 from vmplace.scenario.schema import Trace
 from vmplace.text.wording import counted, listed, suggest
@@ -73,39 +76,31 @@ class VMTable:
     warnings: tuple[str, ...]
 
 
-_OFF = (
-    "off poweredoff powered_off powered-off poweroff stopped shutoff shutdown halted suspended "
-    "deallocated terminated deleted shelved shelved_offloaded error failed succeeded"
-)
-"""A VM in such a state probably holds no capacity."""
+@dataclass(frozen=True)
+class Wanted:
+    """This says what to take from the tables, given the hosts that the VMs are to run on."""
+
+    resources: Sequence[str]
+    resources_are_fixed: bool
+    """Whether to keep even a rare resource for which no VM asks."""
+    unmatched: Sequence[str]
+    """The rare resources that the hosts lack. A note names those for which VMs ask."""
+    as_inventory: bool
+    """Whether only the VMs that run now are wanted."""
+    hosts: HostNames | None
+    """If `--where` chose hosts by a column of their own, only their VMs are wanted."""
 
 
 def read_vms(
-    first: Table,
-    tables: Iterable[Table],
-    file_format: Format,
-    trace: Trace,
-    resources: Sequence[str],
-    as_inventory: bool,
-    resources_are_fixed: bool,
-    unmatched: Sequence[str],
-    kept_hosts: HostNames | None,
+    first: Table, tables: Iterable[Table], file_format: Format, trace: Trace, wanted: Wanted
 ) -> VMTable:
-    """Read the VMs of some tables.
+    """Read the VMs of some tables, which are opened one by one.
 
-    Args:
-        first: The first of the tables, which need not be readable any more.
-        tables: All the tables, which are opened one by one.
-        file_format: Their format.
-        trace: The user's options for reading them.
-        resources: The resources whose amounts are to be read.
-        as_inventory: Whether only the VMs that run now are wanted.
-        resources_are_fixed: Whether to keep even a rare resource for which no VM asks.
-        unmatched: The rare resources that the hosts lack. A note names those that VMs ask for.
-        kept_hosts: If `--where` chose hosts by a column of their own, only their VMs are kept.
+    `first` is the first of them again. Only its header is used, so it need not be readable.
     """
+    resources, unmatched = wanted.resources, wanted.unmatched
     has_arrivals = "arrival" in trace.columns or "event" in trace.columns
-    as_inventory = as_inventory or (file_format.is_inventory and not has_arrivals)
+    as_inventory = wanted.as_inventory or (file_format.is_inventory and not has_arrivals)
     timed = first.header.has_times or not as_inventory
     rows = gather(
         tables,
@@ -114,13 +109,13 @@ def read_vms(
         trace.where,
     )
     if trace.encoding is None and first.sheet.description.endswith(GUESSED_ENCODINGS):
-        _warn_of_misspelt_names(rows)
+        warn_of_misspelt_names(rows)
     _check_where(rows, first, trace)
     select_where(rows, trace.where)
     file_format.adjust(rows)
     hidden = rows.apply_where(exempt=pl.col("overhead") if "overhead" in rows else None)
-    if kept_hosts is not None:
-        _keep_vms_of(kept_hosts, rows)
+    if wanted.hosts is not None:
+        _keep_vms_of(wanted.hosts, rows)
     rows.warnings += overlooked_columns(rows, first.header, of_hosts=False)
 
     start = trace.start or (rows.period and rows.period[0])
@@ -137,12 +132,12 @@ def read_vms(
     if as_inventory and timed:
         rows.set_aside(pl.col("departure.at").is_not_null(), "VMs that had left by the last event")
         rows.set(**{"arrival.at": int128(0)})
-    if not resources_are_fixed:
+    if not wanted.resources_are_fixed:
         resources = _without_unused(rows, resources, file_format.rare_resources)
     overhead = _take_overhead(rows, resources)
     _check_rows_left(rows, trace)
-    _warn_of_vms_that_are_off(rows, trace)
-    _warn_of_names_alive_twice(rows)
+    warn_of_vms_that_are_off(rows, trace)
+    warn_of_names_alive_twice(rows)
     rows.warnings += implausible_sizes(rows, resources, "VM")
 
     if as_inventory:
@@ -260,56 +255,8 @@ def _hosts_of_running(hidden: pl.DataFrame) -> frozenset[str]:
     if "host" not in hidden.columns:
         return frozenset()
     if "state" in hidden.columns:
-        hidden = hidden.filter(~is_one_of("state", _OFF))
+        hidden = hidden.filter(~is_one_of("state", OFF_STATES))
     return frozenset(hidden["host"].drop_nulls())
-
-
-# What is unlikely to be meant.
-
-
-def _warn_of_vms_that_are_off(rows: Rows, trace: Trace) -> None:
-    """A VM that has left may well be marked as off. One that counts as running should not be."""
-    if "state" not in rows or any(role.startswith(EXTRA) for role in rows.columns):
-        return
-    name = rows.columns["state"].name
-    is_off = pl.col("state").str.replace_all(" ", "").str.to_lowercase().is_in(_OFF.split())
-    off = rows.frame.filter(is_off & pl.col("departure.at").is_null())["state"]
-    if off.is_empty() or {"state", name.lower()} & {column.lower() for column in trace.where}:
-        return
-    others = rows.frame.filter(~is_off)["state"].unique(maintain_order=True)
-    flags = " ".join(f"--where {quote(f'{name}={state}')}" for state in others[:5])
-    rows.warnings.append(
-        f"the column {name!r} says {listed(off.unique(maintain_order=True))} for "
-        f"{counted(len(off), 'VM')}, counted here as running. If those hold no capacity, keep "
-        f"only the others with {flags or '--where'}."
-    )
-
-
-def _warn_of_names_alive_twice(rows: Rows) -> None:
-    if "vm" not in rows or rows["vm"].n_unique() == rows.frame.height:
-        return
-    lives = rows.frame.select("vm", "arrival.at", "departure.at").filter(pl.col("vm").is_not_null())
-    ends = pl.col("departure.at")
-    follows = (pl.col("vm") == pl.col("vm").shift()).fill_null(False)
-    overlaps = follows & (ends.shift().is_null() | (pl.col("arrival.at") < ends.shift()))
-    in_order = lives.sort("vm", "arrival.at", "departure.at", nulls_last=True)
-    twice = in_order.filter(overlaps)["vm"].unique(maintain_order=True)
-    if len(twice):
-        rows.warnings.append(
-            f"one VM's name is alive in several rows at once ({listed(twice, 3):.200}), "
-            "and each row counts as a VM. If the rows are snapshots "
-            "or parts of one VM, keep one of each with --where COLUMN=VALUE. If they are "
-            "different VMs, name a column that tells them apart with --column vm=NAME."
-        )
-
-
-def _warn_of_misspelt_names(rows: Rows) -> None:
-    """A code page that was guessed wrongly shows only in the names that are not ASCII."""
-    if "vm" in rows and rows["vm"].str.contains("[^ -~]").any():
-        rows.warnings.append(
-            "the file is not UTF-8, and was read as Western European. If the names of its VMs "
-            "come out wrong, give its code page with --encoding."
-        )
 
 
 # From rows to arrays.

@@ -13,16 +13,9 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.readers.columns import units_for
-from vmplace.readers.rows import (
-    EXTRA,
-    Rows,
-    Table,
-    amount_roles,
-    find_table,
-    sheets_named,
-    table_at,
-)
+from vmplace.readers.rows import EXTRA, Rows, amount_roles
 from vmplace.readers.sheet import Line, Sheet
+from vmplace.readers.tables import Table, find_table, sheets_named, table_at
 from vmplace.text.units import standard_name
 from vmplace.text.wording import listed
 
