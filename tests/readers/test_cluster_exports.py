@@ -486,3 +486,29 @@ def test_a_nodes_label_chooses_the_node_and_its_pods(save):
 def test_a_column_that_may_change_what_a_row_means_is_named(save, vms, hosts, warning):
     found = facts(save("t.csv", vms), format="inventory", fleet=save("f.csv", hosts))
     assert warning in " ".join(found["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns"),
+    [
+        ("arrival,departure,cores,hypervisor_hostname / 0,9,2,h", {}),
+        ("arrival,departure,cores,type,node,maxcpu,maxmem / 0,9,2,web,h,8,8", {}),
+        ("JobID,arrival,departure,NCPUS / 1,0,9,2", {"cores": "NCPUS"}),
+        ("uuid,vm_state,vcpus,memory_mb,start,duration / a,deleted,2,1,0,9", {}),
+        (
+            '{"arrival": 0, "departure": 9, "cores": 2, "id": 1, "status": 1, "flavor": {"id": 1}}',
+            {},
+        ),
+    ],
+)
+def test_a_plain_trace_that_shares_columns_with_a_format_is_still_read(save, rows, columns):
+    run = vmplace.run(save("t.txt", rows), "first-fit", host="cores=4", columns=columns)
+    assert run.stays["type", "start", "end"].rows() == [("c2", 0, 9)]
+
+
+def test_a_known_format_is_not_given_up_for_a_resource_that_it_lacks(save):
+    jobs = save("t.txt", f"JobID|Start|End|NCPUS|mem|gpus / 7|{SPAN}|8|4|1 / 7.0|{SPAN}|8|4|1")
+    assert facts(jobs, host="cores=8,memory=8")["peak_demand"] == {"cores": 8, "memory": 4}
+    with pytest.raises(vmplace.InputError, match="--column gpu=NAME"):
+        facts(jobs, host="cores=8,gpu=1")
+    assert facts(jobs, host="cores=8,gpu=1", columns={"gpu": "gpus"})["vms"] == 1

@@ -17,7 +17,7 @@ from vmplace.model.host_names import HostNames
 from vmplace.readers.columns import HOST_ROLES, USUAL_NAMES, VM_ROLES, Header, named_column
 from vmplace.readers.file_types import sheets_of
 from vmplace.readers.files import File, files_of, host_files, only_host_files, vm_files
-from vmplace.readers.formats import PLAIN_HOSTS, recognise, recognise_hosts
+from vmplace.readers.formats import PLAIN, PLAIN_HOSTS, recognise, recognise_hosts
 from vmplace.readers.formats.format import Format
 from vmplace.readers.host_table import HostTable, read_hosts
 from vmplace.readers.sheet import Sheet
@@ -72,9 +72,8 @@ def read_export(
     pages = _Pages(trace, files_of(trace.path, vm_files))
     sheets_by_file = iter(pages)
     sheets = next(sheets_by_file)
-    vm_format = recognise(sheets, trace.format)
+    vm_format = _format_of(sheets, trace, declared or ())
     as_inventory = as_inventory or trace.format == "inventory"
-    _refuse_hosts_as_vms(sheets, vm_format, trace)
 
     def table_in(sheets: Sequence[Sheet], resources: Sequence[str]) -> Table:
         return vm_format.table_in(sheets, resources, trace.columns, trace.sheet)
@@ -109,6 +108,30 @@ def read_export(
     vms = read_vms(first, tables, vm_format, vm_trace, wanted)
     vms = replace(vms, notes=(*vms.notes, *notes), warnings=(*vms.warnings, *pages.warnings))
     return Export(vms, hosts)
+
+
+def _format_of(sheets: Sequence[Sheet], trace: Trace, declared: Sequence[str]) -> Format:
+    """Recognise the VMs' format. A plain trace stays one, also if it shares columns with one."""
+    known = recognise(sheets, trace.format)
+    if trace.format not in (None, "inventory") or known.first_row is not None:
+        return known
+    if known is PLAIN and not recognise_hosts(sheets):
+        return PLAIN
+
+    def header_if_usable(candidate: Format) -> Header | None:
+        with suppress(InputError):
+            resources = declared or USUAL_RESOURCES
+            header = candidate.table_in(sheets, resources, trace.columns, trace.sheet).header
+            if any(map(header.has, resources)) and (candidate.is_inventory or header.has_times):
+                return header
+        return None
+
+    plain = header_if_usable(PLAIN)
+    if plain is None:
+        _refuse_hosts_as_vms(sheets, known, trace)
+        return known
+    has_own_sizes = known.is_inventory and "cores" in plain.names
+    return PLAIN if has_own_sizes or header_if_usable(known) is None else known
 
 
 def _split_conditions(
@@ -223,7 +246,7 @@ def _ignored(
 def _refuse_hosts_as_vms(sheets: Sequence[Sheet], vm_format: Format, trace: Trace) -> None:
     """A file of hosts has sizes too, and might otherwise pass for an inventory."""
     host_format = None if vm_format.header or trace.columns else recognise_hosts(sheets)
-    if host_format is None or trace.format == "table":
+    if host_format is None:
         return
     # In JSON, the lists that are nested in a host's record are sheets too.
     is_json = "JSON" in sheets[0].description
@@ -241,6 +264,8 @@ def _check_options(trace: Trace, file_format: Format, resources: Sequence[str]) 
     for role in trace.columns:
         if role not in roles:
             hint = suggest(role, roles)
+            if trace.fleet is not None and not hint.startswith("Did"):
+                hint = f"If it is a resource, name the hosts' too: --fleet-column {role}=NAME."
             raise InputError(f"{trace.path}: {role!r} is neither a role nor a resource. {hint}")
     for resource in resources:
         if resource in (*USUAL_NAMES, "file", "line"):  # The rows have columns of these names.

@@ -69,7 +69,7 @@ def read_hosts(
     conditions = _apply_where(rows, trace)
     rows.warnings += overlooked_columns(rows, first.header, of_hosts=True)
     if "removed" in rows:
-        is_present = pl.col("removed").is_null() | is_one_of("removed", "0 0.0 false no f n")
+        is_present = pl.col("removed").is_null() | is_one_of("removed", "0 0.0 false no f n never")
         rows.set_aside(~is_present, "deleted hosts")
     ratios = [role for role in ("cores_ratio", "memory_ratio") if role in rows]
     rows.set(**{role: pl.col(role).fill_null("0") for role in ratios})

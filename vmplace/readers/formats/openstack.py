@@ -58,7 +58,7 @@ def _keep_launched_instances(rows: Rows) -> None:
     is_deleted |= ~is_one_of("_removed", "0 0.0 false") & pl.col("_removed").is_not_null()
     if "departure" in rows:
         rows.set_aside(is_deleted & pl.col("departure").is_null(), "deleted at an unknown time")
-    else:
+    elif "lifetime" not in rows:
         rows.set_aside(is_deleted, "deleted")
 
 

@@ -104,6 +104,7 @@ FORMATS = (
             "arrival": "Start|Submit",
             "departure": "End",
             "lifetime": "Elapsed|ElapsedRaw",
+            "memory": "mem|memory",
             "_job": "JobID|JobIDRaw",
             "_nodes": "NNodes|AllocNodes",
             "_cpus": "NCPUS|AllocCPUS|ReqCPUS",
