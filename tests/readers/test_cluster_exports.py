@@ -512,3 +512,11 @@ def test_a_known_format_is_not_given_up_for_a_resource_that_it_lacks(save):
     with pytest.raises(vmplace.InputError, match="--column gpu=NAME"):
         facts(jobs, host="cores=8,gpu=1")
     assert facts(jobs, host="cores=8,gpu=1", columns={"gpu": "gpus"})["vms"] == 1
+
+
+def test_naming_times_makes_a_trace_of_an_inventorys_format(save):
+    rows = save("t.csv", "VM,Powerstate,CPUs,Memory,From,To / a,poweredOn,2,4096,0,9")
+    with pytest.raises(vmplace.InputError, match="--column arrival=NAME"):
+        facts(rows, columns={"departure": "To"})
+    found = facts(rows, columns={"arrival": "From", "departure": "To"})
+    assert (found["horizon"], found["peak_demand"]["memory"]) == (9, 4)

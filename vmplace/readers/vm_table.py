@@ -99,8 +99,8 @@ def read_vms(
     `first` is the first of them again. Only its header is used, so it need not be readable.
     """
     resources, unmatched = wanted.resources, wanted.unmatched
-    has_arrivals = "arrival" in trace.columns or "event" in trace.columns
-    as_inventory = wanted.as_inventory or (file_format.is_inventory and not has_arrivals)
+    names_times = any(role in trace.columns for role in (*TIME_ROLES, "event"))
+    as_inventory = wanted.as_inventory or (file_format.is_inventory and not names_times)
     timed = first.header.has_times or not as_inventory
     rows = gather(
         tables,
