@@ -134,6 +134,14 @@ def test_a_pinned_vm_stays_on_its_host_under_any_policy_and_any_consolidation(cl
     assert run.vm("c").height > 1
 
 
+def test_only_the_vms_that_cannot_move_must_fit_where_they_are(cluster):
+    vms = "name,host,cores,pinned / a,esx-1,3,no / b,esx-1,3,no / c,esx-2,1,yes / d,gone,1,no"
+    run = vmplace.run(cluster(vms), "first-fit", host="overcommit.cores=1")
+    assert placed(run) == {"c": "esx-2", "a": "esx-2", "b": "esx-1", "d": "esx-1"}
+    with pytest.raises(vmplace.InputError, match="cannot start where they run today: host esx-1"):
+        vmplace.run(cluster(vms.replace("3,no", "3,yes")), "first-fit", host="overcommit.cores=1")
+
+
 def test_size_keeps_the_hosts_of_pinned_vms_and_drops_the_others(cluster):
     assert vmplace.size(cluster(PINNED), ["first-fit"]).sizes[0].hosts == 1
     with pytest.raises(vmplace.InputError, match="'recorded' cannot run here"):

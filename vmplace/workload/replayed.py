@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from vmplace.model.arrays import Flags, Floats
 from vmplace.model.clock import Clock
@@ -104,7 +105,7 @@ def replay(
     fault = fault_of(table, hosts.catalog) if any(hosts.catalog.host_names) else None
     is_initial = _starts_on_its_host(table, hosts, as_initial)
     if fault and is_initial.any():
-        raise scenario.origin.error(f"the VMs cannot start where they run today: {fault}")
+        _check_start(scenario, table, hosts, is_initial)
     kept = kept[np.argsort(~is_initial[kept], kind="stable")]
     layout = None
     if table.hosts is not None:
@@ -157,6 +158,13 @@ def _starts_on_its_host(table: VMTable, hosts: Hosts, as_initial: bool) -> Flags
     closed = [name for name in table.hosts.drop_nulls().unique() if cordoned.find(name) is not None]
     is_on_cordoned: Flags = table.hosts.is_in(closed).fill_null(False).to_numpy()
     return has_host & (table.pinned | is_on_cordoned)
+
+
+def _check_start(scenario: Scenario, table: VMTable, hosts: Hosts, is_initial: Flags) -> None:
+    """Only the VMs that no policy places must fit where they are. The others may go elsewhere."""
+    recorded = pl.select(pl.when(pl.Series(is_initial)).then(table.hosts)).to_series()
+    if fault := fault_of(replace(table, hosts=recorded), hosts.catalog):
+        raise scenario.origin.error(f"the VMs cannot start where they run today: {fault}")
 
 
 def _obstacle(scenario: Scenario, hosts: Hosts) -> str | None:
