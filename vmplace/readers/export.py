@@ -140,8 +140,7 @@ def _split_conditions(
     """Return the options for the VMs, and the hosts that a condition on hosts alone has kept."""
     if hosts is None or not header.has("host"):
         return trace, None
-    # Pods and nodes have keys of the same names, and may be in one list.
-    shares_keys = vm_format.name == "kubernetes"
+    shares_keys = vm_format.shares_keys_with_hosts
     of_hosts = [name for name in hosts.conditions if shares_keys or not named_column(header, name)]
     if not of_hosts:
         return trace, None
@@ -177,7 +176,7 @@ def _find_fleet(
     """Look for hosts in the fleet's file, or else beside the VMs in theirs."""
 
     def hosts_among(sheets: list[Sheet]) -> list[Sheet]:
-        if vm_format.name in ("proxmox", "kubernetes"):
+        if vm_format.lists_hosts_too:
             return sheets if recognise_hosts(sheets) else []
         others = [sheet for sheet in sheets if sheet.name != vm_table.sheet.name]
         is_fleet = any(sheet.is_named_for_hosts for sheet in others) or recognise_hosts(others)

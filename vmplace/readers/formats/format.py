@@ -64,6 +64,10 @@ class Format:
     """Whether every amount is whole, so that a mark in 4,096 or 4.096 separates thousands."""
     in_file_order: bool = False
     """Whether the events of one instant are listed in the order in which they happened."""
+    lists_hosts_too: bool = False
+    """Whether the hosts may be rows of the same table as the VMs."""
+    shares_keys_with_hosts: bool = False
+    """Whether VMs and hosts have columns of one name, so that `--where` on those means hosts."""
     files_overlap: bool = False
     """Whether each file covers a period, so that a VM which spans two periods is in two files."""
     in_fractions: bool = False

@@ -134,6 +134,8 @@ FORMATS = (
         guesses=False,
         other_resources=("pods",),
         rare_resources=("gpu", "disk"),
+        lists_hosts_too=True,
+        shares_keys_with_hosts=True,
         adjust_text=_size_pods,
         note="A pod's size is its effective request. Selectors and tolerations are ignored.",
     ),

@@ -42,6 +42,7 @@ FORMATS = (
             "_id": "id|vmid",
         },
         guesses=False,
+        lists_hosts_too=True,
         adjust_text=_keep_running_guests,
     ),
     # This is one node's own list, from `/nodes/NODE/qemu`.
@@ -57,6 +58,7 @@ FORMATS = (
             "_id": "vmid",
         },
         guesses=False,
+        lists_hosts_too=True,
         adjust_text=_keep_running_guests,
     ),
     Format(
