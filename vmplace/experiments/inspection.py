@@ -211,22 +211,17 @@ class Inspection:
 
 def inspection_of(scenario: Scenario) -> Inspection:
     """Read a scenario's trace. If the scenario has no hosts, make up some that hold its VMs."""
-    if scenario.trace is None and scenario.inventory is None:
-        raise scenario.origin.error(
-            "this scenario generates its VMs, so there is no trace to inspect"
-        )
     if scenario.trace is not None and scenario.inventory is not None:
         raise scenario.origin.error("this scenario has two files of VMs. Inspect each by its path")
     export = TraceCache().first_export(scenario, needs_hosts=False)
     guesses_hosts = not scenario.resources and export.hosts is None
     if guesses_hosts:
         hosts = Hosts(_roomy_hosts(scenario, export.vms), were_read=False)
+        vms = replace(export.vms, hosts=None)  # Nothing is to be said of a layout on made-up hosts.
     else:
-        hosts = hosts_for(scenario, export)
-    workload = replay(scenario, hosts, export.vms, as_initial=False)
-    if guesses_hosts and workload.outlook.layout:
-        workload = replay(scenario, hosts, replace(export.vms, hosts=None), as_initial=False)
-    elif (layout := workload.outlook.layout) and layout.fault:
+        hosts, vms = hosts_for(scenario, export), export.vms
+    workload = replay(scenario, hosts, vms, as_initial=False)
+    if (layout := workload.outlook.layout) and layout.fault:
         workload = replace(workload, warnings=(*workload.warnings, layout.fault))
     return Inspection(export.vms, announced(with_warnings(workload), set()), guesses_hosts)
 

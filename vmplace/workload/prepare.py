@@ -63,7 +63,8 @@ class TraceCache:
             inventory = inventory.model_copy(update={key: getattr(trace, key) for key in keys})
         first = inventory or trace
         if first is None:
-            raise scenario.origin.error("this scenario generates its VMs, and has no file of them")
+            cause = "this scenario generates its VMs, so there is no trace to inspect"
+            raise scenario.origin.error(cause)
         try:
             return self._read(first, scenario.resources, inventory is not None, needs_hosts)
         except NoHostsError:
