@@ -168,7 +168,7 @@ def test_daemonsets_come_off_their_node_and_finished_pods_hold_nothing(save):
     size = container("1", "1Gi")
     items = [
         pod("a", size),
-        pod("agent", size, owner="DaemonSet"),
+        pod("log-shipper", size, owner="DaemonSet"),
         pod("done", size, phase="Succeeded"),
         pod("pending", size, node=None, phase="Pending"),
     ]

@@ -16,24 +16,12 @@ from vmplace.text.wording import counted, listed
 
 _MOST_GIB_A_CORE = 200
 """The largest machines have some 60 GiB for each core. 512 MiB that are read as GiB are above."""
-
-
 _MOST_GIB = 50_000
-
-
 _MOST_CORES = {"VM": 400, "host": 1500}
-
-
 _ASSUMED_CORES = {"VM": 10, "host": 100}
 """These stand in where a table has memory and no cores."""
-
-
 _QUANTITY = ("count", "qty", "quantity", "replicas")
-
-
 _PER_SOCKET = ("corespercpu", "corespersocket")
-
-
 _MEMORY_UNITS = (("MiB", 2**10), ("KiB", 2**20), ("bytes", 2**30))
 
 

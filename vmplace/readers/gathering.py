@@ -19,36 +19,19 @@ from vmplace.readers.columns import (
     units_for,
 )
 from vmplace.readers.rows import EXTRA, Rows, amount_roles
-from vmplace.readers.tables import (
-    Table,
-)
+from vmplace.readers.tables import Table
 
 _TOTAL = r"(?i)^(grand |sub)?(totals?|sum|summe|gesamt|all)( [\w ()]*)?:?$|^\d+ \w+s$"
 """A last row with such a cell is one of totals if it also holds the sums."""
-
-
 _PLAIN_TOTAL = r"(?i)^(grand )?(totals?|sum):?$"
 """A last row with such a name is one of totals in any case."""
-
-
 _SUBTOTAL = r"(?i)^((.* )?sub-?totals?( .*)?|.+ totals?|totals? .+):?$"
-
-
 _STATISTIC = r"(?i)^(totals?|sum|average|mean|median|minimum|maximum):?$"
 
-
 _BORDER = r"^\+[-=+]+\+$"
-
-
 _FIRST_CELL = "first cell"
-
-
 _PADDING = " \t\u00a0\ufeff\u200b\x1a"
-
-
 _NO_VALUE = r"(?i)^(|null|na|n/a|#n/a|<na>|nan|nat|none|nil|\\n|-|–|—|0000-00-00.*)$"
-
-
 _NEVER = r"(?i)^(\+?inf(inity)?|never|(still )?running)$"
 
 

@@ -271,7 +271,7 @@ def _write_hosts(hosts: HostChoice | str) -> object:
     return hosts if isinstance(hosts, str) else list(map(_write_hosts, hosts))
 
 
-Hosts = Annotated[
+OutageHosts = Annotated[
     HostChoice,
     PlainValidator(_read_hosts, json_schema_input_type=int | str | list[int | str]),
     PlainSerializer(_write_hosts),
@@ -283,7 +283,7 @@ class Outage(Table):
 
     at: Time
     """The time at which the hosts fail."""
-    hosts: Hosts | None = None
+    hosts: OutageHosts | None = None
     """A host's number or name, a range with both of its ends, such as "0-9", or a list of those."""
     host_type: str | None = None
     """A host type, all of whose hosts fail. With `hosts`, numbers count from 0 within this type."""

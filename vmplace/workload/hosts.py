@@ -41,6 +41,14 @@ class _Ratio(NamedTuple):
     host: str | None
 
 
+class _Kind(NamedTuple):
+    """Hosts that agree in all of this form one host type."""
+
+    size: tuple[float, ...]
+    overcommit: tuple[tuple[str, float], ...]
+    cordoned: bool
+
+
 def hosts_for(scenario: Scenario, export: Export) -> Hosts:
     """Return the hosts for the VMs of an export, which has hosts unless the scenario does."""
     vms = export.vms
@@ -95,7 +103,7 @@ def _todays_ratios(rows: Sequence[HostRow], vms: VMTable) -> Iterator[_Ratio]:
     for index, demand in peak_demand(vms, HostNames([row.name for row in rows])).items():
         row = rows[index]
         for resource, amount in zip(vms.resources, demand.tolist(), strict=True):
-            physical = row.capacity.get(resource, 0) * row.hosts
+            physical = row.capacity[resource] * row.hosts
             if physical and exceeds(amount, physical) and resource not in row.overcommit:
                 ratio = _Ratio(row.cluster, resource, amount / physical, row.name)
                 so_far = highest.setdefault((row.cluster, resource), ratio)
@@ -114,13 +122,12 @@ def _host_types(
     for ratio in taken:
         by_cluster[ratio.cluster][ratio.resource] = ratio.ratio
 
-    alike: defaultdict[tuple[tuple[float, ...], tuple[tuple[str, float], ...], bool], list[HostRow]]
-    alike = defaultdict(list)
+    alike: defaultdict[_Kind, list[HostRow]] = defaultdict(list)
     for row in rows:
         size = tuple(row.capacity.values())
         _, settings = by_size[size_name(resources, size)]
         overcommit = by_cluster[row.cluster] | row.overcommit | settings.overcommit
-        alike[size, tuple(sorted(overcommit.items())), row.cordoned].append(row)
+        alike[_Kind(size, tuple(sorted(overcommit.items())), row.cordoned)].append(row)
 
     uses: defaultdict[str, int] = defaultdict(int)
     for (size, ratios, cordoned), members in alike.items():
