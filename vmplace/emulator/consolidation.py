@@ -6,42 +6,32 @@ lightest host goes first, and each of its VMs, the largest first, to the fullest
 
 from functools import cache, lru_cache
 from itertools import takewhile
-from typing import NamedTuple
 
 import numpy as np
 from simpy.events import ProcessGenerator
 
 from vmplace.emulator.controller import Controller
 from vmplace.emulator.environment import Phase
+from vmplace.emulator.migration import Migrations, Move
 from vmplace.emulator.vm import VM
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.fleet import Load
 from vmplace.model.packing import TOLERANCE
-from vmplace.recording.events import Began, Ended, State
+from vmplace.recording.events import State
 from vmplace.scenario import schema
 
 _NO_TARGET = -1.0
 """This stands for the fullness of a host that is empty or booting, and so takes no part."""
 
 
-class Move(NamedTuple):
-    """One VM on its source, and its successor on the target."""
-
-    vm: VM
-    successor: VM
-
-
 class Consolidation:
     def __init__(
-        self, controller: Controller, rules: schema.Consolidation, pinned: frozenset[int]
+        self, controller: Controller, migrations: Migrations, rules: schema.Consolidation
     ) -> None:
         self._controller, self._env, self._fleet = controller, controller.env, controller.fleet
-        self._rules, self._pinned = rules, pinned
+        self._migrations, self._rules = migrations, rules
         self._most = cache(self._fleet.packing.most)
         self._fullness = lru_cache(maxsize=20_000)(self._fullness_of)
-        self._draining: dict[int, int] = {}
-        """For each host that is being emptied, how many of its moves are under way."""
-        controller.on_migration_ended = self._count_ended_move
         self._env.process(self._rounds())
 
     def _rounds(self) -> ProcessGenerator:
@@ -60,12 +50,9 @@ class Consolidation:
         light = np.flatnonzero(is_light)
         targets = _Targets(self._controller, fullness)
         for source in light[fullness[light].argsort(kind="stable")].tolist():
-            vms = list(hosts[source].vms.values())
-            settled = all(vm.other_end is None and vm.is_running for vm in vms)
-            movable = settled and self._pinned.isdisjoint(vm.number for vm in vms)
-            may_begin = len(vms) <= budget and source not in self._draining
-            if movable and may_begin and (moves := self._reserve_targets(source, vms, targets)):
-                self._begin(source, moves)
+            may_begin = len(hosts[source].vms) <= budget and self._migrations.can_empty(source)
+            if may_begin and (moves := self._reserve_targets(source, targets)):
+                self._migrations.empty(source, moves, self._rules.move_time)
                 budget -= len(moves)
                 if not budget:
                     return
@@ -73,20 +60,18 @@ class Consolidation:
                     fullness[move.successor.host] = self._fullness(loads[move.successor.host])
                 targets = _Targets(self._controller, fullness)
 
-    def _reserve_targets(self, source: int, vms: list[VM], targets: "_Targets") -> list[Move]:
+    def _reserve_targets(self, source: int, targets: "_Targets") -> list[Move]:
         """Reserve a place for every VM of a host, or for none."""
-        largest_first = sorted(vms, key=lambda vm: -self._size_of(source, vm.type))
+        largest_first = self._migrations.largest_first(source)
         # The candidates must be listed before any reservation changes the fleet.
         candidates = [targets.for_vm(vm) for vm in largest_first]
         moves: list[Move] = []
         for vm, hosts in zip(largest_first, candidates, strict=True):
             target = self._fullest_target(vm, hosts, {move.successor.host for move in moves})
             if target is None:
-                for move in moves:
-                    self._controller.unreserve(move.successor)
+                self._migrations.give_up(moves)
                 return []
-            moves.append(Move(vm, vm.successor(self._env, Began.MIGRATION)))
-            self._controller.reserve(moves[-1].successor, target)
+            moves.append(self._migrations.reserve(vm, target))
         return moves
 
     def _fullest_target(self, vm: VM, fullest_first: Ints, reserved: set[int]) -> int | None:
@@ -103,31 +88,6 @@ class Consolidation:
             options, key=lambda host: (self._fullness(fleet.loads[host]), -host), default=None
         )
 
-    def _begin(self, source: int, moves: list[Move]) -> None:
-        self._draining[source] = len(moves)
-        self._fleet.cordon(source)
-        for vm, successor in moves:
-            vm.other_end, successor.other_end = successor, vm
-            self._controller.admit(successor)
-        self._env.process(self._migrate(moves))
-
-    def _migrate(self, moves: list[Move]) -> ProcessGenerator:
-        """The VMs hold both hosts meanwhile. A departure or a failure cancels a move."""
-        yield self._env.after(self._rules.move_time, Phase.MIGRATION)
-        for vm, successor in moves:
-            if vm.other_end is successor:
-                successor.arrival = self._env.now
-                self._controller.start(successor)
-                self._controller.release(vm, Ended.MIGRATION)
-
-    def _count_ended_move(self, source: int) -> None:
-        self._draining[source] -= 1
-        if not self._draining[source]:
-            del self._draining[source]
-            self._fleet.uncordon(source)
-            if self._controller.queue is not None:
-                self._controller.queue.retry_on(source)
-
     def _fullness_of(self, load: Load) -> float:
         """Return the largest used share of a resource. Without resources, add up the VMs."""
         if not load.occupied:
@@ -139,14 +99,6 @@ class Consolidation:
             for vm_type, count in enumerate(load.usage.detail)
             if count
         )
-
-    def _size_of(self, host: int, vm_type: int) -> float:
-        """Return the share of this host that one such VM takes."""
-        packing = self._fleet.packing
-        host_type = self._fleet.loads[host].host_type
-        if packing.catalog.host_types[host_type].capacity is not None:
-            return max(packing.shares(host_type, packing.sizes[vm_type]))
-        return 1 / self._most(host_type, vm_type)
 
 
 class _Targets:

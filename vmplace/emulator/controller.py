@@ -44,6 +44,8 @@ class Controller:
         self._policy = inputs.policy
         self._stay_numbers = count()
 
+        self.on_room: list[Callable[[int], None]] = []
+        """These are told of each host that may take a VM which it could not take before."""
         self.affinity: Affinity | None = None
         if scenario.affinity:
             self.affinity = Affinity(self.fleet, scenario.affinity.max_per_host)
@@ -154,8 +156,12 @@ class Controller:
         if vm.other_end is not None:
             self._end_migration(vm, vm.other_end)
         vm.process = None
-        if self.queue is not None:
-            self.queue.retry_on(vm.host)
+        if self.on_room:
+            self.announce_room(vm.host)
+
+    def announce_room(self, host: int) -> None:
+        for listener in self.on_room:
+            listener(host)
 
     def _end_migration(self, released: VM, other_end: VM) -> None:
         released.other_end = other_end.other_end = None

@@ -13,6 +13,7 @@ from vmplace.emulator.controller import Controller
 from vmplace.emulator.environment import Environment, Phase
 from vmplace.emulator.event_buffer import EventBuffer
 from vmplace.emulator.failures import Failures
+from vmplace.emulator.migration import Migrations
 from vmplace.emulator.vm import VM
 from vmplace.model.errors import InputError
 from vmplace.policies.views import FleetView
@@ -62,8 +63,9 @@ class Emulation:
             self._controller = controller = Controller(env, self._events, inputs)
             if workload.has_failures:
                 Failures(controller, scenario, inputs.replication)
+            migrations = Migrations(controller, workload.pinned)
             if scenario.consolidation:
-                Consolidation(controller, scenario.consolidation, workload.pinned)
+                Consolidation(controller, migrations, scenario.consolidation)
             batches = inputs.batches()
             controller.place_initial_vms(workload, next(batches))
             env.process(controller.serve_arrivals(batches, progress))

@@ -97,8 +97,7 @@ class Failures:
     def _repair(self, number: int) -> None:
         self._down.remove(number)
         self._controller.hosts[number].repair()
-        if self._controller.queue is not None:
-            self._controller.queue.retry_on(number)
+        self._controller.announce_room(number)
 
     def _start_random_failures(self, host: int) -> None:
         """A host that is numbered late has had its failures all along, and may be down now."""

@@ -44,6 +44,7 @@ class Queue:
         """For each type, the first VM of each of its lanes, in order."""
         self._gained_room: set[int] = set()
         self._worth_retrying = Signal(self._env)
+        controller.on_room.append(self._retry_on)
         self._env.process(self._serve())
 
     @property
@@ -68,7 +69,7 @@ class Queue:
             self._worth_retrying.send()
         return True
 
-    def retry_on(self, host: int) -> None:
+    def _retry_on(self, host: int) -> None:
         """Have the waiting VMs tried again, because this host has gained room."""
         if self.waiting:
             self._gained_room.add(host)

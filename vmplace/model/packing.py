@@ -147,6 +147,7 @@ class Packing:
         ]
         """The capacities with their tolerance."""
         self._ladders = [_ladder(sizes) for sizes in zip(*self.sizes, strict=True)]
+        self._shares_by_rules: dict[tuple[int, int], float] = {}
         self.packers: list[Packer] = [
             VectorPacker(self, index) if host_type.by_vectors else RulePacker(self, index)
             for index, host_type in enumerate(catalog.host_types)
@@ -189,6 +190,14 @@ class Packing:
             return not self.allows(host_type, changed_count(no_vms, vm_type, vms))
 
         return bisect_left(range(1, 10**9), True, key=is_refused)
+
+    def share_of(self, host_type: int, vm_type: int) -> float:
+        """Return the share of a host that one VM takes, by its largest resource if there is any."""
+        if self.catalog.host_types[host_type].capacity is not None:
+            return max(self.shares(host_type, self.sizes[vm_type]))
+        if (host_type, vm_type) not in self._shares_by_rules:
+            self._shares_by_rules[host_type, vm_type] = 1 / self.most(host_type, vm_type)
+        return self._shares_by_rules[host_type, vm_type]
 
     def holders(self, vm_type: int) -> list[int]:
         """Return the host types of the fleet that can hold such a VM when they are empty."""
