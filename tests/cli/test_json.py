@@ -76,6 +76,8 @@ QUIET = {
     "hosts_saved": None,
     "cost_saved": None,
     "energy_saved_kwh": None,
+    "undrained_hosts": 0,
+    "drain_time": None,
     "draws_per_placement": None,
     "foresight": False,
     "replications": 1,

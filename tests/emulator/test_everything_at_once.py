@@ -50,6 +50,14 @@ def data_centres(draw):
             }
             for _ in range(4)
         ],
+        "maintenance": [
+            {
+                "at": rng.randrange(40) / 2,
+                "hosts": rng.choice([0, 2, "1-3"]),
+                "duration": rng.randint(1, 12) / 2,
+            }
+            for _ in range(2)
+        ],
         "queue": draw(
             st.none()
             | st.fixed_dictionaries({"strict": st.booleans()}, optional={"patience": halves})
@@ -87,6 +95,15 @@ def check_hosts(run, vms, most):
             )
 
 
+def check_drains(run):
+    for drain in run.maintenance:
+        stays = run.stays.filter(host=drain.host)
+        assert not stays["start"].is_between(drain.start, drain.end, closed="left").any()
+        last = max(stays.filter(pl.col("start") < drain.start)["end"].max() or 0, drain.start)
+        if last != drain.end and last < run.end:
+            assert drain.empty_at == (last if last < drain.end else None)
+
+
 @pytest.mark.parametrize("policy", EVERY_POLICY)
 @given(data_centres())
 @settings(max_examples=8)
@@ -102,6 +119,7 @@ def test_the_rules_hold_with_every_feature_on(policy, drawn):
     check_edges(run)
     check_metrics(run)
     check_lives(run, vms)
+    check_drains(run)
     check_hosts(run, vms, scenario["affinity"]["max_per_host"])
 
 

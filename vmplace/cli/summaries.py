@@ -10,8 +10,9 @@ from vmplace.results.sweep_result import Sweep
 from vmplace.storage.saved_results import Result
 from vmplace.text.wording import counted
 
-_LEFT_ALIGNED = ("policy", "fleet", "target")
+_LEFT_ALIGNED = ("policy", "fleet", "target", "host", "maintenance")
 """These columns hold words. The others hold numbers, and are aligned to the right."""
+_MOST_ROWS = 40
 
 
 def show(result: Result) -> None:
@@ -36,6 +37,9 @@ def _show_run(run: Run) -> None:
     say(f"{name} on {text_tables.heading(run.metadata)}")
     say()
     print_table(["", ""], text_tables.run_row(run).items(), align="<<")
+    if run.maintenance:
+        say()
+        _print_maintenance([run])
     if run.metrics.energy_kwh is not None:
         say()
         say(text_tables.ENERGY_NOTE)
@@ -48,8 +52,19 @@ def _show_comparison(comparison: Comparison) -> None:
     _print_rows(text_tables.ranking_rows(comparison))
     if operations := text_tables.operations_rows(comparison):
         _print_rows(operations)
+    if comparison.runs[0].maintenance:
+        if replications > 1:
+            say("In the first replication:")
+        _print_maintenance([comparison.run(standing.policy) for standing in comparison.standings])
     for line in (comparison.verdict, *text_tables.remarks(comparison)):
         say(line)
+
+
+def _print_maintenance(runs: list[Run]) -> None:
+    rows = text_tables.maintenance_rows(runs)
+    _print_rows(rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        say(f"These are the first {_MOST_ROWS} of {len(rows):,} drains. --json lists them all.")
 
 
 def _show_sweep(sweep: Sweep) -> None:

@@ -12,7 +12,7 @@ from vmplace.text.wording import listed
 from vmplace.workload.workload import Workload
 
 # Only the SimPy emulator implements these keys of a scenario and of a host type.
-_EMULATOR_SCENARIO_KEYS = ("queue", "consolidation", "affinity", "outage")
+_EMULATOR_SCENARIO_KEYS = ("queue", "consolidation", "affinity", "outage", "maintenance")
 _EMULATOR_HOST_KEYS = ("boot", "idle_timeout", "failures", "cordoned")
 
 

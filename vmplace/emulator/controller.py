@@ -1,5 +1,6 @@
 """The controller takes each request, asks the policy for a host, and puts the VM there."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import count, repeat
@@ -15,7 +16,7 @@ from vmplace.emulator.queue import Queue
 from vmplace.emulator.vm import VM
 from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
-from vmplace.model.rejection_reasons import ORDER, POLICY, Shortages
+from vmplace.model.rejection_reasons import MAINTENANCE, ORDER, POLICY, Shortages
 from vmplace.model.requests import Requests
 from vmplace.policies.chooser import Chooser
 from vmplace.policies.policy import NewHost
@@ -44,6 +45,8 @@ class Controller:
         self._policy = inputs.policy
         self._stay_numbers = count()
 
+        self.in_maintenance: Counter[int] = Counter()
+        """For each host that is in maintenance, how many periods of it are under way."""
         self.on_room: list[Callable[[int], None]] = []
         """These are told of each host that may take a VM which it could not take before."""
         self.affinity: Affinity | None = None
@@ -100,21 +103,26 @@ class Controller:
 
     def place(self, vm: VM) -> bool:
         """Put a VM where the policy says, and return whether there was such a place."""
+        host = self.host_for(vm)
+        if host is None:
+            return False
+        self.reserve(vm, host)
+        self.admit(vm)
+        self.start(vm)
+        return True
+
+    def host_for(self, vm: VM) -> int | None:
+        """Return the host that the policy chooses for a VM, or None if there is none."""
         fleet = self.fleet
         if self.affinity is not None:
             self.affinity.bar_hosts_for(vm)
         host = self.choose(vm)
         if isinstance(host, NewHost):
             host_type = fleet.type_to_open(vm.type) if host.type is None else host.type
-            if host_type is None:
-                return False
-            host = fleet.next_empty(host_type)
-        elif not fleet.admits(host, vm.type):
+            return None if host_type is None else fleet.next_empty(host_type)
+        if not fleet.admits(host, vm.type):
             raise self._misplacement(vm, host)
-        self.reserve(vm, host)
-        self.admit(vm)
-        self.start(vm)
-        return True
+        return host
 
     def reserve(self, vm: VM, host: int) -> None:
         """Take a host's capacity for a VM. Until `admit`, `unreserve` leaves no trace of that."""
@@ -186,6 +194,8 @@ class Controller:
             fleet.type_to_open(vm.type) is not None or fleet.arrays.admits(vm.type).any()
         ):
             return ORDER if held_up else POLICY
+        if any(fleet.loads[host].room >> vm.type & 1 for host in self.in_maintenance):
+            return MAINTENANCE
         return self._shortages.reason(vm.type)
 
     @cached_property

@@ -13,6 +13,7 @@ from vmplace.emulator.controller import Controller
 from vmplace.emulator.environment import Environment, Phase
 from vmplace.emulator.event_buffer import EventBuffer
 from vmplace.emulator.failures import Failures
+from vmplace.emulator.maintenance import Maintenance
 from vmplace.emulator.migration import Migrations
 from vmplace.emulator.vm import VM
 from vmplace.model.errors import InputError
@@ -20,6 +21,8 @@ from vmplace.policies.views import FleetView
 from vmplace.recording.recorder import Record, Recorder
 from vmplace.results.run import Run, Time, run_of, seconds
 from vmplace.run_inputs import RunInputs
+from vmplace.scenario.host_events import hosts_of
+from vmplace.scenario.schema import MOVE_TIME, Scenario
 
 OVERTIME = 8
 """A wait is followed for at most this many more horizons. Up to there the clock stays exact."""
@@ -66,6 +69,10 @@ class Emulation:
             migrations = Migrations(controller, workload.pinned)
             if scenario.consolidation:
                 Consolidation(controller, migrations, scenario.consolidation)
+            self._maintenance: Maintenance | None = None
+            if scenario.maintenance:
+                self._maintenance = Maintenance(controller, migrations)
+                self._schedule(self._maintenance, scenario)
             batches = inputs.batches()
             controller.place_initial_vms(workload, next(batches))
             env.process(controller.serve_arrivals(batches, progress))
@@ -127,6 +134,14 @@ class Emulation:
         self.advance(self.horizon)
         return self.result()
 
+    def _schedule(self, maintenance: Maintenance, scenario: Scenario) -> None:
+        usual_move_time = scenario.consolidation.move_time if scenario.consolidation else MOVE_TIME
+        for index, period in enumerate(scenario.maintenance):
+            hosts = hosts_of(scenario, self._controller.fleet.catalog, ("maintenance", index))
+            start = self._env.clock.snap(period.at)
+            end = self._env.later(start, period.duration)
+            maintenance.schedule(hosts, start, end, period.move_time or usual_move_time)
+
     def _record(self) -> Record:
         env, controller = self._env, self._controller
         now = min(env.now, self.horizon)
@@ -135,6 +150,8 @@ class Emulation:
         placed = ((vm, host.type) for host in controller.hosts.values() for vm in host.vms.values())
         queued = controller.queue.waiting.values() if controller.queue else ()
         unfinished = self._events.unfinished(placed, queued, now)
+        if self._maintenance is not None:
+            unfinished = unfinished._replace(drains=self._maintenance.rows())
         host_types = np.array([load.host_type for load in controller.fleet.loads], np.int64)
         draws = getattr(controller.choose, "draws", None)
         return self._recorder.record(now, unfinished, host_types, draws)

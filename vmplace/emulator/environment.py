@@ -37,6 +37,7 @@ class Phase:
     MIGRATION = -70
     FAILURE = -60
     RECOVERY = -50
+    MAINTENANCE = -45
     QUEUE = -40
     PATIENCE = -30
     ARRIVAL = -20

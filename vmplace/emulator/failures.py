@@ -13,7 +13,7 @@ from vmplace.emulator.environment import Phase, Signal
 from vmplace.emulator.vm import VM
 from vmplace.model.random_streams import Purpose, stream
 from vmplace.recording.events import Began, Ended
-from vmplace.scenario.resolve import outage_hosts
+from vmplace.scenario.host_events import hosts_of
 from vmplace.scenario.schema import Scenario
 
 
@@ -40,7 +40,7 @@ class Failures:
 
         self._env.process(self._act_on_faults())
         for index, outage in enumerate(scenario.outage):
-            hosts = outage_hosts(scenario, self._fleet.catalog, index)
+            hosts = hosts_of(scenario, self._fleet.catalog, ("outage", index))
             start = self._env.clock.snap(outage.at)
             end = inf if outage.repair is None else self._env.later(start, outage.repair)
             self._env.process(self._cause_faults(hosts, [Downtime(start, end)]))

@@ -35,7 +35,9 @@ class Host:
 
                 if host_type.boot and not self._booted_before_the_run():
                     self._enter(State.BOOTING)
-                    yield env.after(host_type.boot, Phase.HOST_TIMER)
+                    # The boot is given up if the VMs that were moving here never come.
+                    boot = env.after(host_type.boot, Phase.HOST_TIMER)
+                    yield boot | self._occupancy_changed.wait()
                 self.booted.succeed()
 
                 # This loop goes round again if a VM arrives while the host is idle.

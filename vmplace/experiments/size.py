@@ -92,7 +92,11 @@ def run_sizing(
         _run_round(wanted, fleets, _runner_for_round(runner, round_number))
 
     searches.sort(key=lambda search: inf if search.answer is None else search.answer)
-    warnings = [*policy_warnings(workload, policies), *_larger_fleets_that_miss(searches)]
+    warnings = [
+        *policy_warnings(workload, policies),
+        *_larger_fleets_that_miss(searches),
+        *_fleets_that_do_not_drain(searches),
+    ]
     sizing = Sizing(
         sizes=tuple(_size_found(search, target) for search in searches),
         host_type=fleets.name,
@@ -218,7 +222,7 @@ class _Fleets:
 
     @cached_property
     def least(self) -> int:
-        """The smallest size that has the hosts which the initial state and the outages name."""
+        """The smallest size that has the hosts which the initial state and the events name."""
         powers_of_two = (2**exponent for exponent in range(24))
         enough = next(filter(self.is_valid, powers_of_two), 0)
         least = bisect_left(range(enough), True, key=self.is_valid)
@@ -317,6 +321,7 @@ class _Outcome:
         serves_enough: Whether the limit on rejections is met, whatever the waits are.
         peak: The most hosts that any replication occupied in its window.
         most_hosts: No replication ever had more hosts of the sized type in use or down.
+        drains_all: Whether every host in maintenance became empty, in every replication.
     """
 
     def __init__(self, hosts: int, runs: Sequence[Run], fleets: _Fleets) -> None:
@@ -333,6 +338,7 @@ class _Outcome:
         self.serves_enough = unserved.is_met
         self.peak = int(max(run.metrics.peak_hosts for run in runs))
         self.most_hosts = max(service.most_hosts[fleets.host_type] for service in services)
+        self.drains_all = not any(run.metrics.undrained_hosts for run in runs)
         stranded = mean(self._stranded)
         self.trial = Trial(
             hosts=hosts + target.spare,
@@ -458,6 +464,8 @@ class _Search:
             return fleets.least
         if self._empty_hosts_seen or fleets.other_hosts or fleets.given.window.warmup:
             return fleets.bound
+        if fleets.given.scenario.maintenance:  # A drain opens hosts that no arrival needs.
+            return fleets.bound
         # This policy opens a host only when it must. On a smaller fleet it makes the same choices
         # as on a larger one, up to the VM for which no host is left.
         return max(fleets.bound, *(outcome.peak for outcome in self.outcomes.values()))
@@ -567,6 +575,21 @@ def _larger_fleets_that_miss(searches: Sequence[_Search]) -> list[str]:
     return warnings
 
 
+def _fleets_that_do_not_drain(searches: Sequence[_Search]) -> list[str]:
+    """A VM that stays on a host in maintenance is served, so no target notices it."""
+    policies = [
+        search.policy.name
+        for search in searches
+        if search.answer is not None and not search.outcomes[search.answer].drains_all
+    ]
+    if not policies:
+        return []
+    return [
+        f"under {listed(policies, 20)}, the smallest fleet meets the target, but a host in "
+        "maintenance never becomes empty. To size for that, write it as an [[outage]]."
+    ]
+
+
 def _verdict(searches: Sequence[_Search], fleets: _Fleets) -> str:
     """Say in a few sentences what was found. The searches are in the order of their answers."""
     spare = fleets.target.spare
@@ -583,7 +606,7 @@ def _verdict(searches: Sequence[_Search], fleets: _Fleets) -> str:
         )
         if fewest == fleets.least and fewest > 1:
             sentences.append(
-                "A smaller one lacks hosts that the outages or the initial state name."
+                "A smaller one lacks hosts that an outage, maintenance or the initial state names."
             )
     if unsure := [search.policy.name for search in answered if not search.is_proven]:
         sentences.append(

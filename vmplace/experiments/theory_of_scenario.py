@@ -117,7 +117,7 @@ def fluid_limit(run: Run) -> tuple[Floats, Floats] | None:
 
 def _is_in_the_papers_model(workload: Workload) -> bool:
     scenario = workload.scenario
-    if workload.has_states or scenario.consolidation or scenario.affinity:
+    if workload.has_states or scenario.consolidation or scenario.affinity or scenario.maintenance:
         return False
     return all(
         vm.lifetime.distribution == "exponential" and not scenario.profile_of(vm)

@@ -27,6 +27,8 @@ FAILURE = -4
 """Every host that could hold the VM was down."""
 POLICY = -5
 """There was room, but the policy asked for an empty host, and none was left."""
+MAINTENANCE = -6
+"""There was room, but only on a host in maintenance."""
 
 _NAMES = {
     NO_RESOURCE: "configuration",
@@ -35,6 +37,7 @@ _NAMES = {
     EMPTYING: "host being emptied",
     FAILURE: "host failure",
     POLICY: "policy",
+    MAINTENANCE: "maintenance",
 }
 
 

@@ -19,7 +19,7 @@ from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window, exact_sums
 from vmplace.model.rejection_reasons import shortage_name
-from vmplace.recording.events import Began, Ended, Events, Fate, Rows, State
+from vmplace.recording.events import DRAIN, NEVER, Began, Ended, Events, Fate, Rows, State
 from vmplace.text.units import exact
 
 
@@ -91,6 +91,10 @@ def _hosts_failed(metrics: "Metrics") -> bool:
 
 def _consolidated(metrics: "Metrics") -> bool:
     return bool(metrics.migrations) or metrics.hosts_saved is not None
+
+
+def _hosts_were_drained(metrics: "Metrics") -> bool:
+    return bool(metrics.undrained_hosts) or metrics.drain_time is not None
 
 
 def _needs_second_run(run: "MetricsAccumulator") -> None:
@@ -366,6 +370,23 @@ class Metrics:
         is_key=True,
     )
 
+    undrained_hosts: float = metric(
+        "hosts not drained",
+        Unit.HOSTS,
+        "The hosts that never became empty during their maintenance, in the whole run.",
+        lambda run: int(np.count_nonzero(run.drains["empty_at"] == NEVER)),
+        listed_if=_hosts_were_drained,
+        is_key=True,
+    )
+    drain_time: float | None = metric(
+        "drain time",
+        Unit.SECONDS,
+        "The longest time that a host in maintenance took to become empty, in the whole run. It is "
+        "null if none did.",
+        lambda run: run.drain_time(),
+        listed_if=_hosts_were_drained,
+    )
+
     draws_per_placement: float | None = metric(
         "draws/VM",
         Unit.EVENTS,
@@ -407,7 +428,8 @@ class Service:
     waits: int
     """How many VMs `mean_wait_of_all` is the mean of."""
     most_hosts: list[int]
-    """For each host type, a number of hosts that were never exceeded by those in use or down."""
+    """For each host type, a number of hosts that were never exceeded by those in use or out
+    of service."""
     later_wait: float = 0.0
     """How much longer the VMs waited in all, if the run was followed past its horizon."""
     stranded: int = 0
@@ -452,6 +474,7 @@ class MetricsAccumulator:
         self.not_running_ticks: int = 0
         """The part of `held_ticks` in which a VM waited for a boot or was still moving in."""
         self.waits: Waits = Waits(window)
+        self.drains: Rows = np.zeros(0, DRAIN)
 
         self.placed: EventCount = EventCount(window.warmup)
         self.rejected: EventCount = EventCount(window.warmup)
@@ -477,6 +500,8 @@ class MetricsAccumulator:
             self._add_states(events.states)
         if len(events.waits):
             self.waits.add(events.waits)
+        if len(events.drains):
+            self.drains = events.drains
 
     def metrics(self, end: float, draws: int | None) -> Metrics:
         """Compute every metric of a run that ends at this time."""
@@ -484,12 +509,14 @@ class MetricsAccumulator:
         return Metrics(**{name: declared.value(self) for name, declared in METRICS.items()})
 
     def service(self) -> Service:
+        host_types = self.drains["host_type"].astype(np.int64)
+        drained = np.bincount(host_types, minlength=len(self.catalog.host_types))
         return Service(
             vms=self.arrivals + self.unserved_besides_arrivals,
             unserved=self.unserved.in_run,
             missed_in_warmup=self.unserved.in_run - self.unserved.in_window,
             waits=self.arrivals + self.waits.besides_arrivals,
-            most_hosts=(self.occupied.highest + self.down.highest).tolist(),
+            most_hosts=(self.occupied.highest + self.down.highest + drained).tolist(),
         )
 
     # Adding up events.
@@ -600,6 +627,12 @@ class MetricsAccumulator:
             return None
         pairs = zip(self.down.ticks(self.end), counts, strict=True)
         return 1 - sum(ticks for ticks, count in pairs if count) / (sum(counts) * self.length)
+
+    def drain_time(self) -> float | None:
+        emptied = self.drains[self.drains["empty_at"] != NEVER]
+        if not len(emptied):
+            return None
+        return self.window.clock.snap(float((emptied["empty_at"] - emptied["start"]).max()))
 
     def _allocated(self, resource: int) -> list[Fraction]:
         """Return for each host type how much of a resource was allocated, times the ticks."""

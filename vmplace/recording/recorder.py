@@ -22,6 +22,7 @@ class Record:
     """The sample times, and the occupied and the powered hosts at each of them."""
     rows: dict[str, Rows]
     """The tables of the history, by name. There are none if no history was kept."""
+    drains: Rows
 
 
 class Recorder:
@@ -56,7 +57,8 @@ class Recorder:
         accumulator.add(unfinished)
         samples = _samples(accumulator, end)
         rows = _history([*self._batches, unfinished], host_types) if self._keeps_history else {}
-        return Record(end, accumulator.metrics(end, draws), accumulator.service(), samples, rows)
+        metrics = accumulator.metrics(end, draws)
+        return Record(end, metrics, accumulator.service(), samples, rows, accumulator.drains)
 
 
 def _samples(accumulator: MetricsAccumulator, end: float) -> dict[str, list[float]]:

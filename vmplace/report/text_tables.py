@@ -180,6 +180,26 @@ def remarks(comparison: Comparison) -> list[str]:
     return lines
 
 
+def maintenance_rows(runs: Sequence[Run]) -> list[Row]:
+    """Return a row for each drain of these runs, with its outcome under each policy."""
+    rows = []
+    for drains in zip(*(run.maintenance for run in runs), strict=True):
+        first = drains[0]
+        row = {
+            "host": first.host_name or str(first.host),
+            "maintenance": f"{span(first.start)} to {span(first.end)}",
+        }
+        for run, drain in zip(runs, drains, strict=True):
+            outcome = "never empty" if drain.end <= run.end else "not empty yet"
+            if drain.empty_at == drain.start:
+                outcome = "empty already"
+            elif drain.empty_at is not None:
+                outcome = f"empty after {span(drain.empty_at - drain.start, 3)}"
+            row[shown_name(run)] = outcome
+        rows.append(row)
+    return rows
+
+
 # A sweep.
 
 

@@ -10,7 +10,7 @@ from vmplace.recording.metrics import Metrics
 from vmplace.results.bound import Bound, bound_keys
 from vmplace.results.flat_tables import Tabular, flat_table
 from vmplace.results.metadata import RunMetadata
-from vmplace.results.run import Run
+from vmplace.results.run import Run, maintenance_keys
 from vmplace.text.wording import Interval, suggest
 
 
@@ -91,6 +91,7 @@ class Comparison(Tabular):
             "baseline": self.baseline,
             "verdict": self.verdict,
             "failures": list(map(asdict, self.failures)),
+            **maintenance_keys(self.runs),
             "results": [standing.to_dict() for standing in self.standings],
         }
 

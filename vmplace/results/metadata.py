@@ -6,6 +6,7 @@ from typing import Any
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.version import VERSION
+from vmplace.scenario.host_events import host_events
 from vmplace.scenario.resolve import host_tables
 from vmplace.workload.workload import Workload
 
@@ -77,7 +78,7 @@ def _needs_only_sizes_of_hosts(workload: Workload) -> bool:
     """Return whether `[hosts]` tables would give the same run. They have no names, and scale."""
     scenario, layout = workload.scenario, workload.outlook.layout
     uses_names = layout is not None or any(
-        isinstance(each.hosts, tuple) for each in scenario.outage
+        isinstance(event.hosts, tuple) for _, event in host_events(scenario)
     )
     is_cordoned = any(host_type.cordoned for host_type in workload.catalog.host_types)
     return not (scenario.inventory or uses_names or is_cordoned) and scenario.scale == 1

@@ -1,5 +1,6 @@
 """A `Run` is the result of one policy on one workload, with its metrics and its history."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from math import inf
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ import polars as pl
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
 from vmplace.policies.policy import Policy
+from vmplace.recording.events import NEVER
 from vmplace.recording.metrics import Metrics, Service
 from vmplace.recording.recorder import Record
 from vmplace.results import history as queries
@@ -27,6 +29,25 @@ Time = float | str
 """A time is given in seconds since the start, or as text such as `"2h"`."""
 
 
+@dataclass(frozen=True)
+class Drain:
+    """What came of one host's maintenance.
+
+    Attributes:
+        host: The host's number.
+        host_name: Its name, or None if it has none.
+        start: The time at which its maintenance began.
+        end: The time at which that was to end, which may be after the run.
+        empty_at: The time at which it became empty, or None if it never did.
+    """
+
+    host: int
+    host_name: str | None
+    start: float
+    end: float
+    empty_at: float | None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run(Tabular):
     """The result of one policy on one workload. `vmplace.run` makes it.
@@ -43,6 +64,7 @@ class Run(Tabular):
         end: The horizon in seconds, or how far a stepped run has come.
         metrics: The run's figures, such as `mean_hosts` and `peak_hosts`.
         bound: The lower bound on the hosts. A stepped run has None until it reaches its horizon.
+        maintenance: For each host and period of maintenance that began, when it became empty.
         grand_a: The parameter a if the policy is GRAND(aZ), and otherwise None.
         service: How well the VMs were served, by which experiments judge the run. It is not saved,
             so a loaded run has None.
@@ -70,6 +92,7 @@ class Run(Tabular):
     end: float
     metrics: Metrics
     bound: Bound | None = None
+    maintenance: tuple[Drain, ...] = field(default=(), repr=False)
     grand_a: float | None = field(default=None, repr=False)
     service: Service | None = field(default=None, repr=False)
     metadata: RunMetadata = field(repr=False)
@@ -224,11 +247,27 @@ class Run(Tabular):
         names = {"policy": self.policy, "label": self.label, "foresight": self.foresight}
         intervals = {"replications": 1, "mean_hosts_ci": None, "peak_hosts_ci": None}
         row = names | asdict(self.metrics) | intervals | excess_keys(self.metrics, self.bound)
-        return {**self.metadata.to_dict(), **bound_keys(self.bound), "results": [row]}
+        head = {**self.metadata.to_dict(), **bound_keys(self.bound)}
+        return {**head, **maintenance_keys([self]), "results": [row]}
+
+
+def maintenance_keys(runs: Sequence[Run]) -> dict[str, Any]:
+    """Return the part of the JSON that lists the drains of these runs, if they had any."""
+    drains = [
+        {"policy": run.policy, "replication": run.replication, **asdict(drain)}
+        for run in runs
+        for drain in run.maintenance
+    ]
+    return {"maintenance": drains} if runs[0].metadata.scenario.get("maintenance") else {}
 
 
 def run_of(record: Record, workload: Workload, policy: Policy, replication: int) -> Run:
     """Give the plain numbers of a record their names, and make a `Run` of them."""
+    names = dict(enumerate(workload.catalog.host_names)) if len(record.drains) else {}
+    drains = (
+        Drain(int(host), names.get(int(host)), start, end, None if empty_at == NEVER else empty_at)
+        for host, _, start, end, empty_at in record.drains.tolist()
+    )
     return Run(
         metadata=RunMetadata.of(workload),
         policy=policy.name,
@@ -238,6 +277,7 @@ def run_of(record: Record, workload: Workload, policy: Policy, replication: int)
         replication=replication,
         end=record.end,
         metrics=record.metrics,
+        maintenance=tuple(drains),
         service=record.service,
         samples=record.samples,
         history=History.of(workload, **record.rows) if record.rows else None,

@@ -19,9 +19,10 @@ from pydantic import ValidationError
 
 from vmplace.model.errors import InputError
 from vmplace.scenario.fields import ProblemError
+from vmplace.scenario.host_events import host_events, with_events_renumbered
 from vmplace.scenario.origin import UNNAMED, Origin, Place
-from vmplace.scenario.resolve import catalog_of, is_settings, with_outages_renumbered
-from vmplace.scenario.schema import Scenario, Trace
+from vmplace.scenario.resolve import catalog_of, is_settings
+from vmplace.scenario.schema import HOST_EVENTS, Scenario, Trace
 from vmplace.scenario.shipped import shipped_scenarios
 from vmplace.scenario.validation import check_scenario
 from vmplace.text.encodings import marked_encoding
@@ -156,19 +157,19 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
         arguments += _as_arguments(flag, value)
 
     original = None
-    if document.get("outage") and ("scale" in given or "host" in given):
+    if any(map(document.get, HOST_EVENTS)) and ("scale" in given or "host" in given):
         original = _with_declared_fleet(document, declared_fleet)
     return validated(document, Origin(origin.name, origin.text, flags, tuple(arguments)), original)
 
 
 def _with_declared_fleet(document: dict[str, Any], declared: dict[str, Any]) -> Scenario | None:
-    """Return the scenario with the scale and the hosts for which its outages were written."""
+    """Return the scenario with the scale and the hosts for which its events were written."""
     try:
         original = Scenario.model_validate({**document, "scale": 1, **declared})
     except ValidationError:
         return None  # If the fault is still in the document, `validated` will name it.
     if not set(original.hosts) <= set(document.get("hosts", ())):
-        return None  # The host types are others now, so the outages keep their numbers.
+        return None  # The host types are others now, so the events keep their numbers.
     return original
 
 
@@ -177,7 +178,8 @@ def validated(
 ) -> Scenario:
     """Return the scenario that a document describes, once it has passed every check.
 
-    If the document is a changed copy of an `original`, its outages stay with the same hosts.
+    If the document is a changed copy of an `original`, its outages and its maintenance stay with
+    the same hosts.
     """
     try:
         scenario = Scenario.model_validate(document)
@@ -185,8 +187,12 @@ def validated(
         place, cause = explain(failure)
         raise origin.error(cause, *place) from None
     scenario._origin = origin
-    if original is not None and scenario.outage and all(map(_declares_hosts, (original, scenario))):
-        scenario = with_outages_renumbered(scenario, catalog_of(original), catalog_of(scenario))
+    if (
+        original is not None
+        and any(host_events(scenario))
+        and all(map(_declares_hosts, (original, scenario)))
+    ):
+        scenario = with_events_renumbered(scenario, catalog_of(original), catalog_of(scenario))
     check_scenario(scenario)
     return scenario
 
@@ -216,7 +222,7 @@ def explain(failure: ValidationError) -> tuple[Place, str]:
         return place, str(error)
     if fault["type"] == "missing":
         return place[:-1], f"needs {place[-1]}"
-    if place in (("initial",), ("outage",)) and isinstance(fault["input"], dict):
+    if place in (("initial",), ("outage",), ("maintenance",)) and isinstance(fault["input"], dict):
         return place, f"there can be several, so write it in double brackets: [[{place[0]}]]"
     wanted = _WORDING_OF_FAULT.get(fault["type"], fault["msg"].replace("Input should", "must"))
     return place, f"{wanted}, and is {fault['input']!r:.80}"

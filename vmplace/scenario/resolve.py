@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog, HostType, VMType
 from vmplace.model.clock import LONGEST_RUN, SHORTEST_RUN, Clock, Window
-from vmplace.model.errors import InputError
-from vmplace.model.host_names import HostNames
 from vmplace.model.packing import Packing
 from vmplace.scenario.origin import Place
-from vmplace.scenario.schema import Host, Outage, Scenario
+from vmplace.scenario.schema import Host, Scenario
 from vmplace.text.units import exact
 from vmplace.text.wording import listed, suggest
 
@@ -148,96 +146,6 @@ def _table_of(host_type: HostType, catalog: Catalog, scenario: Scenario) -> Host
         "count": None if host_type.count is None else Fraction(host_type.count),
     }
     return settings.model_copy(update=own)
-
-
-def outage_hosts(scenario: Scenario, catalog: Catalog, index: int) -> list[int]:
-    """Return the numbers of the hosts that one of the scenario's outages takes down."""
-    outage = scenario.outage[index]
-
-    def error(cause: str, key: str = "hosts") -> InputError:
-        return scenario.origin.error(cause, "outage", index, key)
-
-    numbers = catalog.host_numbers
-    among, owner = range(sum(map(len, numbers.values()))), "The fleet"
-    if outage.host_type is not None:
-        if outage.host_type not in numbers:
-            raise error(f"unknown host type. {suggest(outage.host_type, numbers)}", "host_type")
-        among, owner = numbers[outage.host_type], "This host type"
-    cure = f"{owner} has the hosts 0 to {len(among) - 1}"
-    if not among:
-        cure = "Give the host type a count, so that its hosts have numbers"
-    if outage.hosts is None:
-        if not among:
-            raise error(f"has no hosts. {cure}", "host_type")
-        return list(among)
-
-    names = HostNames(catalog.host_names[among.start : among.stop])
-    hosts: list[int] = []
-    for choice in [outage.hosts] if isinstance(outage.hosts, range) else outage.hosts:
-        if isinstance(choice, range):
-            if choice[-1] >= len(among):
-                raise error(f"host {choice[-1]} does not exist. {cure}")
-            hosts += among[choice.start : choice.stop]
-        elif (position := names.find(choice)) is not None:
-            hosts.append(among[position])
-        elif HostNames(catalog.host_names).find(choice) is not None:
-            raise error(f"{choice!r} is not of the type {outage.host_type}. Leave out host_type")
-        else:
-            raise error(f"{choice!r} is not a host of this fleet. {names.hint(choice)}")
-    return list(dict.fromkeys(hosts))
-
-
-def with_outages_renumbered(scenario: Scenario, before: Catalog, after: Catalog) -> Scenario:
-    """Return the scenario with its outages moved from one fleet to another with other counts.
-
-    An outage stays with the hosts that its author meant: the same places within the same types.
-    """
-    old_numbers, new_numbers = before.host_numbers, after.host_numbers
-    old_fleet_size = sum(map(len, old_numbers.values()))
-    outages: list[Outage] = []
-    for index, outage in enumerate(scenario.outage):
-        if outage.hosts is None or outage.host_type is not None:
-            outages.append(outage)
-            continue
-        choices: list[range | str] = []
-        for choice in [outage.hosts] if isinstance(outage.hosts, range) else outage.hosts:
-            # Numbers beyond the old fleet can only be meant for the new one.
-            if isinstance(choice, str) or choice[-1] >= old_fleet_size:
-                choices.append(choice)
-            else:
-                choices += _renumbered(scenario, index, choice, old_numbers, new_numbers)
-        if isinstance(outage.hosts, range):
-            outages += [outage.model_copy(update={"hosts": hosts}) for hosts in choices]
-        else:
-            outages.append(outage.model_copy(update={"hosts": tuple(choices)}))
-    return scenario.model_copy(update={"outage": outages})
-
-
-def _renumbered(
-    scenario: Scenario,
-    index: int,
-    chosen: range,
-    old_numbers: dict[str, range],
-    new_numbers: dict[str, range],
-) -> list[range]:
-    """Return the new numbers of one outage's hosts. Those of different types may drift apart."""
-    ranges: list[range] = []
-    for name, old in old_numbers.items():
-        first, end = max(chosen.start, old.start), min(chosen.stop, old.stop)
-        if first >= end:
-            continue
-        new = new_numbers.get(name, range(0))
-        if end - old.start > len(new):
-            cause = (
-                f"host {end - 1} does not exist in this fleet. It is one of the first "
-                f"{end - old.start} hosts of type {name}, and there are only {len(new)}"
-            )
-            raise scenario.origin.error(cause, "outage", index, "hosts")
-        hosts = new[first - old.start : end - old.start]
-        if ranges and ranges[-1].stop == hosts.start:
-            hosts = range(ranges.pop().start, hosts.stop)
-        ranges.append(hosts)
-    return ranges
 
 
 class InitialGroup(NamedTuple):

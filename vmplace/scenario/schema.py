@@ -271,30 +271,48 @@ def _write_hosts(hosts: HostChoice | str) -> object:
     return hosts if isinstance(hosts, str) else list(map(_write_hosts, hosts))
 
 
-OutageHosts = Annotated[
+ChosenHosts = Annotated[
     HostChoice,
     PlainValidator(_read_hosts, json_schema_input_type=int | str | list[int | str]),
     PlainSerializer(_write_hosts),
 ]
 
 
-class Outage(Table):
-    """An outage makes some hosts fail together, at a given time."""
+class HostEvent(Table):
+    """Something happens to some hosts at a given time."""
 
     at: Time
-    """The time at which the hosts fail."""
-    hosts: OutageHosts | None = None
+    """The time at which it begins."""
+    hosts: ChosenHosts | None = None
     """A host's number or name, a range with both of its ends, such as "0-9", or a list of those."""
     host_type: str | None = None
-    """A host type, all of whose hosts fail. With `hosts`, numbers count from 0 within this type."""
-    repair: Duration | None = None
-    """The time for which the hosts stay down. By default they never come back."""
+    """A host type, which means all of its hosts. With `hosts`, numbers count within this type."""
 
     @model_validator(mode="after")
     def _check_hosts(self) -> Self:
         if self.hosts is None and self.host_type is None:
             raise ProblemError("needs hosts, or host_type")
         return self
+
+
+class Outage(HostEvent):
+    """An outage makes some hosts fail together, at a given time."""
+
+    repair: Duration | None = None
+    """The time for which the hosts stay down. By default they never come back."""
+
+
+class Maintenance(HostEvent):
+    """Maintenance drains some hosts: they take no new VM, and theirs move as soon as they can."""
+
+    duration: Duration
+    """The time after which the hosts take VMs again."""
+    move_time: Duration | None = None
+    """The time that a migration takes. By default it is that of consolidation, or one minute."""
+
+
+HOST_EVENTS = ("outage", "maintenance")
+"""These keys of a scenario hold lists of `HostEvent`s."""
 
 
 class Queue(Table):
@@ -306,6 +324,10 @@ class Queue(Table):
     """If this is true, no VM passes one that came earlier."""
 
 
+MOVE_TIME = 60.0
+"""A migration takes this many seconds, unless the scenario says otherwise."""
+
+
 class Consolidation(Table):
     """Consolidation empties lightly loaded hosts by live migration."""
 
@@ -315,7 +337,7 @@ class Consolidation(Table):
     """A host is lightly loaded if it uses at most this share of each resource."""
     max_moves: PositiveWhole = 100
     """The largest number of migrations that one round may start."""
-    move_time: Duration = 60.0
+    move_time: Duration = MOVE_TIME
     """The time that a migration takes. Meanwhile the VM holds capacity on both hosts."""
 
 
@@ -499,6 +521,7 @@ class Scenario(Table):
         inventory: The VMs that run on their recorded hosts at time 0, or None.
         initial: The groups of hosts that hold VMs at time 0.
         outage: The scripted failures of hosts.
+        maintenance: The periods for which hosts are drained.
         queue: The rules of the queue, or None if a VM that finds no place is rejected.
         consolidation: The rules of live migration, or None.
         affinity: The rule that keeps a group's VMs apart, or None.
@@ -539,10 +562,12 @@ class Scenario(Table):
     """The hosts that hold VMs at time 0. By default all hosts start empty."""
     outage: list[Outage] = Field(default_factory=list)
     """The failures of given hosts at given times."""
+    maintenance: list[Maintenance] = Field(default_factory=list)
+    """The periods for which given hosts are drained by live migration."""
     queue: Queue | None = None
     """The rules of the queue. Without this table, a VM that finds no place is rejected."""
     consolidation: Consolidation | None = None
-    """The rules of live migration. Without this table, no VM migrates."""
+    """The rules of live migration. Without this table, only maintenance moves VMs."""
     affinity: Affinity | None = None
     """The rule that keeps a group's VMs apart. Without this table, they may share any host."""
 

@@ -3,7 +3,8 @@
 from vmplace.model import limits
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Packing
-from vmplace.scenario.resolve import catalog_of, initial_hosts, is_settings, outage_hosts, window_of
+from vmplace.scenario.host_events import host_events, hosts_of
+from vmplace.scenario.resolve import catalog_of, initial_hosts, is_settings, window_of
 from vmplace.scenario.schema import Scenario
 
 
@@ -53,8 +54,8 @@ def check_hosts(scenario: Scenario, catalog: Catalog) -> None:
         cause = "the fleet has no host: count, times the scale, rounds down to 0"
         raise origin.error(cause, "hosts")
     _check_power(scenario, catalog)
-    for index in range(len(scenario.outage)):
-        outage_hosts(scenario, catalog, index)
+    for place, _ in host_events(scenario):
+        hosts_of(scenario, catalog, place)
 
 
 def _check_power(scenario: Scenario, catalog: Catalog) -> None:

@@ -14,7 +14,7 @@ def toml_of(document: Mapping[str, Any]) -> str:
     for key, value in document.items():
         if key in ("hosts", "vms"):
             tables += [table_of(f"{key}.{_key(name)}", table) for name, table in value.items()]
-        elif key in ("initial", "outage"):
+        elif key in ("initial", "outage", "maintenance"):
             tables += [table_of(f"[{key}]", table) for table in value]
         elif isinstance(value, dict):
             tables.append(table_of(key, value))

@@ -88,7 +88,7 @@ def _encode(outcome: Record | Bound) -> bytes:
             "samples": outcome.samples,
             "service": asdict(outcome.service),
         }
-        arrays |= outcome.rows
+        arrays |= {**outcome.rows, "drains": outcome.drains}
     else:
         head = asdict(outcome)
     buffer = BytesIO()
@@ -102,5 +102,6 @@ def _decode(content: bytes) -> Record | Bound:
     if "metrics" in head:
         metrics = Metrics(**head["metrics"])
         service = Service(**head["service"])
-        return Record(head["end"], metrics, service, head["samples"], arrays)
+        drains = arrays.pop("drains")
+        return Record(head["end"], metrics, service, head["samples"], arrays, drains)
     return Bound(head["mean"], head["peak"], tuple(head["samples"]))

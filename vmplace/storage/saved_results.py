@@ -24,7 +24,7 @@ from vmplace.results.comparison import Comparison, Failure, Standing
 from vmplace.results.flat_tables import csv_of
 from vmplace.results.history import History
 from vmplace.results.metadata import RunMetadata
-from vmplace.results.run import Run
+from vmplace.results.run import Drain, Run
 from vmplace.results.sizing import Size, Sizing, Trial
 from vmplace.results.study import Claim, Study
 from vmplace.results.sweep_result import Point, Sweep
@@ -171,6 +171,7 @@ def _manifest_of_run(run: Run) -> Manifest:
         **{key: getattr(run, key) for key in RUN_KEYS},
         **bound_keys(run.bound),
         "grand_a": run.grand_a,
+        "drains": list(map(asdict, run.maintenance)),
         "history": run.history is not None,
         "metrics": asdict(run.metrics),
     }
@@ -320,6 +321,7 @@ def _read_run(saved: Manifest, metadata: RunMetadata, tables: Tables) -> Run:
         bound=None if saved["lower_bound"] is None else bound,
         **{key: saved[key] for key in RUN_KEYS},
         grand_a=_read_grand_a(saved),
+        maintenance=_restore_all(Drain, saved.get("drains", [])),
         metrics=_restore(Metrics, saved["metrics"]),
         metadata=metadata,
         samples=samples,

@@ -14,6 +14,7 @@ from vmplace.readers.export import Export
 from vmplace.readers.host_table import HostRow
 from vmplace.readers.numbers import size_name
 from vmplace.readers.vm_table import VMTable
+from vmplace.scenario.host_events import host_events
 from vmplace.scenario.resolve import catalog_of, fleet_settings, host_type_of
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.validation import check_hosts
@@ -72,10 +73,10 @@ def hosts_for(scenario: Scenario, export: Export) -> Hosts:
     if export.hosts.rows[0].cluster is None and vms.clusters:  # Empty hosts have no known cluster.
         clusters = set(vms.clusters)
     warnings += _pooled(sorted(cluster or "hosts in none" for cluster in clusters))
-    if scenario.outage and any(name and name.isdigit() for name in catalog.host_names):
+    if any(host_events(scenario)) and any(name and name.isdigit() for name in catalog.host_names):
         warnings.append(
-            "some hosts have a number for a name. In an outage a number means a host's position "
-            "from 0, and not its name."
+            "some hosts have a number for a name. In an outage or maintenance a number means a "
+            "host's position from 0, and not its name."
         )
     return Hosts(catalog, True, tuple(notes), tuple(warnings))
 

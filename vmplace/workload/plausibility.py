@@ -8,6 +8,7 @@ import numpy as np
 
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import TOLERANCE, Packing
+from vmplace.scenario.host_events import host_events
 from vmplace.text.wording import counted, listed
 from vmplace.workload.combined import Combined
 from vmplace.workload.replayed import Replayed
@@ -18,7 +19,7 @@ AnyWorkload = TypeVar("AnyWorkload", bound=Workload)
 
 def with_warnings(workload: AnyWorkload) -> AnyWorkload:
     """Return the workload with this module's warnings added to those that it has."""
-    warnings = (*_oversized_vms(workload), *_late_outages(workload), *_beyond_physical(workload))
+    warnings = (*_oversized_vms(workload), *_late_events(workload), *_beyond_physical(workload))
     return replace(workload, warnings=(*workload.warnings, *warnings))
 
 
@@ -57,11 +58,11 @@ def _likely_cause(catalog: Catalog, oversized: list[int]) -> str:
     )
 
 
-def _late_outages(workload: Workload) -> Iterator[str]:
-    for outage in workload.scenario.outage:
-        if outage.at > workload.window.horizon:
-            when = f"{outage.at:.15g} s"
-            yield f"the outage at {when} comes after the end of the run, and has no effect."
+def _late_events(workload: Workload) -> Iterator[str]:
+    for (key, _), event in host_events(workload.scenario):
+        if event.at > workload.window.horizon:
+            when = f"{event.at:.15g} s"
+            yield f"the {key} at {when} comes after the end of the run, and has no effect."
 
 
 def _beyond_physical(workload: Workload) -> Iterator[str]:

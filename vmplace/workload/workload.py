@@ -11,7 +11,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.digests import digest_of
 from vmplace.model.requests import NO_HOST, InitialHosts, Layout, Outlook, Requests
-from vmplace.scenario.resolve import outage_hosts, with_outages_renumbered
+from vmplace.scenario.host_events import host_events, hosts_of, with_events_renumbered
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.validation import check_hosts
 
@@ -70,10 +70,10 @@ class Workload(ABC):
         """Return the same VMs on a fleet with another number of hosts of one type.
 
         Raises:
-            InputError: That fleet lacks hosts which an outage or the initial state needs.
+            InputError: That fleet lacks hosts which an event or the initial state needs.
         """
         catalog = self._keeping_named_hosts(host_type, count).with_host_count(host_type, count)
-        scenario = with_outages_renumbered(self.scenario, self.catalog, catalog)
+        scenario = with_events_renumbered(self.scenario, self.catalog, catalog)
         check_hosts(scenario, catalog)
         if NO_HOST in self.initial_layout.host_numbers(catalog):
             raise scenario.origin.error("this fleet lacks hosts on which VMs start")
@@ -86,15 +86,15 @@ class Workload(ABC):
         return replace(self, scenario=scenario, catalog=catalog, outlook=outlook)
 
     def _keeping_named_hosts(self, host_type: int, count: int) -> Catalog:
-        """Drop the last hosts of a type, but none that VMs start on or that an outage names."""
+        """Drop the last hosts of a type, but none that VMs start on or that an event names."""
         catalog = self.catalog
         shrunk = catalog.host_types[host_type]
         if count >= len(shrunk.names):
             return catalog
         needed = set(self.initial_layout.host_numbers(catalog).tolist())
-        for index, outage in enumerate(self.scenario.outage):
-            if outage.hosts is not None:
-                needed.update(outage_hosts(self.scenario, catalog, index))
+        for place, event in host_events(self.scenario):
+            if event.hosts is not None:
+                needed.update(hosts_of(self.scenario, catalog, place))
         numbers = catalog.host_numbers[shrunk.name]
         kept = sorted(sorted(numbers, key=lambda host: host not in needed)[:count])
         names = tuple(catalog.host_names[host] for host in kept)

@@ -76,6 +76,8 @@ def sections_of_runs(result: Run | Comparison) -> Iterator[Section]:
     yield _hosts_over_time(result)
     if isinstance(result, Comparison):
         yield from _operations(result)
+    if best.maintenance:
+        yield _maintenance(runs)
     yield from _waste(result, best)
     if best.history is None:
         yield Section("Hosts", "This result kept no history, so single hosts cannot be shown.")
@@ -122,6 +124,17 @@ def _operations(comparison: Comparison) -> Iterator[Section]:
         for name in _metrics_to_chart([standing.metrics for standing in comparison.standings])
     ]
     yield Section("Operations", tables=[table], pictures=pictures)
+
+
+def _maintenance(runs: Sequence[Run]) -> Section:
+    text = "A host in maintenance takes no new VM, and its own move away as soon as there is room."
+    if len(runs) > 1:
+        text += " This is the first replication."
+    table = text_tables.maintenance_rows(runs)
+    notes = []
+    if len(table) > _MOST_TABLE_ROWS:
+        notes.append(f"These are the first {_MOST_TABLE_ROWS:,} rows. result.json has them all.")
+    return Section("Maintenance", text, tables=[table[:_MOST_TABLE_ROWS]], notes=notes)
 
 
 def _waste(result: Run | Comparison, best: Run) -> Iterator[Section]:

@@ -1,0 +1,110 @@
+"""Outages and maintenance name some hosts. This module finds those in a fleet."""
+
+from collections.abc import Iterator
+
+from vmplace.model.catalog import Catalog
+from vmplace.model.errors import InputError
+from vmplace.model.host_names import HostNames
+from vmplace.scenario.schema import HOST_EVENTS, HostEvent, Scenario
+from vmplace.text.wording import suggest
+
+EventPlace = tuple[str, int]
+"""The key of a scenario under which an event stands, and its index there."""
+
+
+def host_events(scenario: Scenario) -> Iterator[tuple[EventPlace, HostEvent]]:
+    for key in HOST_EVENTS:
+        for index, event in enumerate(getattr(scenario, key)):
+            yield (key, index), event
+
+
+def hosts_of(scenario: Scenario, catalog: Catalog, place: EventPlace) -> list[int]:
+    """Return the numbers of the hosts that one of the scenario's events applies to."""
+    key, index = place
+    event: HostEvent = getattr(scenario, key)[index]
+
+    def error(cause: str, key: str = "hosts") -> InputError:
+        return scenario.origin.error(cause, *place, key)
+
+    numbers = catalog.host_numbers
+    among, owner = range(sum(map(len, numbers.values()))), "The fleet"
+    if event.host_type is not None:
+        if event.host_type not in numbers:
+            raise error(f"unknown host type. {suggest(event.host_type, numbers)}", "host_type")
+        among, owner = numbers[event.host_type], "This host type"
+    cure = f"{owner} has the hosts 0 to {len(among) - 1}"
+    if not among:
+        cure = "Give the host type a count, so that its hosts have numbers"
+    if event.hosts is None:
+        if not among:
+            raise error(f"has no hosts. {cure}", "host_type")
+        return list(among)
+
+    names = HostNames(catalog.host_names[among.start : among.stop])
+    hosts: list[int] = []
+    for choice in [event.hosts] if isinstance(event.hosts, range) else event.hosts:
+        if isinstance(choice, range):
+            if choice[-1] >= len(among):
+                raise error(f"host {choice[-1]} does not exist. {cure}")
+            hosts += among[choice.start : choice.stop]
+        elif (position := names.find(choice)) is not None:
+            hosts.append(among[position])
+        elif HostNames(catalog.host_names).find(choice) is not None:
+            raise error(f"{choice!r} is not of the type {event.host_type}. Leave out host_type")
+        else:
+            raise error(f"{choice!r} is not a host of this fleet. {names.hint(choice)}")
+    return list(dict.fromkeys(hosts))
+
+
+def with_events_renumbered(scenario: Scenario, before: Catalog, after: Catalog) -> Scenario:
+    """Return the scenario with its events moved from one fleet to another with other counts.
+
+    An event stays with the hosts that its author meant: the same places within the same types.
+    """
+    old_numbers, new_numbers = before.host_numbers, after.host_numbers
+    old_fleet_size = sum(map(len, old_numbers.values()))
+    events: dict[str, list[HostEvent]] = {key: [] for key in HOST_EVENTS}
+    for place, event in host_events(scenario):
+        key, _ = place
+        if event.hosts is None or event.host_type is not None:
+            events[key].append(event)
+            continue
+        choices: list[range | str] = []
+        for choice in [event.hosts] if isinstance(event.hosts, range) else event.hosts:
+            # Numbers beyond the old fleet can only be meant for the new one.
+            if isinstance(choice, str) or choice[-1] >= old_fleet_size:
+                choices.append(choice)
+            else:
+                choices += _renumbered(scenario, place, choice, old_numbers, new_numbers)
+        if isinstance(event.hosts, range):
+            events[key] += [event.model_copy(update={"hosts": hosts}) for hosts in choices]
+        else:
+            events[key].append(event.model_copy(update={"hosts": tuple(choices)}))
+    return scenario.model_copy(update=events)
+
+
+def _renumbered(
+    scenario: Scenario,
+    place: EventPlace,
+    chosen: range,
+    old_numbers: dict[str, range],
+    new_numbers: dict[str, range],
+) -> list[range]:
+    """Return the new numbers of one event's hosts. Those of different types may drift apart."""
+    ranges: list[range] = []
+    for name, old in old_numbers.items():
+        first, end = max(chosen.start, old.start), min(chosen.stop, old.stop)
+        if first >= end:
+            continue
+        new = new_numbers.get(name, range(0))
+        if end - old.start > len(new):
+            cause = (
+                f"host {end - 1} does not exist in this fleet. It is one of the first "
+                f"{end - old.start} hosts of type {name}, and there are only {len(new)}"
+            )
+            raise scenario.origin.error(cause, *place, "hosts")
+        hosts = new[first - old.start : end - old.start]
+        if ranges and ranges[-1].stop == hosts.start:
+            hosts = range(ranges.pop().start, hosts.stop)
+        ranges.append(hosts)
+    return ranges
