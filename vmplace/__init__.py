@@ -1,7 +1,8 @@
 """vmplace tells how many hosts a workload needs under each placement policy.
 
 Start with `compare`, which ranks policies on the same VMs. `run` runs one, `size` finds the
-smallest fleet, and `score` and `chooser` make policies of your own.
+smallest fleet, `plan` finds the moves that free hosts of a real cluster, and `score` and `chooser`
+make policies of your own.
 
 The names in `__all__` are public, with `vmplace.figures` and `vmplace.theory`. Nothing else is.
 """
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
         Emulation,
         InputError,
         Inspection,
+        Plan,
         Policy,
         PolicyError,
         Run,
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
         inspect,
         load,
         load_scenario,
+        plan,
         reproduce_paper,
         run,
         save,
@@ -64,6 +67,7 @@ __all__ = [
     "Emulation",
     "InputError",
     "Inspection",
+    "Plan",
     "Policy",
     "PolicyError",
     "Run",
@@ -79,6 +83,7 @@ __all__ = [
     "inspect",
     "load",
     "load_scenario",
+    "plan",
     "reproduce_paper",
     "run",
     "save",

@@ -24,6 +24,7 @@ from vmplace.experiments.tasks import Progress, RunTask, Task
 from vmplace.experiments.theory_of_scenario import system_of
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError, PolicyError
+from vmplace.planning.planner import make_plan
 from vmplace.policies.chooser import chooser
 from vmplace.policies.grand import grand
 from vmplace.policies.policy import Policy
@@ -32,12 +33,13 @@ from vmplace.recording.recorder import Record
 from vmplace.report.timeline import trace_events
 from vmplace.results.bound import Bound
 from vmplace.results.comparison import Comparison
+from vmplace.results.plan import Plan
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.study import Study
 from vmplace.results.sweep_result import Sweep, Value
 from vmplace.run_inputs import RunInputs
-from vmplace.scenario.load import Settings, Source, load_scenario
+from vmplace.scenario.load import HostSpec, Settings, Source, load_inventory, load_scenario
 from vmplace.scenario.schema import Scenario
 from vmplace.storage.checkpoints import Checkpoints
 from vmplace.storage.safe_writing import PathLike, add_files, folder_of, write_file, write_folder
@@ -55,6 +57,7 @@ __all__ = [
     "Emulation",
     "InputError",
     "Inspection",
+    "Plan",
     "Policy",
     "PolicyError",
     "Run",
@@ -70,6 +73,7 @@ __all__ = [
     "inspect",
     "load",
     "load_scenario",
+    "plan",
     "reproduce_paper",
     "run",
     "save",
@@ -330,6 +334,49 @@ def size(
     )
 
 
+def plan(
+    source: Source,
+    *,
+    keep: int | None = None,
+    room_for: HostSpec | Sequence[HostSpec] = (),
+    time_limit: float | str = 30,
+    progress: Progress | None = None,
+    **settings: Unpack[Settings],
+) -> Plan:
+    """Find how many hosts of each cluster could be switched off today, and by which moves.
+
+    The plan also says how many more VMs fit, and whether the loss of any one host can be survived.
+    It is only advice: nothing is done to a real cluster.
+
+    Args:
+        source: A cluster's export, a table of VMs together with `fleet`, or a scenario with an
+            `[inventory]`, whose `[affinity]` is then kept.
+        keep: How many hosts to leave on, which needs a single cluster. By default it is the fewest
+            among which no host is fragile.
+        room_for: A size of VM such as `"cores=4,memory=16"`, or a dictionary with those keys, or a
+            list of either. The plan says how many more of each fit today.
+        time_limit: The time for all of the search, in seconds or as text such as `"2m"`.
+        progress: A function that is told, now and then, the share of that time which has passed.
+        **settings: How to read the files, such as `fleet` or `where`, and settings for the hosts,
+            such as `host="overcommit.cores=4"`. `load_scenario` lists them all.
+
+    Returns:
+        The plan, with the options and the moves of each of its `clusters`.
+
+    Raises:
+        InputError: The input is wrong or leaves a VM's host unknown, or `keep` was not reached.
+
+    Example:
+        >>> plan = vmplace.plan("small-cluster", host="overcommit.cores=3", room_for="cores=4")
+        >>> office = plan.clusters[0]
+        >>> office.hosts, office.keep, len(office.moves)
+        (8, 6, 10)
+    """
+    sizes = [room_for] if isinstance(room_for, str | Mapping) else room_for
+    scenario = load_inventory(source, **settings)
+    return make_plan(scenario, keep, sizes, time_limit, progress or (lambda share: None))
+
+
 def inspect(source: Source, **settings: Unpack[Settings]) -> Inspection:
     """Show what a trace holds, and how it was read. This needs no hosts.
 
@@ -411,7 +458,7 @@ def save(result: Result, folder: PathLike, *, force: bool = False, report: bool 
     folder are removed, unless some failed and may be tried again.
 
     Args:
-        result: What `run`, `compare`, `sweep`, `size` or `reproduce_paper` returned.
+        result: What `run`, `compare`, `sweep`, `size`, `plan` or `reproduce_paper` returned.
         folder: Where to save it. It is made if it does not exist.
         force: Whether to replace a result that was saved there before.
         report: Whether to write the HTML page and the figures too, which takes some seconds.

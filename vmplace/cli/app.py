@@ -44,6 +44,7 @@ for command in (
     run_commands.run,
     run_commands.sweep,
     run_commands.size,
+    run_commands.plan,
     history_commands.host,
     history_commands.vm,
     history_commands.edges,

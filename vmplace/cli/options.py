@@ -90,6 +90,9 @@ SCENARIO: OptionGroup = {
     "horizon": text_option("TIME", "When the run ends: seconds, or 90s, 15m, 2h, 7d."),
     "warmup": text_option("TIME", "How much of the start the metrics leave out."),
 }
+FLEET_SETTINGS: OptionGroup = {
+    "host": _repeated_option("--host", "SPEC", "Settings for today's hosts: overcommit.cores=4.")
+}
 TRACE: OptionGroup = {
     "format": text_option(
         "NAME", "Trace: its format, if that is not recognised; inventory for a table without times."

@@ -1,8 +1,8 @@
-"""These commands run policies: compare, run, sweep, size and paper."""
+"""These commands give a result that can be saved: compare, run, sweep, size, plan and paper."""
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import vmplace
 from vmplace.cli import options
@@ -12,7 +12,7 @@ from vmplace.cli.experiment_options import (
     ExperimentOptions,
     with_experiment_options,
 )
-from vmplace.cli.options import SCENARIO, TRACE, Settings, with_settings
+from vmplace.cli.options import FLEET_SETTINGS, SCENARIO, TRACE, Settings, with_settings
 from vmplace.model.errors import InputError
 
 
@@ -158,6 +158,41 @@ def size(
         host_type=host_type,
         spare=spare,
         replications=replications,
+        **settings,
+    )
+
+
+@with_settings(FLEET_SETTINGS, TRACE)
+@with_experiment_options(OUTPUT)
+def plan(
+    source: Annotated[
+        str,
+        Argument(
+            metavar="INVENTORY",
+            help="A cluster's export, a table of VMs, or a scenario with an [inventory].",
+        ),
+    ],
+    keep: Annotated[
+        int | None,
+        Option(metavar="N", help="Hosts to leave on. Default: the fewest that are still N+1."),
+    ] = None,
+    room_for: Annotated[
+        list[str] | None,
+        Option(metavar="SIZE", help="Count the room for cores=4,memory=16. May be repeated."),
+    ] = None,
+    time_limit: Annotated[str, Option(metavar="TIME", help="For all of the search.")] = "30s",
+    *,
+    experiment: ExperimentOptions,
+    settings: Settings,
+) -> None:
+    """Advise which hosts to switch off, by which moves. It touches no cluster."""
+    experiment.run(
+        "plan",
+        vmplace.plan,
+        source,
+        keep=keep,
+        room_for=room_for or (),
+        time_limit=time_limit,
         **settings,
     )
 

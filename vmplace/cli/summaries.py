@@ -1,8 +1,9 @@
 """This module prints each kind of result as text for a person to read."""
 
 from vmplace.cli.terminal import print_table, say
-from vmplace.report import text_tables
+from vmplace.report import advice, text_tables
 from vmplace.results.comparison import Comparison
+from vmplace.results.plan import Plan
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.study import Study
@@ -10,9 +11,8 @@ from vmplace.results.sweep_result import Sweep
 from vmplace.storage.saved_results import Result
 from vmplace.text.wording import counted
 
-_LEFT_ALIGNED = ("policy", "fleet", "target", "host", "maintenance")
-"""These columns hold words. The others hold numbers, and are aligned to the right."""
 _MOST_ROWS = 40
+_MOST_MOVES = 20
 
 
 def show(result: Result) -> None:
@@ -24,6 +24,8 @@ def show(result: Result) -> None:
         _show_sweep(result)
     elif isinstance(result, Sizing):
         _show_sizing(result)
+    elif isinstance(result, Plan):
+        _show_plan(result)
     else:
         _show_study(result)
 
@@ -81,6 +83,29 @@ def _show_sizing(sizing: Sizing) -> None:
     say(sizing.verdict)
 
 
+def _show_plan(plan: Plan) -> None:
+    say(f"{plan.metadata.source}: {advice.headline(plan)}")
+    say()
+    for cluster in plan.clusters:
+        say(advice.title(cluster))
+        say()
+        for paragraph in advice.advice(plan, cluster):
+            say(paragraph, indent=2)
+            say()
+        if cluster.options:
+            _print_rows(advice.option_rows(cluster))
+        if moves := advice.move_rows(cluster):
+            _print_rows(moves[:_MOST_MOVES])
+        if len(moves) > _MOST_MOVES:
+            say(
+                f"These are the first {_MOST_MOVES} of {len(moves):,} moves. --out DIR saves them "
+                "all as moves.csv, and --json prints them."
+            )
+            say()
+    for note in advice.closing_notes(plan):
+        say(note)
+
+
 def _show_study(study: Study) -> None:
     for claim in study.claims:
         say(f"[{claim.verdict}] {claim.name}: {claim.statement}")
@@ -91,7 +116,7 @@ def _show_study(study: Study) -> None:
 def _print_rows(rows: list[text_tables.Row]) -> None:
     """Print a table with the columns of its first row, and then an empty line."""
     headings = list(rows[0])
-    align = "".join("<" if heading in _LEFT_ALIGNED else ">" for heading in headings)
+    align = "".join("<" if heading in text_tables.WORD_COLUMNS else ">" for heading in headings)
     cells = [[row.get(heading, "-") for heading in headings] for row in rows]
     print_table(headings, cells, align)
     say()

@@ -32,6 +32,8 @@ class HostRow(NamedTuple):
     """The ratios that the file gives."""
     cordoned: bool
     """Whether the host keeps its VMs and takes no other."""
+    is_control_plane: bool
+    """Whether the host runs the cluster itself, and so must never be switched off."""
     hosts: int
     """How many hosts the row stands for."""
 
@@ -128,6 +130,7 @@ def _host_row(row: dict[str, Any], resources: Sequence[str]) -> HostRow:
         # Nova writes 0 or NULL where its configuration decides.
         overcommit={resource: ratio for resource, ratio in ratios.items() if ratio},
         cordoned=bool(row.get("cordoned")),
+        is_control_plane=bool(row.get("control_plane")),
         hosts=int(row.get("count.size", 1)),
     )
 

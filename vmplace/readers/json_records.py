@@ -164,6 +164,8 @@ def _flatten(
             lists[name] = records
         elif isinstance(value, dict) and name.count(".") < _DEEPEST_OBJECT:
             _flatten(value, f"{name}.", cells, lists, in_wrapper)
+            if key == "labels":  # A label can mean something with no value, so its key is kept.
+                cells[name] = json.dumps(list(value))
         else:
             cells[name] = str(value) if isinstance(value, bool) else json.dumps(value)
 

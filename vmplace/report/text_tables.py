@@ -25,6 +25,19 @@ from vmplace.text.wording import (
 Row = dict[str, str]
 """A row holds the text of each of its cells, by the heading of the column."""
 
+WORD_COLUMNS = (
+    "policy",
+    "fleet",
+    "target",
+    "host",
+    "host type",
+    "maintenance",
+    "move",
+    "from",
+    "to",
+)
+"""These columns hold words. The others hold numbers, and are aligned to the right."""
+
 SWEEP_NOTE = "Differences are from the best at the same point, and any ± is a 95% interval."
 ENERGY_NOTE = "Energy follows allocation, and not measured load."
 _BOUND_DOES_NOT_APPLY = "it does not apply where VMs were rejected, lost or kept waiting"

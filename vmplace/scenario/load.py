@@ -162,6 +162,17 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     return validated(document, Origin(origin.name, origin.text, flags, tuple(arguments)), original)
 
 
+def load_inventory(source: Source, **settings: Unpack[Settings]) -> Scenario:
+    """Load a scenario of which only the inventory matters, so that the settings apply to that."""
+    document, origin = _read_source(source)
+    if "inventory" in document and isinstance(trace := document.pop("trace", None), dict):
+        fleet = {key: value for key, value in trace.items() if key.startswith("fleet") and value}
+        inventory = document["inventory"]
+        document["inventory"] = {**inventory, **fleet} if isinstance(inventory, dict) else inventory
+        source = validated(document, origin)
+    return load_scenario(source, **settings)
+
+
 def _with_declared_fleet(document: dict[str, Any], declared: dict[str, Any]) -> Scenario | None:
     """Return the scenario with the scale and the hosts for which its events were written."""
     try:

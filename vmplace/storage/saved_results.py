@@ -24,6 +24,7 @@ from vmplace.results.comparison import Comparison, Failure, Standing
 from vmplace.results.flat_tables import csv_of
 from vmplace.results.history import History
 from vmplace.results.metadata import RunMetadata
+from vmplace.results.plan import ClusterPlan, HostChange, Move, Option, Plan
 from vmplace.results.run import Drain, Run
 from vmplace.results.sizing import Size, Sizing, Trial
 from vmplace.results.study import Claim, Study
@@ -35,7 +36,7 @@ FORMAT = 1
 HISTORY_TABLES = [table.name for table in fields(History)]
 RUN_KEYS = ("policy", "label", "foresight", "replication", "end")
 
-Result = Run | Comparison | Sweep | Sizing | Study
+Result = Run | Comparison | Sweep | Sizing | Plan | Study
 Manifest = dict[str, Any]
 Tables = dict[str, pl.DataFrame]
 T = TypeVar("T")
@@ -48,7 +49,7 @@ def load(folder: PathLike) -> Result:
         folder: A folder that `vmplace.save` or `--out` wrote, or the `result.json` in it.
 
     Returns:
-        The `Run`, `Comparison`, `Sweep`, `Sizing` or `Study` that was saved there.
+        The `Run`, `Comparison`, `Sweep`, `Sizing`, `Plan` or `Study` that was saved there.
 
     Raises:
         InputError: The folder holds no result, or one that is unfinished, damaged, or too new for
@@ -99,6 +100,9 @@ def contents(result: Result) -> tuple[Manifest, Files]:
     elif isinstance(result, Sizing):
         manifest = _manifest_head("size", result.metadata.version, result)
         manifest |= _manifest_inputs(result)
+    elif isinstance(result, Plan):
+        manifest = _manifest_of_plan(result)
+        files["moves.csv"] = lambda: csv_of(result.moves())
     elif isinstance(result, Sweep):
         manifest = _manifest_of_sweep(result)
         files["occupancy.parquet"] = partial(_sweep_samples_file, result)
@@ -119,7 +123,9 @@ def file_names(kind: str, history: bool = False, tables: Sequence[str] = ()) -> 
             names += [f"{table}.csv", f"{table}.png", f"{table}.pdf"]
         return names
     names.append("report.html")
-    if kind != "size":
+    if kind == "plan":
+        names.append("moves.csv")
+    elif kind != "size":
         names.append("occupancy.parquet")
     if kind == "sweep":
         names.append("sweep.png")
@@ -139,7 +145,7 @@ def _manifest_head(kind: str, version: str, result: Result) -> Manifest:
     return {"format": FORMAT, "vmplace": version, "kind": kind, **result.to_dict()}
 
 
-def _manifest_inputs(result: Run | Comparison | Sizing) -> Manifest:
+def _manifest_inputs(result: Run | Comparison | Sizing | Plan) -> Manifest:
     metadata = result.metadata
     catalog = _manifest_of_catalog(metadata.catalog)
     return {"arguments": metadata.arguments, "scenario": metadata.scenario, "catalog": catalog}
@@ -175,6 +181,13 @@ def _manifest_of_run(run: Run) -> Manifest:
         "history": run.history is not None,
         "metrics": asdict(run.metrics),
     }
+
+
+def _manifest_of_plan(plan: Plan) -> Manifest:
+    manifest = plan.metadata.to_dict() | _manifest_head("plan", plan.metadata.version, plan)
+    for entry, cluster in zip(manifest["clusters"], plan.clusters, strict=True):
+        entry["changes"] = list(map(asdict, cluster.changes))
+    return manifest | _manifest_inputs(plan) | {"asked_to_keep": plan.asked_to_keep}
 
 
 def _manifest_of_sweep(sweep: Sweep) -> Manifest:
@@ -258,6 +271,20 @@ def _read_sizing(folder: Path, manifest: Manifest) -> Sizing:
     return _restore(Sizing, manifest, sizes=sizes, metadata=_read_metadata(manifest))
 
 
+def _read_plan(folder: Path, manifest: Manifest) -> Plan:
+    clusters = tuple(
+        _restore(
+            ClusterPlan,
+            entry,
+            options=_restore_all(Option, entry["options"]),
+            moves=tuple(Move(move["vm"], move["from"], move["to"]) for move in entry["moves"]),
+            changes=_restore_all(HostChange, entry["changes"]),
+        )
+        for entry in manifest["clusters"]
+    )
+    return _restore(Plan, manifest, clusters=clusters, metadata=_read_metadata(manifest))
+
+
 def _read_sweep(folder: Path, manifest: Manifest) -> Sweep:
     samples = _read_tables(folder, history=False)["occupancy"]
     points = []
@@ -282,6 +309,7 @@ _READERS: dict[str, Callable[[Path, Manifest], Result]] = {
     "comparison": _read_runs,
     "sweep": _read_sweep,
     "size": _read_sizing,
+    "plan": _read_plan,
     "paper": _read_study,
 }
 

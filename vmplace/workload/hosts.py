@@ -31,6 +31,10 @@ class Hosts:
     """Whether these are the hosts of a file, on which its VMs may have run."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    rows: tuple[HostRow, ...] = ()
+    """The row of each host that was read, by the host's number."""
+    inferred: frozenset[tuple[str | None, str]] = frozenset()
+    """The clusters and resources whose overcommit was taken from today's layout."""
 
 
 class _Ratio(NamedTuple):
@@ -50,7 +54,7 @@ class _Kind(NamedTuple):
     cordoned: bool
 
 
-def hosts_for(scenario: Scenario, export: Export) -> Hosts:
+def hosts_for(scenario: Scenario, export: Export, pools_clusters: bool = True) -> Hosts:
     """Return the hosts for the VMs of an export, which has hosts unless the scenario does."""
     vms = export.vms
     rows = list(_completed(export.hosts.rows, vms)) if export.hosts else []
@@ -62,7 +66,8 @@ def hosts_for(scenario: Scenario, export: Export) -> Hosts:
 
     given = fleet_settings(scenario, _sizes(rows, vms.resources))[1].overcommit
     taken = [ratio for ratio in ratios if ratio.resource not in given]
-    catalog = Catalog(vms.resources, (), tuple(_host_types(scenario, rows, vms.resources, taken)))
+    host_types, members = zip(*_host_types(scenario, rows, vms.resources, taken), strict=True)
+    catalog = Catalog(vms.resources, (), host_types)
     check_hosts(scenario, catalog)
 
     notes, warnings = list(export.hosts.notes), list(export.hosts.warnings)
@@ -72,13 +77,16 @@ def hosts_for(scenario: Scenario, export: Export) -> Hosts:
     clusters = {row.cluster for row in rows}
     if export.hosts.rows[0].cluster is None and vms.clusters:  # Empty hosts have no known cluster.
         clusters = set(vms.clusters)
-    warnings += _pooled(sorted(cluster or "hosts in none" for cluster in clusters))
+    if pools_clusters:
+        warnings += _pooled(sorted(cluster or "hosts in none" for cluster in clusters))
     if any(host_events(scenario)) and any(name and name.isdigit() for name in catalog.host_names):
         warnings.append(
             "some hosts have a number for a name. In an outage or maintenance a number means a "
             "host's position from 0, and not its name."
         )
-    return Hosts(catalog, True, tuple(notes), tuple(warnings))
+    by_number = tuple(row for alike in members for row in alike for _ in range(row.hosts))
+    inferred = frozenset((ratio.cluster, ratio.resource) for ratio in taken)
+    return Hosts(catalog, True, tuple(notes), tuple(warnings), by_number, inferred)
 
 
 def _sizes(rows: Sequence[HostRow], resources: Sequence[str]) -> dict[str, None]:
@@ -91,11 +99,14 @@ def _completed(rows: Sequence[HostRow], vms: VMTable) -> Iterator[HostRow]:
     names = HostNames([row.name for row in rows])
     overheads = {names.find(name): amounts for name, amounts in vms.overhead.items()}
     clusters = {names.find(name): cluster for name, cluster in vms.cluster_of_host.items()}
+    # An empty host has no VM to name its cluster, but where there is only one it must be that.
+    has_no_column = all(row.cluster is None for row in rows)
+    only_cluster = vms.clusters[0] if has_no_column and len(vms.clusters) == 1 else None
     for index, row in enumerate(rows):
         left = {resource: row.capacity.get(resource, 0.0) for resource in vms.resources}
         for resource, taken in zip(vms.resources, overheads.get(index, ()), strict=False):
             left[resource] = max(round(left[resource] - taken, 9), 0.0)
-        yield row._replace(capacity=left, cluster=row.cluster or clusters.get(index))
+        yield row._replace(capacity=left, cluster=row.cluster or clusters.get(index, only_cluster))
 
 
 def _todays_ratios(rows: Sequence[HostRow], vms: VMTable) -> Iterator[_Ratio]:
@@ -115,8 +126,8 @@ def _todays_ratios(rows: Sequence[HostRow], vms: VMTable) -> Iterator[_Ratio]:
 
 def _host_types(
     scenario: Scenario, rows: Sequence[HostRow], resources: Sequence[str], taken: Sequence[_Ratio]
-) -> Iterator[HostType]:
-    """Yield a type for each set of hosts that are alike, in the order of their first rows."""
+) -> Iterator[tuple[HostType, list[HostRow]]]:
+    """Yield a type for each set of hosts that are alike, with their rows, in the file's order."""
     sizes = _sizes(rows, resources)
     by_size = {size: fleet_settings(scenario, sizes, size) for size in sizes}
     by_cluster: defaultdict[str | None, dict[str, float]] = defaultdict(dict)
@@ -140,13 +151,14 @@ def _host_types(
         )
         # A row that stands for several hosts names their model, and none of them.
         names = [row.name if row.hosts == 1 else None for row in members for _ in range(row.hosts)]
-        yield replace(
+        host_type = replace(
             host_type_of(scenario, table_name, table, resources),
             name=name if uses[name] == 1 else f"{name} #{uses[name]}",
             count=len(names),
             names=tuple(names) if any(names) else (),
             cordoned=cordoned,
         )
+        yield host_type, members
 
 
 def _explained(ratio: _Ratio, is_warning: bool) -> str:

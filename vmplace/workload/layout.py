@@ -58,6 +58,14 @@ def shown_ratio(ratio: float) -> str:
 
 def fault_of(table: VMTable, catalog: Catalog) -> str | None:
     """Return why these hosts cannot hold the VMs as they are recorded, or None if they can."""
+    if unmatched := unmatched_hosts(table, catalog):
+        return unmatched
+    demand = peak_demand(table, HostNames(catalog.host_names))
+    return " ".join(_overfull_hosts(demand, catalog)) or None
+
+
+def unmatched_hosts(table: VMTable, catalog: Catalog) -> str | None:
+    """Return why some recorded host is not just one host of the fleet, or None if each is."""
     if table.hosts is None:
         return None
     names = HostNames(catalog.host_names)
@@ -74,7 +82,22 @@ def fault_of(table: VMTable, catalog: Catalog) -> str | None:
         other = longest.setdefault(names.find(name), name)
         if not other.casefold().startswith(name.casefold()):
             return f"{other} and {name} both fit one host of the fleet. Give its hosts full names."
-    return " ".join(_overfull_hosts(peak_demand(table, names), catalog)) or None
+    return None
+
+
+def hidden_vms(table: VMTable, catalog: Catalog) -> str | None:
+    """Return a sentence on the hosts that `--where` makes look emptier, if there are any."""
+    if not table.hosts_of_hidden_vms:
+        return None
+    names = HostNames(catalog.host_names)
+    kept = sorted(name for name in table.hosts_of_hidden_vms if names.find(name) is not None)
+    if not kept:
+        return None
+    return (
+        f"--where hides running VMs of {counted(len(kept), 'host')} that it keeps "
+        f"({listed(kept)}), so the recorded layout looks emptier than it is. Choose by a "
+        "column that the hosts have too, or name theirs with --fleet-column cluster=NAME."
+    )
 
 
 def _overfull_hosts(demand: dict[int, Floats], catalog: Catalog) -> Iterator[str]:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
+from vmplace.model.arrays import Ints
 from vmplace.model.errors import InputError
 from vmplace.model.requests import NO_GROUP
 from vmplace.readers.export import Export, NoHostsError, read_export
@@ -45,14 +46,14 @@ class TraceCache:
         as_initial = scenario.inventory is not None
         if not (as_initial and (scenario.vms or scenario.trace)):
             workload = replay(scenario, hosts, export.vms, as_initial)
-            _check_groups(scenario, workload)
+            check_groups(scenario, workload.vms.group)
             return workload
         arrivals = self._arrivals(scenario, hosts)
         inventory = replay(scenario, hosts, export.vms, as_initial, arrivals.window.horizon)
         if isinstance(arrivals, Replayed):
-            _check_groups(scenario, inventory, arrivals)
+            check_groups(scenario, inventory.vms.group, arrivals.vms.group)
         elif not any(vm.batch for vm in scenario.vms.values()):
-            _check_groups(scenario, inventory)
+            check_groups(scenario, inventory.vms.group)
         return combine(inventory, arrivals)
 
     def first_export(self, scenario: Scenario, needs_hosts: bool = True) -> Export:
@@ -94,8 +95,9 @@ class TraceCache:
         return self._exports[key]
 
 
-def _check_groups(scenario: Scenario, *workloads: Replayed) -> None:
-    if scenario.affinity and all((each.vms.group == NO_GROUP).all() for each in workloads):
+def check_groups(scenario: Scenario, *groups: Ints) -> None:
+    """Refuse an affinity rule if no VM of the scenario's files has a group."""
+    if scenario.affinity and all((each == NO_GROUP).all() for each in groups):
         cause = "the trace has no group to keep apart. Name its column with --column group=NAME"
         raise scenario.origin.error(cause, "affinity")
 

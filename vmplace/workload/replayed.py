@@ -13,14 +13,14 @@ from vmplace.model.requests import Layout, Outlook, Requests
 from vmplace.readers.vm_table import VMTable
 from vmplace.scenario.resolve import window_of
 from vmplace.scenario.schema import Scenario
-from vmplace.text.wording import counted, listed
+from vmplace.text.wording import counted
 from vmplace.workload.hosts import Hosts
-from vmplace.workload.layout import fault_of, layout_of
+from vmplace.workload.layout import fault_of, hidden_vms, layout_of
 from vmplace.workload.scaling import scaled
 from vmplace.workload.workload import CHUNK, Workload
 
 _SAMPLED_INSTANTS = 4
-_INVENTORY_HORIZON = 3600.0
+INVENTORY_HORIZON = 3600.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +86,7 @@ def replay(
     table = scaled(table, scenario)
     finite_departures = table.departure[np.isfinite(table.departure)]
     last_event = float(finite_departures.max(initial=table.arrival[-1]))
-    own_horizon = _INVENTORY_HORIZON if table.is_inventory else table.horizon or last_event
+    own_horizon = INVENTORY_HORIZON if table.is_inventory else table.horizon or last_event
     horizon = horizon or scenario.horizon or own_horizon
     if horizon <= 0:
         raise scenario.origin.error(
@@ -121,6 +121,7 @@ def replay(
 
     is_below_a_tick = (departure == arrival) & (table.departure > table.arrival)
     vms_below_a_tick = int(np.count_nonzero(is_below_a_tick[kept]))
+    hidden = hidden_vms(table, hosts.catalog) if hosts.were_read else None
     return Replayed(
         scenario=scenario,
         catalog=replace(hosts.catalog, vm_types=table.vm_types),
@@ -140,7 +141,7 @@ def replay(
         warnings=(
             *_warnings(table, horizon, clock, vms_below_a_tick),
             *hosts.warnings,
-            *_hidden_vms(table, hosts),
+            *([hidden] if hidden else []),
         ),
         vms=vms,
     )
@@ -196,18 +197,6 @@ def _layout_notes(
         yield f"The policy recorded is left out of the defaults, since {layout.obstacle}."
     elif not layout.obstacle and (homeless := table.hosts.null_count()):
         yield f"Placed first-fit under recorded, for lack of a host: {counted(homeless, 'VM')}."
-
-
-def _hidden_vms(table: VMTable, hosts: Hosts) -> Iterator[str]:
-    if not table.hosts_of_hidden_vms or not hosts.were_read:
-        return
-    names = HostNames(hosts.catalog.host_names)
-    if kept := sorted(name for name in table.hosts_of_hidden_vms if names.find(name) is not None):
-        yield (
-            f"--where hides running VMs of {counted(len(kept), 'host')} that it keeps "
-            f"({listed(kept)}), so the recorded layout looks emptier than it is. Choose by a "
-            "column that the hosts have too, or name theirs with --fleet-column cluster=NAME."
-        )
 
 
 def _notes(scenario: Scenario, table: VMTable, vms_in_run: int, last_event: float) -> Iterator[str]:

@@ -109,6 +109,8 @@ def _size_nodes(rows: Rows) -> None:
         )
     is_tainted = pl.col("_taints").str.contains(r'"effect": "(NoSchedule|NoExecute)"')
     rows.set(cordoned=is_true("_unschedulable") | is_tainted.fill_null(False))
+    has_role = pl.col("_labels").str.contains(r'"node-role.kubernetes.io/(control-?plane|master)"')
+    rows.set(control_plane=has_role.fill_null(False))
 
 
 FORMATS = (
@@ -153,6 +155,7 @@ FORMATS = (
             "_other_gpu": "status.allocatable.amd.com/gpu",
             "_unschedulable": "spec.unschedulable",
             "_taints": "spec.taints",
+            "_labels": "metadata.labels",
         },
         derived={
             "cores": "_cores",

@@ -5,12 +5,18 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from vmplace.recording.metrics import METRICS
-from vmplace.report import text_tables
+from vmplace.report import advice, text_tables
 from vmplace.report.page.headline import answer, sweep_answer
 from vmplace.report.page.repeat_command import command
-from vmplace.report.page.sections import Section, sections_of_runs, sections_of_sweep
+from vmplace.report.page.sections import (
+    Section,
+    sections_of_plan,
+    sections_of_runs,
+    sections_of_sweep,
+)
 from vmplace.results.comparison import Comparison
 from vmplace.results.metadata import RunMetadata
+from vmplace.results.plan import Plan
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.sweep_result import Sweep
@@ -21,7 +27,7 @@ _LONGEST_SCENARIO = 200_000
 """The page shows at most this many characters of the scenario."""
 
 
-def page(result: Run | Comparison | Sweep | Sizing) -> str:
+def page(result: Run | Comparison | Sweep | Sizing | Plan) -> str:
     """Return the HTML of a result's report."""
     metadata = result.first.metadata if isinstance(result, Sweep) else result.metadata
     about = text_tables.heading(metadata)
@@ -32,6 +38,10 @@ def page(result: Run | Comparison | Sweep | Sizing) -> str:
     elif isinstance(result, Sizing):
         headline = result.verdict
         sections = [Section("Evidence", tables=[text_tables.sizing_rows(result)])]
+    elif isinstance(result, Plan):
+        about = metadata.source
+        headline = advice.headline(result)
+        sections = list(sections_of_plan(result))
     else:
         headline = answer(result)
         sections = list(sections_of_runs(result))
@@ -45,6 +55,8 @@ def page(result: Run | Comparison | Sweep | Sizing) -> str:
         command=command(result),
         scenario=_scenario_text(metadata),
         metadata=metadata,
+        word_columns=text_tables.WORD_COLUMNS,
+        is_plan=isinstance(result, Plan),
         is_sweep=isinstance(result, Sweep),
     )
 

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterable
 
 from vmplace.results.comparison import Comparison
+from vmplace.results.plan import Plan
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.sweep_result import Sweep
@@ -13,7 +14,7 @@ Flags = list[tuple[str, object]]
 """Each flag comes with its value. One whose value is None is left out of the command."""
 
 
-def command(result: Run | Comparison | Sweep | Sizing) -> str:
+def command(result: Run | Comparison | Sweep | Sizing | Plan) -> str:
     """Return the command for a result, without the flags that change no result, such as --jobs."""
     flags: Flags
     if isinstance(result, Run):
@@ -22,6 +23,8 @@ def command(result: Run | Comparison | Sweep | Sizing) -> str:
         name, flags = "compare", _comparison_flags(result)
     elif isinstance(result, Sweep):
         name, flags = "sweep", _sweep_flags(result)
+    elif isinstance(result, Plan):
+        name, flags = "plan", _plan_flags(result)
     else:
         name, flags = "size", _sizing_flags(result)
 
@@ -58,6 +61,18 @@ def _sizing_flags(sizing: Sizing) -> Flags:
         ("--max-wait", sizing.max_wait),
         ("--host-type", sizing.host_type),
         ("--spare", sizing.spare),
+    ]
+
+
+def _plan_flags(plan: Plan) -> Flags:
+    sizes = (
+        ",".join(f"{resource}={amount:.15g}" for resource, amount in size.items())
+        for size in plan.room_sizes
+    )
+    return [
+        *(("--room-for", size) for size in sizes),
+        ("--keep", plan.asked_to_keep),
+        ("--time-limit", f"{plan.time_limit:g}"),
     ]
 
 

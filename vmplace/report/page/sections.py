@@ -9,12 +9,13 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from vmplace.recording.metrics import Metrics
-from vmplace.report import text_tables
-from vmplace.report.figures import comparisons, graph, host_history, sweeps, waste
+from vmplace.report import advice, text_tables
+from vmplace.report.figures import comparisons, graph, host_history, plans, sweeps, waste
 from vmplace.report.figures.style import picture
 from vmplace.report.page.picker import picker_data
 from vmplace.report.snapshots import INSTANTS, MOST_HOSTS, snapshots
 from vmplace.results.comparison import Comparison, Standing
+from vmplace.results.plan import ClusterPlan, Plan
 from vmplace.results.run import Run, flows_of
 from vmplace.results.sweep_result import Sweep
 from vmplace.text.wording import counted, listed, share
@@ -24,6 +25,7 @@ _WIDE_INCHES = 9.8
 _MOST_HEAT_MAPS = 4
 _MOST_TABLE_ROWS = 2000
 _MOST_RESOURCES = 5
+_MOST_DRAWN_CLUSTERS = 30
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Section:
     Attributes:
         title: The heading, which is also the section's link at the top of the page.
         text: The paragraph below the heading.
+        paragraphs: Any further paragraphs.
         tables: The rows of each table.
         pictures: The figures, which the page sets in two columns.
         notes: The lines of small print at the end.
@@ -42,6 +45,7 @@ class Section:
 
     title: str
     text: str = ""
+    paragraphs: Sequence[str] = ()
     tables: Sequence[list[text_tables.Row]] = ()
     pictures: Sequence["Picture"] = ()
     notes: Sequence[str] = ()
@@ -270,6 +274,41 @@ def _every_point(sweep: Sweep) -> Section:
             f"These are the first {_MOST_TABLE_ROWS:,} rows. table.csv has all {len(table):,}."
         )
     return Section("Every point", tables=[table[:_MOST_TABLE_ROWS]], notes=notes)
+
+
+# A plan.
+
+
+def sections_of_plan(plan: Plan) -> Iterator[Section]:
+    for index, cluster in enumerate(plan.clusters):
+        first, *others = advice.advice(plan, cluster)
+        yield Section(
+            advice.title(cluster),
+            first,
+            paragraphs=others,
+            tables=[advice.option_rows(cluster)] if cluster.options else [],
+            pictures=_hosts_before_and_after(cluster) if index < _MOST_DRAWN_CLUSTERS else [],
+        )
+        if moves := advice.move_rows(cluster):
+            text = "Do them one at a time, in this order. moves.csv has them too."
+            notes = []
+            if len(moves) > _MOST_TABLE_ROWS:
+                notes.append(f"These are the first {_MOST_TABLE_ROWS:,} of {len(moves):,}.")
+            title = "The moves" if len(plan.clusters) == 1 else f"The moves in {cluster.name}"
+            yield Section(title, text, tables=[moves[:_MOST_TABLE_ROWS]], notes=notes)
+    notes = []
+    if len(plan.clusters) > _MOST_DRAWN_CLUSTERS:
+        notes.append(f"The hosts of only the first {_MOST_DRAWN_CLUSTERS} clusters are drawn.")
+    yield Section("How to read this", paragraphs=advice.closing_notes(plan), notes=notes)
+
+
+def _hosts_before_and_after(cluster: ClusterPlan) -> list[Picture]:
+    height = 1.3 + 0.24 * cluster.hosts if cluster.hosts <= plans.MOST_NAMED_HOSTS else 3.4
+    pictures = [_picture("The hosts today", partial(plans.hosts, cluster, False), height)]
+    if cluster.switch_off:
+        draw = partial(plans.hosts, cluster, True)
+        pictures.append(_picture("The hosts after the moves", draw, height))
+    return pictures
 
 
 # Pictures.
