@@ -173,10 +173,12 @@ class Placement:
                 is_open[host] = False
         return is_open
 
+    def has_room_for(self, vm: int) -> Flags:
+        return np.asarray((self.free >= self.cluster.size[:, vm, None]).all(axis=0))
+
     def admitting(self, vm: int) -> Flags:
         """Return which hosts can take a VM now, on top of what they hold."""
-        has_room = (self.free >= self.cluster.size[:, vm, None]).all(axis=0)
-        return np.asarray(has_room & self.open_to(vm))
+        return self.has_room_for(vm) & self.open_to(vm)
 
     def admits(self, vm: int, host: int) -> bool:
         """Return the same as `admitting`, for one host."""
@@ -185,8 +187,9 @@ class Placement:
         is_open = cluster.takes_vms[host] and members < cluster.max_per_host
         return bool(is_open and (self.free[:, host] >= cluster.size[:, vm]).all())
 
-    def places_for(self, size: Ints, most: int) -> Ints:
-        """Return how many more VMs of a size each host has room for, up to some number."""
+    def places_for(self, vm_type: int, most: int) -> Ints:
+        """Return how many more VMs of a type each host has room for, up to some number."""
+        size = np.array(self.cluster.packing.sizes[vm_type])
         asked = size > 0
         places = (self.free[asked] // size[asked, None]).min(axis=0, initial=most)
         return np.asarray(places * self.cluster.takes_vms)

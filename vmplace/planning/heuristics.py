@@ -3,14 +3,16 @@
 They give only the layout at the end. `ordering` finds the order in which to get there.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 
 import numpy as np
 
 from vmplace.model.arrays import Flags, Floats, Ints
 from vmplace.model.requests import NO_HOST
 from vmplace.planning.cluster import Cluster, Placement, Step
+from vmplace.planning.deadline import Deadline
 
 Rule = Callable[[Floats, Floats], Floats]
 """A rule takes the weighted free amounts of some hosts and the weighted size of a VM. The host with
@@ -39,12 +41,28 @@ PACKING_RULES: tuple[Rule, ...] = (_tightest, _most_alike)
 ALL_RULES: tuple[Rule, ...] = (_roomiest, *PACKING_RULES)
 
 
-def layouts(cluster: Cluster, hosts: int, rules: Sequence[Rule]) -> Iterator[list[Step] | None]:
+def layouts(
+    cluster: Cluster, hosts: int, rules: Sequence[Rule], deadline: Deadline
+) -> Iterator[list[Step] | None]:
     """Try in turn several ways to fit all VMs on this many hosts. A way that fails yields None."""
     for kept in _hosts_to_keep(cluster, hosts):
-        homeless = np.flatnonzero(~kept[cluster.source])
+        homeless = np.flatnonzero(~kept[cluster.source]).tolist()
         for rule in rules:
-            yield rehome(cluster.today, homeless, kept, rule, may_displace=True)
+            yield _repack(cluster, homeless, kept, rule, deadline)
+
+
+def _repack(
+    cluster: Cluster, homeless: list[int], kept: Flags, rule: Rule, deadline: Deadline
+) -> list[Step] | None:
+    first = _Rehoming(cluster.today, kept, rule)
+    steps = first.run(homeless, displace_until=deadline)
+    if steps is None or not first.blockers:
+        return steps
+    # The blockers were found last. If they leave first, fewer small VMs have to be displaced.
+    second = _Rehoming(cluster.today, kept, rule, first.blockers)
+    stranding = [vm for vm, host in first.blockers if cluster.source[vm] == host]
+    again = second.run(list(dict.fromkeys([*homeless, *stranding])), displace_until=deadline)
+    return again if again is not None and len(again) < len(steps) else steps
 
 
 def _hosts_to_keep(cluster: Cluster, hosts: int) -> Iterator[Flags]:
@@ -81,62 +99,118 @@ def _keep_all_but_first(cluster: Cluster, order: Ints, hosts: int) -> Flags | No
     return None if to_drop else kept
 
 
-def rehome(
-    before: Placement, vms: Ints, allowed: Flags, rule: Rule, may_displace: bool
-) -> list[Step] | None:
-    """Put some VMs on the allowed hosts, the largest first. Return None if one finds no place.
+def rehome(before: Placement, vms: Ints, allowed: Flags, rule: Rule) -> list[Step] | None:
+    """Put some VMs on the allowed hosts, and move nothing else. Return None if one has no place."""
+    return _Rehoming(before, allowed, rule).run(vms.tolist(), displace_until=None)
 
-    With `may_displace`, a VM that fits nowhere takes the place of smaller ones, which are then
-    rehomed in their turn. That ends, since sizes only fall.
+
+class _Rehoming:
+    """Homeless VMs go to the allowed hosts, the largest first.
+
+    One that fits nowhere may displace smaller VMs, which become homeless in their turn. If that
+    fails too, the free capacity is stranded: some host has used up one resource, and has much of
+    another left. The VM that blocks such a host is then displaced, and its type may not return.
+    All this ends, because between two blockers the sizes only fall, and blockers are limited.
     """
-    cluster, placement = before.cluster, before.copy()
-    for vm in vms.tolist():
-        placement.lift(vm)
-    homeless = [(-cluster.bulk[vm], vm) for vm in vms.tolist()]
-    heapify(homeless)
-    steps = []
-    while homeless:
-        _, vm = heappop(homeless)
-        hosts = np.flatnonzero(placement.admitting(vm) & allowed)
-        if len(hosts):
-            free = cluster.weights[:, None] * placement.free[:, hosts]
-            host = int(hosts[rule(free, cluster.weights * cluster.size[:, vm]).argmin()])
-        elif may_displace and (clearance := _cheapest_clearance(placement, vm, allowed)):
-            host = int(placement.host[clearance[0]])
-            for displaced in clearance:
-                placement.lift(displaced)
-                heappush(homeless, (-cluster.bulk[displaced], displaced))
-        else:
+
+    def __init__(
+        self, before: Placement, allowed: Flags, rule: Rule, blockers: Sequence[Step] = ()
+    ) -> None:
+        self._cluster, self._placement = before.cluster, before.copy()
+        self._allowed, self._rule = allowed, rule
+        self._homeless: list[tuple[float, int]] = []
+        self.blockers = list(blockers)
+        """Each VM that was displaced because it blocked a host, with that host."""
+        self._banned: defaultdict[int, list[int]] = defaultdict(list)
+        """For each VM type, the hosts to which it may not return."""
+        for vm, host in blockers:
+            self._banned[self._cluster.vm_type[vm]].append(host)
+
+    def run(self, vms: list[int], displace_until: Deadline | None) -> list[Step] | None:
+        self._displace(vms)
+        steps = []
+        while self._homeless:
+            _, vm = heappop(self._homeless)
+            host = self._host_with_room(vm)
+            if host is None:
+                may_displace = displace_until is not None and not displace_until.has_passed()
+                in_the_way = may_displace and (self._smaller_vms(vm) or self._blocker(vm))
+                if not in_the_way:
+                    return None
+                host = int(self._placement.host[in_the_way[0]])
+                self._displace(in_the_way)
+            self._placement.put(vm, host)
+            steps.append(Step(vm, host))
+        return steps
+
+    def _displace(self, vms: list[int]) -> None:
+        for vm in vms:
+            self._placement.lift(vm)
+            heappush(self._homeless, (-self._cluster.bulk[vm], vm))
+
+    def _open_to(self, vm: int) -> Flags:
+        is_open = self._allowed & self._placement.open_to(vm)
+        is_open[self._banned[self._cluster.vm_type[vm]]] = False
+        return is_open
+
+    def _host_with_room(self, vm: int) -> int | None:
+        cluster, placement = self._cluster, self._placement
+        hosts = np.flatnonzero(placement.has_room_for(vm) & self._open_to(vm))
+        if not len(hosts):
             return None
-        placement.put(vm, host)
-        steps.append(Step(vm, host))
-    return steps
+        free = cluster.weights[:, None] * placement.free[:, hosts]
+        return int(hosts[self._rule(free, cluster.weights * cluster.size[:, vm]).argmin()])
 
+    def _lacking(self, vm: int) -> Ints:
+        return np.asarray((self._cluster.size[:, vm, None] - self._placement.free).clip(0))
 
-def _cheapest_clearance(placement: Placement, vm: int, allowed: Flags) -> list[int] | None:
-    """Return some smaller VMs of one host whose leaving makes room for this VM."""
-    cluster = placement.cluster
-    is_smaller = (cluster.bulk < cluster.bulk[vm]) & ~cluster.is_pinned
-    smaller = np.flatnonzero(is_smaller & (placement.host != NO_HOST))
-    hosts_of_smaller = placement.host[smaller]
-    lacking = (cluster.size[:, vm, None] - placement.free).clip(0)
-    could_free = [
-        np.bincount(hosts_of_smaller, amounts[smaller], len(allowed)) for amounts in cluster.size
-    ]
-    hosts = np.flatnonzero(allowed & placement.open_to(vm) & (could_free >= lacking).all(axis=0))
-    nearest = hosts[
-        (cluster.weights[:, None] * lacking[:, hosts]).sum(axis=0).argsort(kind="stable")
-    ]
-    clearances = [
-        _clearance(cluster, smaller[hosts_of_smaller == host], lacking[:, host])
-        for host in nearest[:_HOSTS_TO_CLEAR]
-    ]
+    def _smaller_vms(self, vm: int) -> list[int] | None:
+        """Return some smaller VMs of one host, whose leaving makes room for this VM."""
+        cluster, placement = self._cluster, self._placement
+        is_smaller = (cluster.bulk < cluster.bulk[vm]) & ~cluster.is_pinned
+        smaller = np.flatnonzero(is_smaller & (placement.host != NO_HOST))
+        hosts_of_smaller, lacking = placement.host[smaller], self._lacking(vm)
+        could_free = [
+            np.bincount(hosts_of_smaller, sizes[smaller], len(cluster.hosts))
+            for sizes in cluster.size
+        ]
+        hosts = np.flatnonzero(self._open_to(vm) & (could_free >= lacking).all(axis=0))
+        shortfall = (cluster.weights[:, None] * lacking[:, hosts]).sum(axis=0)
+        clearances = [
+            _clearance(cluster, smaller[hosts_of_smaller == host], lacking[:, host])
+            for host in hosts[shortfall.argsort(kind="stable")[:_HOSTS_TO_CLEAR]]
+        ]
 
-    def cost(vms: list[int]) -> tuple[int, float]:
-        # A VM that was to move anyway goes elsewhere at no further cost.
-        return int((placement.host[vms] == cluster.source[vms]).sum()), cluster.bulk[vms].sum()
+        def cost(vms: list[int]) -> tuple[int, float]:
+            # A VM that was to move anyway goes elsewhere at no further cost.
+            return int((placement.host[vms] == cluster.source[vms]).sum()), cluster.bulk[vms].sum()
 
-    return min(filter(None, clearances), key=cost, default=None)
+        return min(filter(None, clearances), key=cost, default=None)
+
+    def _blocker(self, vm: int) -> list[int] | None:
+        """Return the VM that takes the most of what is lacking, on the host with the most left."""
+        cluster, placement = self._cluster, self._placement
+        if len(self.blockers) >= len(cluster.hosts):
+            return None
+        lacking = self._lacking(vm)
+        # Only a host that has enough of some resource can be stranded by the lack of another.
+        has_enough = (lacking == 0) & (cluster.size[:, vm, None] > 0)
+        # What is left counts as a share of the little that the cluster can afford to waste.
+        surplus = np.maximum(cluster.usable[:, self._allowed].sum(axis=1) - cluster.demand, 1)
+        left = (placement.free * has_enough / surplus[:, None]).sum(axis=0)
+        hosts = np.flatnonzero(self._open_to(vm) & (left > 0))
+        for host in hosts[(-left[hosts]).argsort(kind="stable")[:_HOSTS_TO_CLEAR]].tolist():
+            vms = np.flatnonzero((placement.host == host) & ~cluster.is_pinned)
+            vms = vms[(cluster.size[:, vms] >= lacking[:, host, None]).all(axis=0)]
+            if len(vms):
+                shares = cluster.size[:, vms] / cluster.limit[:, host, None].clip(1)
+                is_lacking = lacking[:, host] > 0
+                excess = shares[is_lacking].sum(axis=0) - shares[~is_lacking].sum(axis=0)
+                blocker = int(vms[excess.argmax()])
+                self.blockers.append(Step(blocker, host))
+                self._banned[cluster.vm_type[blocker]].append(host)
+                return [blocker]
+        return None
 
 
 def _clearance(cluster: Cluster, vms: Ints, lacking: Ints) -> list[int] | None:

@@ -24,7 +24,7 @@ _MOST_STATES = 60_000
 answer depend on the machine."""
 
 
-def in_order(cluster: Cluster, layout: Iterable[Step]) -> Moves | None:
+def in_order(cluster: Cluster, layout: Iterable[Step], deadline: Deadline) -> Moves | None:
     """Return moves that take each of these VMs to its target, or None if no order was found."""
     placement = cluster.today.copy()
     pending = {vm: target for vm, target in layout if target != cluster.source[vm]}
@@ -45,6 +45,8 @@ def in_order(cluster: Cluster, layout: Iterable[Step]) -> Moves | None:
         in_the_way = [vm for vm in pending if placement.host[vm] in targets]
         if do_those_that_fit(in_the_way):
             continue
+        if in_the_way and deadline.has_passed():
+            return None
         if detour := _detour(placement, [vm for vm in in_the_way if vm not in parked], pending):
             parked.add(detour.vm)
             moves.append(detour)

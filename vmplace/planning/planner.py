@@ -14,7 +14,7 @@ from vmplace.model.packing import Packing
 from vmplace.planning.bounds import hosts_by_resource
 from vmplace.planning.cluster import Cluster, Placement
 from vmplace.planning.deadline import Deadline
-from vmplace.planning.fragility import fragility
+from vmplace.planning.fragility import Losses
 from vmplace.planning.inventory import Inventory, read_inventory
 from vmplace.planning.ordering import Moves
 from vmplace.planning.search import Reached, Search
@@ -129,7 +129,7 @@ def _plan_cluster(
     def named(hosts: Sequence[int]) -> tuple[str, ...]:
         return tuple(host_names[host] for host in hosts)
 
-    today = fragility(cluster.today, cluster.is_on, deadline.share(1 / 4))
+    today = Losses(cluster.today, cluster.is_on).judge(deadline.share(1 / 4))
     search = Search(cluster, keep)
     reached = search.run(deadline)
     if keep == cluster.is_on.sum():
@@ -180,8 +180,9 @@ def _not_reached(keep: int, fewest: int, lower_bound: int) -> InputError:
 def _room_for(cluster: Cluster, size: dict[str, float]) -> int:
     catalog = cluster.packing.catalog
     vm_type = VMType("new", tuple(size.get(resource, 0.0) for resource in catalog.resources))
-    (in_units,) = Packing(replace(catalog, vm_types=(vm_type,))).sizes
-    return int(cluster.today.places_for(np.array(in_units), _MOST_PLACES).sum())
+    packing = Packing(replace(catalog, vm_types=(*catalog.vm_types, vm_type)))
+    today = replace(cluster, packing=packing).today
+    return int(today.places_for(len(catalog.vm_types), _MOST_PLACES).sum())
 
 
 def _named_moves(inventory: Inventory, cluster: Cluster, moves: Moves) -> tuple[Move, ...]:

@@ -11,10 +11,12 @@ from vmplace.model.arrays import Flags
 from vmplace.planning import bounds, heuristics, ordering, programs
 from vmplace.planning.cluster import Cluster, Step
 from vmplace.planning.deadline import Deadline
-from vmplace.planning.fragility import Fragility, fragility
+from vmplace.planning.fragility import Fragility, Losses
 from vmplace.planning.ordering import Moves
 
 MOST_OPTIONS = 20
+_SOLVER = 0.9
+"""The solver gets this share of a step's time, so that its layout can still be put in order."""
 _MANY_VMS = 3000
 """With more VMs than this, only the rules that pack are tried, until one succeeds."""
 
@@ -42,13 +44,16 @@ class Search:
         self._ways[int(cluster.is_in_use.sum())].append(())
         self._proven_moves: dict[int, float] = {}
         self._tried: set[int] = set()
+        self._losses: dict[tuple[int, Moves], tuple[Flags, Losses]] = {}
 
     def run(self, deadline: Deadline) -> dict[int, Reached]:
         """Return the best way to each number of hosts that is listed, the largest number first."""
-        quick = deadline.share(2 / 3)
+        quick = deadline.share(3 / 5)
         self._descend(quick)
-        for hosts in self._listed(self._fewest_reached):
+        for hosts in reversed(self._listed(self._fewest_reached)):
             self._try_heuristics(hosts, quick)
+        # Knowing which options are N+1 matters more than a proof that their moves are the fewest.
+        self._options(deadline.share(3 / 4))
 
         exact = deadline.share(2 / 3)
         fewest_that_fit = self._look_below(exact.share(1 / 2))
@@ -57,12 +62,14 @@ class Search:
         for index, hosts in enumerate(unproven):
             self._improve(hosts, exact.share(2 / (len(unproven) - index)))
 
-        listed = self._listed(self._fewest_reached)
-        reached = {
+        return self._options(deadline)
+
+    def _options(self, deadline: Deadline) -> dict[int, Reached]:
+        listed = self._listed(self._fewest_reached)[::-1]
+        return {
             hosts: self._sturdiest(hosts, deadline.share(3 / (len(listed) - index)))
             for index, hosts in enumerate(listed)
         }
-        return dict(reversed(reached.items()))
 
     def _listed(self, fewest: int) -> list[int]:
         """Return the numbers of hosts to report, rising. They are closest near the smallest."""
@@ -99,8 +106,10 @@ class Search:
     def _gap(self, hosts: int) -> bool:
         return self._fewest_proven(hosts) < self._fewest_found(hosts)
 
-    def _add_layout(self, layout: Iterable[Step] | None) -> bool:
-        return layout is not None and self._add_moves(ordering.in_order(self._cluster, layout))
+    def _add_layout(self, layout: Iterable[Step] | None, deadline: Deadline) -> bool:
+        if layout is None:
+            return False
+        return self._add_moves(ordering.in_order(self._cluster, layout, deadline))
 
     def _add_moves(self, moves: Moves | None) -> bool:
         if moves is not None:
@@ -110,13 +119,13 @@ class Search:
     # The steps.
 
     def _descend(self, deadline: Deadline) -> None:
-        """Bisect for the fewest hosts that the heuristics reach."""
-        failed = self.lower_bound - 1
-        while self._fewest_reached - failed > 1 and not deadline.has_passed():
-            hosts = (failed + self._fewest_reached) // 2
-            self._try_heuristics(hosts, deadline)
+        """Bisect for the fewest hosts that the heuristics reach, which is often near the bound."""
+        failed, parts = self.lower_bound - 1, 8
+        while (untried := self._fewest_reached - failed - 1) > 0 and not deadline.has_passed():
+            hosts = failed + 1 + untried // parts
+            self._try_heuristics(hosts, deadline.share(1 / 2))
             if self._fewest_reached > hosts:
-                failed = hosts
+                failed, parts = hosts, 2
 
     def _try_heuristics(self, hosts: int, deadline: Deadline) -> None:
         if hosts in self._tried or not self._fewest_found(hosts) or deadline.has_passed():
@@ -124,8 +133,8 @@ class Search:
         self._tried.add(hosts)
         one_is_enough = len(self._cluster.vms) > _MANY_VMS
         rules = heuristics.PACKING_RULES if one_is_enough else heuristics.ALL_RULES
-        for layout in heuristics.layouts(self._cluster, hosts, rules):
-            if (self._add_layout(layout) and one_is_enough) or deadline.has_passed():
+        for layout in heuristics.layouts(self._cluster, hosts, rules, deadline):
+            if (self._add_layout(layout, deadline) and one_is_enough) or deadline.has_passed():
                 return
 
     def _look_below(self, deadline: Deadline) -> int:
@@ -134,11 +143,13 @@ class Search:
             self.lower_bound = max(self.lower_bound, bounds.fewest_hosts_by_lp(self._cluster))
         if self.lower_bound >= self._fewest_reached:
             return self._fewest_reached
-        layout, at_least = programs.fewest_hosts(self._cluster, self._fewest_reached, deadline)
+        layout, at_least = programs.fewest_hosts(
+            self._cluster, self._fewest_reached, deadline.share(_SOLVER)
+        )
         self.lower_bound = max(self.lower_bound, int(at_least))
         if layout is None:
             return self._fewest_reached
-        self._add_layout(layout)
+        self._add_layout(layout, deadline)
         return int(self._cluster.after(tuple(layout)).is_in_use.sum())
 
     def _improve(self, hosts: int, deadline: Deadline) -> None:
@@ -146,9 +157,11 @@ class Search:
         cluster = self._cluster
         self._try_heuristics(hosts, deadline)
         if self._gap(hosts):
-            answer = programs.fewest_moves(cluster, hosts, self._fewest_found(hosts), deadline)
+            answer = programs.fewest_moves(
+                cluster, hosts, self._fewest_found(hosts), deadline.share(_SOLVER)
+            )
             self._proven_moves[hosts] = answer.at_least
-            self._add_layout(answer.layout)
+            self._add_layout(answer.layout, deadline)
         if self._gap(hosts):
             moves, at_least = ordering.shortest(cluster, hosts, self._fewest_found(hosts), deadline)
             self._proven_moves[hosts] = max(self._proven_moves[hosts], at_least)
@@ -159,11 +172,12 @@ class Search:
         at_least = int(self._fewest_proven(hosts))
         judged = []
         for moves in self._best_ways(hosts):
-            placement = self._cluster.after(moves)
-            stays_on = self._with_spares(placement.is_in_use, hosts)
-            judged.append(
-                Reached(moves, at_least, stays_on, fragility(placement, stays_on, deadline))
-            )
+            if (hosts, moves) not in self._losses:
+                placement = self._cluster.after(moves)
+                stays_on = self._with_spares(placement.is_in_use, hosts)
+                self._losses[hosts, moves] = stays_on, Losses(placement, stays_on)
+            stays_on, losses = self._losses[hosts, moves]
+            judged.append(Reached(moves, at_least, stays_on, losses.judge(deadline)))
             if not judged[-1].fragility.fragile:
                 break
         return min(judged, key=lambda way: len(way.fragility.fragile))
