@@ -47,6 +47,7 @@ class Controller:
 
         self.in_maintenance: Counter[int] = Counter()
         """For each host that is in maintenance, how many periods of it are under way."""
+        self.on_departure: list[Callable[[VM], None]] = []
         self.on_room: list[Callable[[int], None]] = []
         """These are told of each host that may take a VM which it could not take before."""
         self.affinity: Affinity | None = None
@@ -152,6 +153,8 @@ class Controller:
         self.release(vm, _DEPARTURE)
         if vm.wait:
             self.events.waited(vm, vm.wait)
+        for listener in self.on_departure:
+            listener(vm)
 
     def release(self, vm: VM, ended: Ended) -> None:
         """End a VM's stay, and with it any migration of which that stay is one end."""

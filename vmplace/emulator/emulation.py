@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 import simpy
 
-from vmplace.emulator.consolidation import Consolidation
+from vmplace.emulator.consolidation.lightest import Lightest
+from vmplace.emulator.consolidation.payback import Payback
 from vmplace.emulator.controller import Controller
 from vmplace.emulator.environment import Environment, Phase
 from vmplace.emulator.event_buffer import EventBuffer
@@ -67,8 +68,9 @@ class Emulation:
             if workload.has_failures:
                 Failures(controller, scenario, inputs.replication)
             migrations = Migrations(controller, workload.pinned)
-            if scenario.consolidation:
-                Consolidation(controller, migrations, scenario.consolidation)
+            if rules := scenario.consolidation:
+                strategy = Payback if rules.strategy == "payback" else Lightest
+                strategy(controller, migrations, rules)
             self._maintenance: Maintenance | None = None
             if scenario.maintenance:
                 self._maintenance = Maintenance(controller, migrations)

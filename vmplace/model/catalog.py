@@ -74,6 +74,10 @@ class Catalog:
     def has_capacities(self) -> bool:
         return all(host_type.capacity is not None for host_type in self.host_types)
 
+    @cached_property
+    def has_boot_times(self) -> bool:
+        return any(host_type.boot for host_type in self.host_types)
+
     @property
     def has_random_failures(self) -> bool:
         return any(host_type.failures for host_type in self.host_types)

@@ -218,6 +218,8 @@ def document_of(scenario: Scenario) -> dict[str, Any]:
     for name, host in scenario.hosts.items():
         if host.fits is not None:
             document["hosts"][name]["fits"] = host.fits
+    if scenario.consolidation:  # Its defaults follow its other keys, which may yet be changed.
+        document["consolidation"] = scenario.consolidation.model_dump(exclude_unset=True)
     return document
 
 

@@ -5,6 +5,7 @@ read them in their editors. `Scenario`, which joins the other tables, has to com
 """
 
 import re
+from collections.abc import Callable
 from datetime import date
 from fractions import Fraction
 from itertools import pairwise
@@ -328,17 +329,52 @@ MOVE_TIME = 60.0
 """A migration takes this many seconds, unless the scenario says otherwise."""
 
 
-class Consolidation(Table):
-    """Consolidation empties lightly loaded hosts by live migration."""
+ROUNDS_PER_SAVING = 8
+"""By default, `payback` holds this many rounds in the time that a move must save."""
+_SAVING_PER_MOVE_TIME = 240
 
-    interval: Duration = 3600.0
-    """The time between one round of consolidation and the next."""
-    threshold: Share = 0.5
-    """A host is lightly loaded if it uses at most this share of each resource."""
-    max_moves: PositiveWhole = 100
-    """The largest number of migrations that one round may start."""
+
+def _by_strategy(lightest: Any, payback: Callable[[dict[str, Any]], Any]) -> Any:
+    """Declare a key whose default depends on the strategy, and on the keys that come before it."""
+
+    def default(earlier: dict[str, Any]) -> Any:
+        return payback(earlier) if earlier.get("strategy") == "payback" else lightest
+
+    return Field(default_factory=default)
+
+
+def _payback_saving(earlier: dict[str, Any]) -> float:
+    return float(_SAVING_PER_MOVE_TIME * earlier.get("move_time", MOVE_TIME))
+
+
+def _payback_interval(earlier: dict[str, Any]) -> float:
+    min_saving = earlier.get("min_saving") or _payback_saving(earlier)
+    return float(max(min_saving / ROUNDS_PER_SAVING, earlier.get("move_time", MOVE_TIME)))
+
+
+class Consolidation(Table):
+    """Consolidation empties hosts by live migration."""
+
+    strategy: Literal["lightest", "payback"] = "lightest"
+    """The rule: empty every light host, or only those for which the moves are expected to pay."""
     move_time: Duration = MOVE_TIME
     """The time that a migration takes. Meanwhile the VM holds capacity on both hosts."""
+    min_saving: Duration | None = _by_strategy(None, _payback_saving)
+    """For payback, the host time that each move must be expected to save, such as "8h". By default
+    it is 240 times move_time."""
+    interval: Duration = _by_strategy(3600.0, _payback_interval)
+    """The time between rounds. By default it is an hour, or for payback an eighth of min_saving."""
+    threshold: Share = _by_strategy(0.5, lambda earlier: 1.0)
+    """Only a host that uses at most this share of each resource is emptied. By default that is
+    0.5, or for payback 1."""
+    max_moves: PositiveWhole | None = _by_strategy(100, lambda earlier: None)
+    """The most migrations that one round may start. By default 100, or for payback any number."""
+
+    @model_validator(mode="after")
+    def _check_strategy(self) -> Self:
+        if self.min_saving is not None and "strategy" not in self.model_fields_set:
+            raise ProblemError('goes with strategy = "payback"', "min_saving")
+        return self
 
 
 class Affinity(Table):

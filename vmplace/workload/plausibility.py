@@ -19,7 +19,12 @@ AnyWorkload = TypeVar("AnyWorkload", bound=Workload)
 
 def with_warnings(workload: AnyWorkload) -> AnyWorkload:
     """Return the workload with this module's warnings added to those that it has."""
-    warnings = (*_oversized_vms(workload), *_late_events(workload), *_beyond_physical(workload))
+    warnings = (
+        *_oversized_vms(workload),
+        *_late_events(workload),
+        *_unused_keys(workload),
+        *_beyond_physical(workload),
+    )
     return replace(workload, warnings=(*workload.warnings, *warnings))
 
 
@@ -56,6 +61,12 @@ def _likely_cause(catalog: Catalog, oversized: list[int]) -> str:
         f" That is most of them, so the VMs and the hosts may give {resource} in different units. "
         f"Name the unit with --column {resource}=NAME:UNIT or --fleet-column {resource}=NAME:UNIT."
     )
+
+
+def _unused_keys(workload: Workload) -> Iterator[str]:
+    rules = workload.scenario.consolidation
+    if rules and rules.strategy == "lightest" and rules.min_saving is not None:
+        yield "min_saving has no effect on the strategy lightest. It is for payback."
 
 
 def _late_events(workload: Workload) -> Iterator[str]:

@@ -1,11 +1,11 @@
-"""Consolidation empties lightly loaded hosts by live migration.
+"""The strategy `lightest` empties every lightly loaded host that it can.
 
-It finds its own targets, whatever the policy: a policy that spreads would undo its purpose. The
-lightest host goes first, and each of its VMs, the largest first, to the fullest host with room.
+The lightest host goes first, and each of its VMs, the largest first, to the fullest host with room.
 """
 
 from functools import cache, lru_cache
 from itertools import takewhile
+from math import inf
 
 import numpy as np
 from simpy.events import ProcessGenerator
@@ -24,7 +24,7 @@ _NO_TARGET = -1.0
 """This stands for the fullness of a host that is empty or booting, and so takes no part."""
 
 
-class Consolidation:
+class Lightest:
     def __init__(
         self, controller: Controller, migrations: Migrations, rules: schema.Consolidation
     ) -> None:
@@ -41,7 +41,7 @@ class Consolidation:
 
     def _empty_light_hosts(self) -> None:
         hosts, loads = self._controller.hosts, self._fleet.loads
-        budget = self._rules.max_moves
+        budget = self._rules.max_moves or inf
         fullness = np.array([self._fullness(load) for load in loads])
         for host in np.flatnonzero(fullness >= 0).tolist():
             if hosts[host].state is State.BOOTING:
