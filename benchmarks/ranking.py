@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 
 import polars as pl
+from consolidation import DOCS, HEADING
 from measure import table, trace
 
 import vmplace
@@ -20,9 +20,9 @@ OTHER_HOSTS = ["cores=64,memory=256", "cores=96,memory=384", "cores=128,memory=2
 
 PAGE = """# Every policy on two real traces
 
-`python benchmarks/ranking.py` writes this page. Random policies run three times, and ± is a 95%
-interval. The traces are Microsoft's and Huawei Cloud's; [Performance](performance.md#the-traces)
-has their full credit.
+`python benchmarks/ranking.py` writes this page, but for its last section. Random policies run
+three times, and ± is a 95% interval. The traces are Microsoft's and Huawei Cloud's;
+[Performance](performance.md#the-traces) has their full credit.
 
 In the Azure trace, arrivals, sizes and lifetimes of up to an hour (69% of VMs) are real, on a grid
 of 300 s, and a lifetime of 0 is raised to 300 s. Longer lifetimes were drawn uniformly inside the
@@ -130,7 +130,9 @@ def main() -> None:
         ),
         foresight="\n".join(table(header, foresight())),
     )
-    Path(__file__).parents[1].joinpath("docs", "real-traces.md").write_text(text, "utf-8")
+    page = DOCS / "real-traces.md"
+    _, heading, last_section = page.read_text("utf-8").partition(HEADING)
+    page.write_text(f"{text}\n{heading}{last_section}", "utf-8")
 
 
 if __name__ == "__main__":

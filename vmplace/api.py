@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from vmplace.emulator.emulation import Emulation
+from vmplace.experiments import host_models
 from vmplace.experiments.compare import ComparisonPlan, first_error, reviewed
 from vmplace.experiments.execution.runner import Runner, Running
 from vmplace.experiments.inspection import Inspection, inspection_of
@@ -45,7 +46,7 @@ from vmplace.storage.checkpoints import Checkpoints
 from vmplace.storage.safe_writing import PathLike, add_files, folder_of, write_file, write_folder
 from vmplace.storage.saved_results import Result, contents, load
 from vmplace.theory import System
-from vmplace.workload.prepare import prepare
+from vmplace.workload.prepare import TraceCache, prepare
 from vmplace.workload.workload import Workload
 
 if TYPE_CHECKING:
@@ -289,11 +290,13 @@ def size(
     max_wait: float | str | None = None,
     host_type: str | None = None,
     spare: int = 0,
+    compare_hosts: bool = False,
     **options: Unpack[Options],
 ) -> Sizing:
     """Find, for each policy, the smallest fleet that meets a target.
 
-    The target is `max_rejected`, `max_wait` or both, on average over the replications.
+    The target is `max_rejected`, `max_wait` or both, on average over the replications. For an
+    inventory, or with `compare_hosts`, it is by default that no VM is rejected.
 
     Args:
         source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
@@ -305,6 +308,8 @@ def size(
         max_wait: The longest mean wait, in seconds or as text such as `"2m"`.
         host_type: The name of the host type to size, which a mixed fleet needs.
         spare: How many hosts of that type are down throughout.
+        compare_hosts: Whether to size a fleet of each host type alone, and rank those fleets by
+            `cost` times count.
         **options: Values that replace the scenario's own, such as `seed`, `scale`, `host` or
             `replications`, which `load_scenario` lists. These decide only how the work is done:
 
@@ -329,9 +334,13 @@ def size(
     """
     scenario, runner = _split(source, options)
     target = Target.read(max_rejected, max_wait, spare)
-    return _with_warnings_logged(
-        *run_sizing(scenario, _as_list(policies), target, host_type, runner)
-    )
+    if not compare_hosts:
+        outcome = run_sizing(scenario, _as_list(policies), target, host_type, runner, TraceCache())
+    elif host_type is None:
+        outcome = host_models.compare_hosts(scenario, _as_list(policies), target, runner)
+    else:
+        raise InputError("--compare-hosts sizes every host type. Leave out --host-type.")
+    return _with_warnings_logged(*outcome)
 
 
 def plan(

@@ -6,11 +6,12 @@ Each function draws on the matplotlib Axes `ax`, or on a new pyplot figure, and 
 from vmplace.report.figures.comparisons import bars, occupancy, ranking
 from vmplace.report.figures.graph import graph
 from vmplace.report.figures.host_history import heat_map, timeline
-from vmplace.report.figures.sweeps import sweep
+from vmplace.report.figures.sweeps import consolidation, sweep
 from vmplace.report.figures.waste import fullness, waste
 
 __all__ = [
     "bars",
+    "consolidation",
     "fullness",
     "graph",
     "heat_map",

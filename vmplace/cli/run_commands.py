@@ -141,6 +141,9 @@ def size(
         str | None, Option(metavar="NAME", help="Which to size, in a mixed fleet.")
     ] = None,
     spare: Annotated[int, Option(metavar="K", help="Meet the target with K hosts down.")] = 0,
+    compare_hosts: Annotated[
+        bool, Option("--compare-hosts", help="Size each host type alone, and rank them by cost.")
+    ] = False,
     policies: options.Policies = None,
     replications: options.Replications = None,
     *,
@@ -157,6 +160,7 @@ def size(
         max_wait=max_wait,
         host_type=host_type,
         spare=spare,
+        compare_hosts=compare_hosts,
         replications=replications,
         **settings,
     )

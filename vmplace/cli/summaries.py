@@ -79,7 +79,9 @@ def _show_sweep(sweep: Sweep) -> None:
 def _show_sizing(sizing: Sizing) -> None:
     say(text_tables.heading(sizing.metadata))
     say()
-    _print_rows(text_tables.sizing_rows(sizing))
+    _print_rows(text_tables.sizing_rows(sizing, best_of_each_type=sizing.compare_hosts))
+    if sizing.compare_hosts:
+        _print_rows(text_tables.host_model_rows(sizing))
     say(sizing.verdict)
 
 

@@ -66,15 +66,16 @@ def run_sizing(
     target: "Target",
     host_type: str | None,
     runner: Runner,
+    traces: TraceCache,
 ) -> tuple[Sizing, Sequence[str]]:
     """Return the sizing, and the warnings that were given before the work."""
     policies = named_policies(scenario, given)
     if target.is_given:
         target.check(scenario)
-    whole = TraceCache().workload_of(scenario)
+    whole = traces.workload_of(scenario)
     if not target.is_given:
         target = target.by_default(whole)
-    fleets = _Fleets(whole, host_type, target)
+    fleets = _Fleets(whole, host_type, target, traces.announced)
     workload = fleets.workload(max(fleets.least, 1))
     policies = policies or default_policies(workload)
     check_policies(workload, policies)
@@ -98,7 +99,7 @@ def run_sizing(
         *_fleets_that_do_not_drain(searches),
     ]
     sizing = Sizing(
-        sizes=tuple(_size_found(search, target) for search in searches),
+        sizes=tuple(_size_found(search, fleets) for search in searches),
         host_type=fleets.name,
         verdict=_verdict(searches, fleets),
         metadata=RunMetadata.of(fleets.given).warned(warnings),
@@ -191,13 +192,16 @@ class _Fleets:
         given: The scenario's own workload, from which those of all sizes are made.
     """
 
-    def __init__(self, workload: Workload, host_type: str | None, target: Target) -> None:
+    def __init__(
+        self, workload: Workload, host_type: str | None, target: Target, logged: set[str]
+    ) -> None:
         self.target = target
         scenario = workload.scenario
         names = [candidate.name for candidate in workload.catalog.host_types]
         if host_type is None and len(names) > 1:
             raise scenario.origin.error(
-                f"choose the one to size with --host-type: {listed(names, 20)}"
+                f"choose the one to size with --host-type: {listed(names, 20)}. "
+                "Or size a fleet of each alone, with --compare-hosts"
             )
         self.name = host_type or names[0]
         if self.name not in names:
@@ -207,7 +211,7 @@ class _Fleets:
         if workload.catalog.host_types[self.host_type].count == 0:
             # Otherwise the VMs that only this type can hold would be said to fit no host.
             workload = workload.with_host_count(self.host_type, 1)
-        self.given = announced(with_warnings(workload), set())
+        self.given = announced(with_warnings(workload), logged)
 
     def workload(self, hosts: int) -> Workload:
         return self.given.with_host_count(self.host_type, hosts)
@@ -550,11 +554,12 @@ def _runner_for_round(runner: Runner, number: int) -> Runner:
     return replace(runner, progress=progress, rounds=_USUAL_ROUNDS)
 
 
-def _size_found(search: _Search, target: Target) -> Size:
+def _size_found(search: _Search, fleets: _Fleets) -> Size:
     return Size(
+        host_type=fleets.name,
         policy=search.policy.name,
         foresight=search.policy.foresight,
-        hosts=None if search.answer is None else search.answer + target.spare,
+        hosts=None if search.answer is None else search.answer + fleets.target.spare,
         proven=search.is_proven,
         trials=tuple(search.outcomes[size].trial for size in sorted(search.outcomes)),
     )

@@ -131,7 +131,8 @@ def _plan_cluster(
 
     today = Losses(cluster.today, cluster.is_on).judge(deadline.share(1 / 4))
     search = Search(cluster, keep)
-    reached = search.run(deadline)
+    reached = search.run(deadline.share(0.95))
+    spare_suffices = search.spare_suffices(deadline)
     if keep == cluster.is_on.sum():
         reached = {int(cluster.is_on.sum()): Reached((), 0, cluster.is_on, today), **reached}
     if keep is None:
@@ -164,6 +165,7 @@ def _plan_cluster(
             Option(hosts, len(way.moves), way.moves_at_least, *map(named, way.fragility))
             for hosts, way in reached.items()
         ),
+        spare_suffices=spare_suffices,
         moves=_named_moves(inventory, cluster, moves),
         changes=_host_changes(cluster, cluster.after(moves), stays_on, host_names),
     )

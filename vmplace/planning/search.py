@@ -64,6 +64,14 @@ class Search:
 
         return self._options(deadline)
 
+    def spare_suffices(self, deadline: Deadline) -> bool:
+        """Return whether the smallest layout is N+1 if one of the emptied hosts stays on."""
+        hosts = self._fewest_reached + 1
+        if hosts > self._hosts_on:
+            return False
+        smallest = self._sturdiest(hosts - 1, deadline)
+        return not self._judged(smallest.moves, hosts, deadline).fragility.fragile
+
     def _options(self, deadline: Deadline) -> dict[int, Reached]:
         listed = self._listed(self._fewest_reached)[::-1]
         return {
@@ -169,18 +177,20 @@ class Search:
 
     def _sturdiest(self, hosts: int, deadline: Deadline) -> Reached:
         """Among the ways with the fewest moves, return one with the fewest fragile hosts."""
-        at_least = int(self._fewest_proven(hosts))
         judged = []
         for moves in self._best_ways(hosts):
-            if (hosts, moves) not in self._losses:
-                placement = self._cluster.after(moves)
-                stays_on = self._with_spares(placement.is_in_use, hosts)
-                self._losses[hosts, moves] = stays_on, Losses(placement, stays_on)
-            stays_on, losses = self._losses[hosts, moves]
-            judged.append(Reached(moves, at_least, stays_on, losses.judge(deadline)))
+            judged.append(self._judged(moves, hosts, deadline))
             if not judged[-1].fragility.fragile:
                 break
         return min(judged, key=lambda way: len(way.fragility.fragile))
+
+    def _judged(self, moves: Moves, hosts: int, deadline: Deadline) -> Reached:
+        if (hosts, moves) not in self._losses:
+            placement = self._cluster.after(moves)
+            stays_on = self._with_spares(placement.is_in_use, hosts)
+            self._losses[hosts, moves] = stays_on, Losses(placement, stays_on)
+        stays_on, losses = self._losses[hosts, moves]
+        return Reached(moves, int(self._fewest_proven(hosts)), stays_on, losses.judge(deadline))
 
     def _with_spares(self, in_use: Flags, hosts: int) -> Flags:
         """Leave the largest of the empty hosts on, as far as the number allows."""

@@ -24,7 +24,7 @@ def headline(plan: Plan) -> str:
     freed = sum(len(cluster.switch_off) for cluster in plan.clusters)
     if not freed:
         if plan.asked_to_keep is None and any(cluster.options for cluster in plan.clusters):
-            return "No way was found to switch off a host and still survive the loss of another."
+            return "Leave every host on: no option is N+1 as it stands."
         return "Leave every host on."
     hosts = sum(cluster.hosts_on for cluster in plan.clusters)
     moves = sum(len(cluster.moves) for cluster in plan.clusters)
@@ -81,7 +81,7 @@ def _what_to_do(cluster: ClusterPlan) -> Iterator[str]:
     if chosen is None or not cluster.switch_off:
         yield "Leave every host on."
         if cluster.keep is None and cluster.options:
-            yield "Every smaller layout that was found has a fragile host."
+            yield "Every option below has a fragile host."
         return
     yield (
         f"Switch off {len(cluster.switch_off):,} of the {counted(cluster.hosts_on, 'host')}, "
@@ -108,6 +108,9 @@ def _further(plan: Plan, cluster: ClusterPlan) -> Iterator[str]:
             f"For that plan, give --keep {fewest}"
             + (" and take this cluster alone with --where." if len(plan.clusters) > 1 else ".")
         )
+    is_news = fewest + 1 < (cluster.keep or cluster.hosts_on) or cluster.keep == fewest
+    if smallest and smallest.fragile_hosts and cluster.spare_suffices and is_news:
+        yield f"With one of the emptied hosts left on as a spare, {fewest + 1:,} hosts are N+1."
     if fewest <= cluster.lower_bound:
         if cluster.vms and fewest > 1:
             yield f"Fewer than {fewest:,} hosts cannot hold them{_because(cluster)}."

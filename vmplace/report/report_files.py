@@ -4,7 +4,7 @@ from functools import partial
 
 from vmplace.report.figures.paper import study_files
 from vmplace.report.figures.style import picture
-from vmplace.report.figures.sweeps import sweep
+from vmplace.report.figures.sweeps import consolidation, consolidation_key, sweep
 from vmplace.report.page.page import page
 from vmplace.results.study import Study
 from vmplace.results.sweep_result import Sweep
@@ -18,5 +18,6 @@ def report_files(result: Result) -> Files:
         return study_files(result)
     files: Files = {"report.html": lambda: page(result).encode(errors="replace")}
     if isinstance(result, Sweep):
-        files["sweep.png"] = partial(picture, partial(sweep, result), (7.5, 4.6), "png")
+        draw = partial(consolidation if consolidation_key(result) else sweep, result)
+        files["sweep.png"] = partial(picture, draw, (7.5, 4.6), "png")
     return files

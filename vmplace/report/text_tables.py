@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 
 from vmplace.emulator.emulation import OVERTIME
+from vmplace.model.catalog import Catalog, HostType
 from vmplace.recording.metrics import METRICS, Metrics, Unit
 from vmplace.results.bound import Bound, excess_keys
 from vmplace.results.comparison import Comparison, Standing
@@ -31,6 +32,7 @@ WORD_COLUMNS = (
     "target",
     "host",
     "host type",
+    "one host",
     "maintenance",
     "move",
     "from",
@@ -237,17 +239,22 @@ def sweep_rows(sweep: Sweep) -> list[Row]:
 # A sizing.
 
 
-def sizing_rows(sizing: Sizing) -> list[Row]:
+def sizing_rows(sizing: Sizing, best_of_each_type: bool = False) -> list[Row]:
     """Return a row for each of the trials that are the evidence for each policy's answer."""
     shows_unserved = sizing.max_rejected is not None or any(
         size.trials[-1].unserved_share for size in sizing.sizes
     )
     shows_queued = any(trial.still_queued for size in sizing.sizes for trial in size.trials)
     rows = []
+    best = {size.host_type: size for size in reversed(sizing.sizes)}
     for size in sizing.sizes:
+        if best_of_each_type and size is not best[size.host_type]:
+            continue
         policy = in_label(size.policy, size.foresight)
         for role, trial in _shown_trials(size).items():
             row = {"policy": policy, "fleet": role, "hosts": figure(trial.hosts)}
+            if sizing.compare_hosts:
+                row = {"host type": size.host_type} | row
             if shows_unserved:
                 row["unserved"] = _with_range(
                     trial.unserved_share, trial.unserved_share_ci, "{:.3%}".format
@@ -259,6 +266,36 @@ def sizing_rows(sizing: Sizing) -> list[Row]:
             row["target"] = _target_cell(trial)
             rows.append(row)
     return rows
+
+
+def host_model_rows(sizing: Sizing) -> list[Row]:
+    """Return a row for each host type, with its smallest fleet under any policy, the best first."""
+    catalog = sizing.metadata.catalog
+    host_types = {host_type.name: host_type for host_type in catalog.host_types}
+    rows = []
+    for name in dict.fromkeys(size.host_type for size in sizing.sizes):
+        best, *others = (size for size in sizing.sizes if size.host_type == name)
+        winners = [best, *(size for size in others if size.hosts == best.hosts)]
+        host_type = host_types[name]
+        row = {
+            "host type": name,
+            "one host": _host_description(catalog, host_type),
+            "hosts": "none found" if best.hosts is None else figure(best.hosts),
+        }
+        if any(each.cost is not None for each in catalog.host_types):
+            row |= {"cost of one": figure(host_type.weight), "cost of all": figure(best.cost)}
+        policies = (in_label(size.policy, size.foresight) for size in winners)
+        rows.append(row | {"policy": "" if best.hosts is None else listed(policies, 3)})
+    return rows
+
+
+def _host_description(catalog: Catalog, host_type: HostType) -> str:
+    amounts = zip(catalog.resources, host_type.physical, host_type.overcommit, strict=True)
+    return ", ".join(
+        f"{resource}={amount:.6g}" + (f" × {ratio:.4g}" if ratio != 1 else "")
+        for resource, amount, ratio in amounts
+        if amount
+    )
 
 
 def _shown_trials(size: Size) -> dict[str, Trial]:

@@ -113,6 +113,7 @@ class ClusterPlan:
         room_for: How many more VMs of each size fit today, with nothing moved.
         keep: The number of hosts that `moves` leaves on, or None if nothing is to change.
         options: The smaller numbers of hosts that were reached, the largest first.
+        spare_suffices: Whether the smallest option is N+1 if one host that it empties stays on.
         moves: The moves, in the order in which to do them.
         changes: Each host before and after the moves.
     """
@@ -131,6 +132,7 @@ class ClusterPlan:
     room_for: tuple[int, ...]
     keep: int | None
     options: tuple["Option", ...]
+    spare_suffices: bool
     moves: tuple["Move", ...] = field(repr=False)
     changes: tuple["HostChange", ...] = field(repr=False)
 

@@ -15,8 +15,10 @@ class Sizing(Tabular):
     """The smallest fleet that meets a target under each policy. `vmplace.size` makes it.
 
     Attributes:
-        sizes: Each policy's answer, the smallest first.
-        host_type: The name of the host type that was sized.
+        sizes: Each policy's answer, the smallest first. With `compare_hosts` there is one for each
+            host type and policy, the cheapest first.
+        host_type: The name of the host type that was sized, or else of the cheapest.
+        compare_hosts: Whether a fleet of each host type alone was sized.
         spare: How many hosts of that type were down while the target had to be met.
         max_rejected: The target for the share of unserved VMs, or None.
         max_wait: The target for the mean wait in seconds, or None.
@@ -37,6 +39,7 @@ class Sizing(Tabular):
 
     sizes: tuple["Size", ...]
     host_type: str
+    compare_hosts: bool = False
     spare: int
     max_rejected: float | None
     max_wait: float | None
@@ -58,6 +61,7 @@ class Sizing(Tabular):
         return flat_table(
             [
                 {"policy": size.policy, "smallest": trial.hosts == size.hosts, **asdict(trial)}
+                | ({"host_type": size.host_type} if self.compare_hosts else {})
                 for size in self.sizes
                 for trial in size.trials
             ]
@@ -70,6 +74,7 @@ class Sizing(Tabular):
                 "policy": size.policy,
                 "foresight": size.foresight,
                 "hosts": size.hosts,
+                **({"host_type": size.host_type, "cost": size.cost} if self.compare_hosts else {}),
                 "proven": size.proven,
                 "evidence": asdict(size.evidence) if size.evidence else None,
                 "one_fewer": asdict(size.one_fewer) if size.one_fewer else None,
@@ -80,6 +85,7 @@ class Sizing(Tabular):
         return {
             **self.metadata.to_dict(),
             "host_type": self.host_type,
+            **({"compare_hosts": True} if self.compare_hosts else {}),
             "spare": self.spare,
             "max_rejected": self.max_rejected,
             "max_wait": self.max_wait,
@@ -97,6 +103,8 @@ class Size:
         foresight: Whether the policy is told when VMs will leave.
         hosts: The smallest number of hosts that meets the target, including the spare ones. It is
             None if no such fleet was found.
+        host_type: The name of the host type that was sized.
+        cost: With `compare_hosts`, `hosts` times the type's cost, which is 1 if it has none.
         proven: Whether every smaller fleet, or every fleet if `hosts` is None, was tried or ruled
             out.
         trials: The fleets that were tried, in order of size.
@@ -105,6 +113,8 @@ class Size:
     policy: str
     foresight: bool
     hosts: int | None
+    host_type: str
+    cost: float | None = None
     proven: bool | None = None
     trials: tuple["Trial", ...]
 

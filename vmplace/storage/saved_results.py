@@ -265,7 +265,11 @@ def _read_study(folder: Path, manifest: Manifest) -> Study:
 
 def _read_sizing(folder: Path, manifest: Manifest) -> Sizing:
     sizes = tuple(
-        _restore(Size, row, trials=_restore_all(Trial, row["trials"]))
+        _restore(
+            Size,
+            {"host_type": manifest["host_type"], **row},
+            trials=_restore_all(Trial, row["trials"]),
+        )
         for row in manifest["results"]
     )
     return _restore(Sizing, manifest, sizes=sizes, metadata=_read_metadata(manifest))

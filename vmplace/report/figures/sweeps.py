@@ -1,13 +1,14 @@
-"""This figure shows how a metric changes across the grid of a sweep."""
+"""These figures show how a metric changes across the grid of a sweep, and what moves buy."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from vmplace.model.errors import InputError
 from vmplace.report.figures.comparisons import metric_axis
 from vmplace.report.figures.style import (
     COLOURS,
@@ -26,6 +27,7 @@ from vmplace.text.wording import in_label
 MOST_CURVES = 14
 
 _MOST_TICKS = 7
+_MOST_MARKED_CURVES = 4
 _MARKERS = "osD^vPX"
 _WIDE_RATIO = 30
 """A linear axis cannot show lengths that differ by more than this factor."""
@@ -90,18 +92,8 @@ def sweep(result: Sweep, metric: str = "mean_hosts", ax: Axes | None = None) -> 
                 for point in curves[curve]
             )
             x, y, half_width, turned_vms_away = np.array(points).T
-            colour_index, line_index = _style_indices(curve, shown)
-            drawn = ax.errorbar(
-                x,
-                y * factor,
-                half_width * factor,
-                color=COLOURS[colour_index % len(COLOURS)],
-                linestyle=DASHES[line_index % len(DASHES)],
-                marker=_MARKERS[line_index % len(_MARKERS)],
-                markersize=4.5,
-            )
-            name = f"{curve.policy}, {curve.other_values}" if curve.other_values else curve.policy
-            legend.append((drawn.lines[0], label(name, 48)))
+            drawn = ax.errorbar(x, y * factor, half_width * factor, **_style_of(curve, shown))
+            legend.append((drawn.lines[0], _name_of(curve)))
 
             ringed = turned_vms_away > 0
             (ring,) = ax.plot(x[ringed], y[ringed] * factor, "o", ms=11, mfc="none", mec=MUTED)
@@ -116,9 +108,86 @@ def sweep(result: Sweep, metric: str = "mean_hosts", ax: Axes | None = None) -> 
     return ax
 
 
-def curves_of(result: Sweep, metric: str) -> dict[Curve, list[CurvePoint]]:
-    """Return the points of each curve, with the policies in the order in which they were given."""
-    x_key, *other_keys = result.axes
+def consolidation(result: Sweep, ax: Axes | None = None) -> Axes:
+    """Draw the mean hosts against the moves, for a sweep over a key of `[consolidation]`.
+
+    Each point is marked with its value of that key. A curve starts from the run without moves.
+
+    Args:
+        result: The sweep.
+        ax: The Axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The Axes that was drawn on.
+
+    Raises:
+        InputError: The sweep varies no key of `[consolidation]`.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> result = vmplace.sweep(
+        ...     "consolidation", {"consolidation.threshold": [0.2, 0.5]}, "first-fit",
+        ...     replications=1, scale=0.2, jobs=1,
+        ... )
+        >>> ax = vmplace.figures.consolidation(result, Figure().subplots())
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('moves', 'mean hosts')
+    """
+    if (key := consolidation_key(result)) is None:
+        raise InputError("this sweep varies no key of [consolidation].")
+    moves, hosts, saved = (
+        curves_of(result, metric, key) for metric in ("migrations", "mean_hosts", "hosts_saved")
+    )
+    shown = list(hosts)[:MOST_CURVES]
+    with drawing(ax) as ax:
+        legend: LegendEntries = []
+        for curve in shown:
+            points = sorted(
+                zip(moves[curve], hosts[curve], strict=True), key=lambda pair: pair[0].value
+            )
+            without_moves = hosts[curve][0].value + saved[curve][0].value
+            style = _style_of(curve, shown)
+            (line,) = ax.plot(
+                [0, *(x.value for x, _ in points)],
+                [without_moves, *(y.value for _, y in points)],
+                **style,
+            )
+            legend.append((line, _name_of(curve)))
+            if len(shown) <= _MOST_MARKED_CURVES:
+                # Values that give the same number of moves share one mark.
+                for x, y in {x.value: (x, y) for x, y in reversed(points)}.values():
+                    ax.annotate(
+                        label(x.at, 10), (x.value, y.value), (4, 4),
+                        textcoords="offset points", color=style["color"], fontsize=8,
+                    )  # fmt: skip
+        ax.margins(0.08)
+        ax.set(xlabel="moves", ylabel="mean hosts")
+        ax.text(
+            1,
+            1,
+            f"marked by {key}",
+            ha="right",
+            va="top",
+            color=MUTED,
+            fontsize=8,
+            transform=ax.transAxes,
+        )
+        add_legend(ax, legend, handle_length=3.5)
+    return ax
+
+
+def consolidation_key(result: Sweep) -> str | None:
+    """Return the varied key that trades moves for hosts. The strategy is the last resort."""
+    keys = [key for key in result.axes if key.startswith("consolidation.")]
+    return min(keys, key=lambda key: key.endswith(".strategy"), default=None)
+
+
+def curves_of(
+    result: Sweep, metric: str, along: str | None = None
+) -> dict[Curve, list[CurvePoint]]:
+    """Return the points of each curve along a key, by default the first that was varied."""
+    x_key = along or next(iter(result.axes))
+    other_keys = [key for key in result.axes if key != x_key]
     curves: dict[Curve, list[CurvePoint]] = {}
     for point in result.points:
         if point.comparison is None:
@@ -143,8 +212,12 @@ def _curve_point(at: Value, standing: Standing, metric: str) -> CurvePoint:
     )
 
 
-def _style_indices(curve: Curve, curves: list[Curve]) -> tuple[int, int]:
-    """Return the index of a curve's colour, and that of its dashes and marker.
+def _name_of(curve: Curve) -> str:
+    return label(", ".join(filter(None, curve)), 48)
+
+
+def _style_of(curve: Curve, curves: list[Curve]) -> dict[str, Any]:
+    """Return a curve's colour, dashes and marker, as keywords for `plot`.
 
     Colours tell the policies apart, and dashes the other keys' values. If only one of the two
     varies, it gets both.
@@ -155,7 +228,12 @@ def _style_indices(curve: Curve, curves: list[Curve]) -> tuple[int, int]:
     values_index = other_values.index(curve.other_values)
     colour_index = policy_index if len(policies) > 1 else values_index
     line_index = values_index if len(other_values) > 1 else policy_index
-    return colour_index, line_index
+    return {
+        "color": COLOURS[colour_index % len(COLOURS)],
+        "linestyle": DASHES[line_index % len(DASHES)],
+        "marker": _MARKERS[line_index % len(_MARKERS)],
+        "markersize": 4.5,
+    }
 
 
 def _lay_out_x_axis(ax: Axes, values: tuple[Value, ...]) -> dict[Value, float]:

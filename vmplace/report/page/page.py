@@ -38,6 +38,8 @@ def page(result: Run | Comparison | Sweep | Sizing | Plan) -> str:
     elif isinstance(result, Sizing):
         headline = result.verdict
         sections = [Section("Evidence", tables=[text_tables.sizing_rows(result)])]
+        if result.compare_hosts:
+            sections.insert(0, Section("Host models", tables=[text_tables.host_model_rows(result)]))
     elif isinstance(result, Plan):
         about = metadata.source
         headline = advice.headline(result)

@@ -32,7 +32,9 @@ def command(result: Run | Comparison | Sweep | Sizing | Plan) -> str:
     source = "scenario.toml" if metadata.source == UNNAMED else metadata.source
     words = ["vmplace", name, source, *metadata.arguments]
     for flag, value in flags:
-        if value is not None:
+        if value is True:
+            words.append(flag)
+        elif value is not None:
             words += [flag, str(value)]
     return shlex.join(words)
 
@@ -59,7 +61,7 @@ def _sizing_flags(sizing: Sizing) -> Flags:
         *_policy_flags(size.policy for size in sizing.sizes),
         ("--max-rejected", sizing.max_rejected),
         ("--max-wait", sizing.max_wait),
-        ("--host-type", sizing.host_type),
+        ("--compare-hosts", True) if sizing.compare_hosts else ("--host-type", sizing.host_type),
         ("--spare", sizing.spare),
     ]
 

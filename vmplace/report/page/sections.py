@@ -237,6 +237,11 @@ def _graph(run: Run, has_rivals: bool) -> Iterator[Section]:
 
 
 def sections_of_sweep(sweep: Sweep) -> Iterator[Section]:
+    if sweeps.consolidation_key(sweep):
+        title = "Hosts against moves"
+        text = "A curve starts without consolidation. The steeper it is, the more a move buys."
+        picture = _picture(title, partial(sweeps.consolidation, sweep), 4.0, wide=True)
+        yield Section(title, text, pictures=[picture])
     yield _across_the_grid(sweep)
     yield _every_point(sweep)
 
