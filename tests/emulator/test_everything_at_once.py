@@ -62,7 +62,8 @@ def data_centres(draw):
             st.none()
             | st.fixed_dictionaries({"strict": st.booleans()}, optional={"patience": halves})
         ),
-        "consolidation": {"interval": 1, "threshold": 0.8, "move_time": draw(halves)},
+        "consolidation": {"interval": 1, "threshold": 0.8, "move_time": draw(halves)}
+        | rng.choice([{}, {"strategy": "payback", "min_saving": 0.1}]),
         "affinity": {"max_per_host": draw(st.integers(1, 2))},
     }
 

@@ -102,3 +102,13 @@ def test_timelines_put_overlapping_vms_on_separate_lanes(replay, cli):
     assert cli("host", "o", 0, "--plot", "h.png").code == 0
     assert Path("h.png").read_bytes().startswith(b"\x89PNG")
     assert "must end in" in cli("host", "o", 0, "--plot", "h.txt").err
+
+
+def test_a_sweep_over_consolidation_draws_hosts_against_moves_from_the_run_without():
+    vary = {"consolidation.threshold": [0.5, 0.2]}
+    sweep = vmplace.sweep("consolidation", vary, "first-fit", replications=1, scale=0.2)
+    (line,) = vmplace.figures.consolidation(sweep, Figure().subplots()).lines
+    more, fewer = (point.comparison.standings[0].metrics for point in sweep.points)
+    assert list(line.get_xdata()) == [0, fewer.migrations, more.migrations]
+    without = more.mean_hosts + more.hosts_saved
+    assert list(line.get_ydata()) == [without, fewer.mean_hosts, more.mean_hosts]
