@@ -187,11 +187,18 @@ def _print_json(run: "Run", **content: object) -> None:
 
 def _print_table(run: "Run", table: "pl.DataFrame") -> None:
     """Print a table of a run's history, in which every column of floats holds times."""
+    import polars as pl
+
     from vmplace.cli.terminal import print_table, say
     from vmplace.text.wording import instants
 
     if table.is_empty():
         return
+    table = table.with_columns(
+        column.cast(pl.List(pl.String)).list.join(",").replace("", None)
+        for column in table
+        if column.dtype == pl.List
+    )
     columns = [
         instants(column.to_list(), run.end) if column.dtype.is_float() else column.to_list()
         for column in table

@@ -7,6 +7,7 @@ from types import ModuleType
 from vmplace.model.configurations import TooManyConfigurationsError, feasible_counts
 from vmplace.model.limits import CONFIGURATIONS
 from vmplace.model.packing import Packing
+from vmplace.policies.chooser import Chooser
 from vmplace.policies.policy import Policy
 from vmplace.text.wording import listed
 from vmplace.workload.workload import Workload
@@ -18,8 +19,10 @@ _EMULATOR_HOST_KEYS = ("boot", "idle_timeout", "failures", "cordoned")
 
 def beyond_policy(policy: Policy) -> str | None:
     """Say why the compiled engine cannot run this policy, if it cannot."""
-    if policy.reads_fleet_from_python or _twin_name(policy) is None:
+    if policy.reads_fleet_from_python or isinstance(policy, Chooser):
         return f"policy {policy.name} looks at the whole fleet from Python (a score would work)"
+    if _twin_name(policy) is None:
+        return f"only the SimPy emulator has the policy {policy.name}"
     return None
 
 
@@ -30,6 +33,8 @@ def beyond_workload(workload: Workload) -> str | None:
     for key in _EMULATOR_HOST_KEYS:
         if any(getattr(host_type, key) for host_type in catalog.host_types):
             unsupported.append(key)
+    if catalog.has_parts:
+        unsupported.append("NUMA nodes and devices")
     if unsupported:
         return f"only the SimPy emulator has {listed(unsupported, len(unsupported))}"
 

@@ -16,6 +16,7 @@ from vmplace.emulator.queue import Queue
 from vmplace.emulator.vm import VM
 from vmplace.model.errors import PolicyError
 from vmplace.model.fleet import Fleet
+from vmplace.model.packing import PartsAllocation
 from vmplace.model.rejection_reasons import MAINTENANCE, ORDER, POLICY, Shortages
 from vmplace.model.requests import Requests
 from vmplace.policies.chooser import Chooser
@@ -44,6 +45,7 @@ class Controller:
         self.choose = inputs.policy.start(self.fleet, inputs.policy_rng())
         self._policy = inputs.policy
         self._stay_numbers = count()
+        self._has_parts = self.fleet.catalog.has_parts
 
         self.in_maintenance: Counter[int] = Counter()
         """For each host that is in maintenance, how many periods of it are under way."""
@@ -144,7 +146,17 @@ class Controller:
             vm.recovered_at = vm.start
         if self._policy.foresight:
             self.fleet.arrays.expect_departure(vm.host, vm.predicted)
+        if self._has_parts:
+            self._report_parts(vm)
         self.hosts[vm.host].admit(vm)
+
+    def _report_parts(self, vm: VM) -> None:
+        if isinstance(vm.allocation, PartsAllocation):
+            divisions = self.fleet.packing.divisions[self.fleet.loads[vm.host].host_type]
+            for name, parts in zip(divisions, vm.allocation.taken, strict=True):
+                self.events.parts_taken(
+                    vm.stay, self.fleet.catalog.division_names.index(name), parts
+                )
 
     def start(self, vm: VM) -> None:
         vm.process = Process(self.env, vm.live(self.env, self.hosts[vm.host].booted, self))

@@ -11,7 +11,7 @@ from vmplace.recording.events import ROW_TYPES, Began, Ended, Events, Fate, Stat
 from vmplace.recording.recorder import Recorder
 
 # Rows are packed into bytes as they come, which is far quicker than filling arrays one by one.
-_pack_stay, _pack_switch, _pack_unplaced, _pack_state, _pack_wait = (
+_pack_stay, _pack_switch, _pack_unplaced, _pack_state, _pack_wait, _pack_part = (
     Struct(f"{len(row.names or ())}d").pack for row in ROW_TYPES
 )
 
@@ -26,7 +26,9 @@ class EventBuffer:
         self._recorder = recorder
         self._has_states = has_states
         self._buffers = [bytearray() for _ in ROW_TYPES]
-        self._stays, self._switches, self._unplaced, self._states, self._waits = self._buffers
+        self._stays, self._switches, self._unplaced, self._states, self._waits, self._parts = (
+            self._buffers
+        )
 
     def state_changed(self, host: int, host_type: int, before: State, after: State) -> None:
         now = self._env.now
@@ -41,6 +43,10 @@ class EventBuffer:
             vm.stay, vm.number, vm.type, vm.host, host_type,
             vm.start, vm.runs_from, end, vm.began, ended
         )  # fmt: skip
+
+    def parts_taken(self, stay: int, division: int, parts: Iterable[int]) -> None:
+        for part in parts:
+            self._parts += _pack_part(stay, division, part)
 
     def unplaced(self, vm: VM, time: float, fate: Fate, reason: int = 0) -> None:
         due = self._env.clock.snap(vm.departure - vm.wait)

@@ -17,7 +17,7 @@ from vmplace.text.wording import counted
 from vmplace.workload.demand import changes_of, signed
 from vmplace.workload.hosts import Hosts, hosts_for
 from vmplace.workload.plausibility import with_warnings
-from vmplace.workload.prepare import TraceCache, announced
+from vmplace.workload.prepare import TraceCache, announced, with_asked_resources
 from vmplace.workload.replayed import Replayed, replay
 
 _PERCENTILES = (10, 50, 90, 99, 100)
@@ -194,6 +194,7 @@ class Inspection:
             lines += [
                 f"\n[vms.{name}]",
                 f"size = {value_of(size)}",
+                *([f"numa_span = {vm_type.numa_span}"] if vm_type.numa_span else []),
                 f"rate = {len(lifetimes) / self._workload.window.horizon:.7g}",
                 f"lifetime = {value_of(_empirical_distribution(lifetimes))}",
             ]
@@ -213,6 +214,7 @@ def inspection_of(scenario: Scenario) -> Inspection:
     """Read a scenario's trace. If the scenario has no hosts, make up some that hold its VMs."""
     if scenario.trace is not None and scenario.inventory is not None:
         raise scenario.origin.error("this scenario has two files of VMs. Inspect each by its path")
+    scenario = with_asked_resources(scenario)
     export = TraceCache().first_export(scenario, needs_hosts=False)
     guesses_hosts = not scenario.resources and export.hosts is None
     if guesses_hosts:

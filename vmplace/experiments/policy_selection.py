@@ -73,6 +73,8 @@ def default_policies(workload: Workload) -> list[Policy]:
     if len(catalog.vm_types) <= FEW_TYPES:
         names.append("greedy")
     names += ["first-fit", "best-fit"]
+    if catalog.has_capacities and any(host_type.devices for host_type in catalog.host_types):
+        names.append("fgd")
     scored_resources = [find_resource(catalog.resources, name) for name in ("cores", "memory")]
     if catalog.has_capacities and None not in scored_resources:
         names += ["nova:ram=-1,cpu=-1", "k8s:strategy=most"]

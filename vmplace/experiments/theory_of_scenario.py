@@ -46,6 +46,10 @@ def system_of(workload: Workload) -> System:
     for host_type, counts, hosts in initial_hosts(scenario, packing, rounded=False):
         initial_columns[Column(host_type, counts)] += float(hosts)
 
+    if workload.catalog.has_parts:
+        log.warning(
+            "the LP takes each host as one pool, so it understates the hosts that are needed."
+        )
     kept = _vm_types_to_analyse(scenario, packing, load, list(initial_columns))
     catalog = workload.catalog.with_vm_types(kept)
     initial: dict[Configuration, float] = defaultdict(float)

@@ -1,11 +1,21 @@
 """A catalog lists the types of VM and of host in a run. Elsewhere a type is its index here."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from vmplace.text.units import find_resource
+
 Predicate = Callable[[Mapping[str, int]], bool]
 """A user's function that says whether these counts of VMs, by type name, fit on a host."""
+
+NUMA_NODES = "numa_nodes"
+
+
+def numa_resources(resources: Sequence[str]) -> list[int]:
+    """Return the positions of the resources that NUMA nodes divide: the cores and the memory."""
+    found = (find_resource(resources, kind) for kind in ("cores", "memory"))
+    return [position for position in found if position is not None]
 
 
 @dataclass(frozen=True)
@@ -13,6 +23,8 @@ class VMType:
     name: str
     size: tuple[float, ...]
     """The amount of each of the catalog's resources."""
+    numa_span: int | None = None
+    """The number of NUMA nodes that it takes, or None for the fewest that could hold it."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,9 @@ class HostType:
     """The names that a file gives to these hosts, in the order of their numbers."""
     cordoned: bool = False
     """Whether these hosts keep the VMs that start on them, and take no other."""
+    numa_nodes: int = 1
+    devices: tuple[str, ...] = ()
+    """The resources of which each whole unit is a part of its own."""
 
     @property
     def weight(self) -> float:
@@ -50,9 +65,17 @@ class HostType:
         return 1.0 if self.cost is None else self.cost
 
     @property
+    def has_rules(self) -> bool:
+        return self.maximal is not None or self.fits is not None
+
+    @property
+    def has_parts(self) -> bool:
+        return self.numa_nodes > 1 or bool(self.devices)
+
+    @property
     def by_vectors(self) -> bool:
         """Whether the total of each resource alone decides what fits."""
-        return self.maximal is None and self.fits is None
+        return not (self.has_rules or self.has_parts)
 
 
 @dataclass(frozen=True)
@@ -69,6 +92,35 @@ class Catalog:
     @cached_property
     def by_vectors(self) -> bool:
         return all(host_type.by_vectors for host_type in self.host_types)
+
+    @cached_property
+    def has_rules(self) -> bool:
+        return any(host_type.has_rules for host_type in self.host_types)
+
+    @cached_property
+    def has_parts(self) -> bool:
+        return any(host_type.has_parts for host_type in self.host_types)
+
+    def parts_of(self, host_type: HostType) -> Iterator[tuple[str, list[int], int]]:
+        """Yield each division of a host type: its name, its resources and its number of parts."""
+        if host_type.numa_nodes > 1:
+            yield NUMA_NODES, numa_resources(self.resources), host_type.numa_nodes
+        for device in host_type.devices:
+            resource = self.resources.index(device)
+            yield f"devices.{device}", [resource], round(host_type.physical[resource])
+
+    @cached_property
+    def division_names(self) -> list[str]:
+        """The names of the divisions that any host type has. A history has a column for each."""
+        names = (name for each in self.host_types for name, _, _ in self.parts_of(each))
+        return list(dict.fromkeys(names))
+
+    def pooled(self) -> "Catalog":
+        """Return the same catalog with each host as one pool, which holds at least as much."""
+        if not self.has_parts:
+            return self
+        host_types = tuple(replace(each, numa_nodes=1, devices=()) for each in self.host_types)
+        return replace(self, host_types=host_types)
 
     @cached_property
     def has_capacities(self) -> bool:

@@ -26,10 +26,14 @@ FLOWS = ("arrivals", "departures", "by_failure", "by_migration")
 """The counts that an edge carries. The last two count crossings, either way, by their cause."""
 
 TOO_MANY = f"there are more than {CONFIGURATIONS:,} configurations, the limit for a full list."
+HAS_PARTS = (
+    "the configurations of hosts with NUMA nodes or devices cannot be listed, since what fits "
+    "depends on the order of arrival."
+)
 
 
 class TooManyConfigurationsError(InputError):
-    """The full list of configurations was needed, and is too long."""
+    """The full list of configurations was needed, and is too long or cannot be made."""
 
 
 class Configuration(NamedTuple):
@@ -87,6 +91,8 @@ def _list_within_limit(configurations: Iterator[T]) -> list[T]:
 
 def _feasible(packing: Packing, host_type: int) -> Iterator[tuple[int, ...]]:
     """Yield the counts that fit. Adding VMs in rising order of type reaches each just once."""
+    if packing.catalog.host_types[host_type].has_parts:
+        raise TooManyConfigurationsError(HAS_PARTS)
     packer = packing.packers[host_type]
     no_vms = (0,) * len(packing.sizes)
     stack = [(0, packer.empty, no_vms)]

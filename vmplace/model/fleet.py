@@ -303,6 +303,17 @@ class FleetArrays:
         limits = np.array(fleet.packing.limits, dtype=np.int64).T
         self.headroom = np.ascontiguousarray(limits[:, self.host_type])
         """The units left, by resource and host. They are -1 if it is cordoned or has no number."""
+        self._by_vectors = fleet.catalog.by_vectors
+        self._mask_bytes = 0 if self._by_vectors else len(fleet.packing.sizes) // 8 + 1
+        masks = b"".join(
+            load.admitted.to_bytes(self._mask_bytes, "little")
+            for load in fleet.loads
+            if not self._by_vectors
+        )
+        self._admitted = (
+            np.frombuffer(masks, np.uint8).reshape(len(self.vms), self._mask_bytes).T.copy()
+        )
+        """Where totals do not decide what fits, the bytes of each host's mask `Load.admitted`."""
 
     def update(self, host: int, old: Load, new: Load) -> None:
         if host >= len(self.vms):
@@ -311,11 +322,15 @@ class FleetArrays:
             self.vms = np.pad(self.vms, (0, extra))
             self.expected_end = np.pad(self.expected_end, (0, extra))
             self.headroom = np.pad(self.headroom, ((0, 0), (0, extra)), constant_values=-1)
+            self._admitted = np.pad(self._admitted, ((0, 0), (0, extra)))
         self.host_type[host] = new.host_type
         self.vms[host] = self._fleet.vm_counts[host]
         used = new.usage.used
         for resource, limit in enumerate(self._packing.limits[new.host_type]):
             self.headroom[resource, host] = -1 if new.cordoned else limit - used[resource]
+        if not self._by_vectors:
+            mask = new.admitted.to_bytes(self._mask_bytes, "little")
+            self._admitted[:, host] = np.frombuffer(mask, np.uint8)
 
     def expect_departure(self, host: int, departure: float) -> None:
         """Note when the VM that was just added to a host is predicted to leave."""
@@ -324,17 +339,27 @@ class FleetArrays:
 
     def admits(self, vm_type: int) -> Flags:
         """Return which hosts, empty or not, admit the VM that is being placed."""
-        if self._packing.catalog.by_vectors:
-            size = self._packing.sizes[vm_type]
-            admits: Flags = self.headroom[0] >= size[0]
-            for resource in range(1, len(size)):
-                admits &= self.headroom[resource] >= size[resource]
+        if self._by_vectors:
+            admits = self._has_room_in_total(vm_type)
         else:
-            loads = self._fleet.loads
-            admits = np.zeros(len(self.vms), dtype=np.bool_)
-            admits[: len(loads)] = [load.admitted >> vm_type & 1 for load in loads]
+            admits = (self._admitted[vm_type // 8] & 1 << vm_type % 8) > 0
+        return self._unbarred(admits)
+
+    def admits_in_total(self, vm_type: int) -> Flags:
+        """Return which hosts would admit the VM that is being placed, if each were one pool."""
+        return self._unbarred(self._has_room_in_total(vm_type))
+
+    def _has_room_in_total(self, vm_type: int) -> Flags:
+        size = self._packing.sizes[vm_type]
+        has_room: Flags = self.headroom[0] >= size[0]
+        for resource in range(1, len(size)):
+            has_room &= self.headroom[resource] >= size[resource]
+        return has_room
+
+    def _unbarred(self, admits: Flags) -> Flags:
         if barred := self._fleet.barred:
-            admits[np.fromiter(barred, np.int64, len(barred))] = False
+            hosts = np.fromiter(barred, np.int64, len(barred))
+            admits[hosts[hosts < len(admits)]] = False
         return admits
 
     def fitting(self, vm_type: int) -> Ints:

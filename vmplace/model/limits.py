@@ -24,6 +24,7 @@ class Limit:
 RESOURCES = Limit(32, "resources", "Keep those that can fill a host.")
 HOST_TYPES = Limit(5_000, "host types", "Merge those that are alike.")
 VM_TYPES = Limit(20_000, "VM types", "Round the sizes, so that fewer differ.")
+PARTS = Limit(256, "parts of a host", "A device is one whole unit: count GPUs, not thousandths.")
 HOSTS = Limit(10_000_000, "hosts", "Lower count or scale; without count, supply is unlimited.")
 LIVE_VMS = Limit(20_000_000, "live VMs", "Lower the scale.")
 ARRIVALS = Limit(10_000_000_000, "arrivals in one run", "Lower the scale or the horizon.")

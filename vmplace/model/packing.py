@@ -9,14 +9,16 @@ VM types is a bit mask, so that one number says all that a host has room for.
 """
 
 from abc import ABC, abstractmethod
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Hashable, Iterator, Sequence
 from decimal import Decimal
 from operator import add, le, sub
 from typing import Any, NamedTuple
 
-from vmplace.model.catalog import Catalog
+from vmplace.model.catalog import NUMA_NODES, Catalog
 from vmplace.model.errors import InputError
+from vmplace.model.ladders import Ladders
+from vmplace.model.parts import Division, Free, Taken
 
 DIGITS = 15
 TOLERANCE = 10**9
@@ -128,6 +130,54 @@ class RulePacker(Packer):
             raise InputError(f"hosts.{name}.fits failed on {by_name}: {error!r}") from error
 
 
+class PartsDetail(NamedTuple):
+    pooled: Any
+    """The detail of the packer that sees the host as one pool."""
+    free: tuple[Free, ...]
+    """What is free in the parts of each division."""
+
+
+class PartsAllocation(NamedTuple):
+    pooled: Allocation
+    vm_type: int
+    taken: tuple[Taken, ...]
+    """The parts that the VM has, of each division."""
+
+
+class PartsPacker(Packer):
+    """VMs fit while they fit the host as one pool, and also the parts of each of its divisions."""
+
+    def __init__(self, pooled: Packer, divisions: Sequence[Division]) -> None:
+        self._pooled, self._divisions = pooled, divisions
+        free = tuple(division.empty for division in divisions)
+        self.empty = Usage(pooled.empty.used, PartsDetail(pooled.empty.detail, free))
+
+    def room(self, usage: Usage) -> int:
+        room = self._pooled.room(Usage(usage.used, usage.detail.pooled))
+        for division, free in zip(self._divisions, usage.detail.free, strict=True):
+            room &= division.room(free)
+        return room
+
+    def add(self, usage: Usage, vm_type: int) -> tuple[Usage, Allocation]:
+        pooled, allocation = self._pooled.add(Usage(usage.used, usage.detail.pooled), vm_type)
+        taken, after = [], []
+        for division, free in zip(self._divisions, usage.detail.free, strict=True):
+            taken.append(division.choose(free, vm_type))
+            after.append(division.take(free, vm_type, taken[-1]))
+        detail = PartsDetail(pooled.detail, tuple(after))
+        return Usage(pooled.used, detail), PartsAllocation(allocation, vm_type, tuple(taken))
+
+    def remove(self, usage: Usage, allocation: Any) -> Usage:
+        pooled = self._pooled.remove(Usage(usage.used, usage.detail.pooled), allocation.pooled)
+        after = tuple(
+            division.give_back(free, allocation.vm_type, taken)
+            for division, free, taken in zip(
+                self._divisions, usage.detail.free, allocation.taken, strict=True
+            )
+        )
+        return Usage(pooled.used, PartsDetail(pooled.detail, after))
+
+
 class Packing:
     """A catalog's sizes and capacities in whole units, and the packer of each host type."""
 
@@ -146,14 +196,38 @@ class Packing:
             tuple(units + units // TOLERANCE for units in capacity) for capacity in self.capacities
         ]
         """The capacities with their tolerance."""
-        self._ladders = [_ladder(sizes) for sizes in zip(*self.sizes, strict=True)]
+        self.types_within = Ladders(self.sizes).types_within
+        """This gives the mask of the VM types that need no more than some free amounts."""
+        self._known_divisions: dict[Hashable, Division] = {}
+        self.divisions = [self._divisions_of(index) for index in range(len(capacities))]
+        """For each host type, the ways in which it is divided into parts, by their names."""
         self._shares_by_rules: dict[tuple[int, int], float] = {}
-        self.packers: list[Packer] = [
-            VectorPacker(self, index) if host_type.by_vectors else RulePacker(self, index)
-            for index, host_type in enumerate(catalog.host_types)
-        ]
+        self.packers = [self._packer_of(index) for index in range(len(capacities))]
         self.empty_room = [packer.room(packer.empty) for packer in self.packers]
         """For each host type, the mask of the VM types that an empty host can hold."""
+
+    def _packer_of(self, host_type: int) -> Packer:
+        has_rules = self.catalog.host_types[host_type].has_rules
+        pooled = RulePacker(self, host_type) if has_rules else VectorPacker(self, host_type)
+        divisions = list(self.divisions[host_type].values())
+        return PartsPacker(pooled, divisions) if divisions else pooled
+
+    def _divisions_of(self, index: int) -> dict[str, Division]:
+        """Host types share the divisions that are alike, since a fleet may have thousands."""
+        catalog, host_type = self.catalog, self.catalog.host_types[index]
+        divisions = {}
+        for name, resources, parts in catalog.parts_of(host_type):
+            physical = [units + units // TOLERANCE for units in self._units(host_type.physical)]
+            amounts = [(self.limits[index][each], physical[each]) for each in resources]
+            if (key := (name, parts, *amounts)) not in self._known_divisions:
+                spans = [
+                    each.numa_span if name == NUMA_NODES else None for each in catalog.vm_types
+                ]
+                self._known_divisions[key] = Division(
+                    resources, parts, self.limits[index], physical, self.sizes, spans
+                )
+            divisions[name] = self._known_divisions[key]
+        return divisions
 
     def _units(self, amounts: Sequence[float]) -> Units:
         # A size that dwarfs every host is cut down to one that 64 bits hold. It still fits none.
@@ -161,13 +235,6 @@ class Packing:
             min(round(Decimal(repr(amount)).scaleb(shift)), 10 ** (DIGITS + 1))
             for amount, shift in zip(amounts, self._shifts, strict=True)
         )
-
-    def types_within(self, free: Units) -> int:
-        """Return the mask of the VM types that need no more than this of any resource."""
-        mask = (1 << len(self.sizes)) - 1
-        for (steps, masks), left in zip(self._ladders, free, strict=False):
-            mask &= masks[bisect_right(steps, left)]
-        return mask
 
     def allows(self, host_type: int, counts: Sequence[int]) -> bool:
         """Return whether a host can hold this many VMs of each type."""
@@ -177,7 +244,15 @@ class Packing:
                 if sum(count * size[resource] for count, size in pairs) > limit:
                     return False
         packer = self.packers[host_type]
-        return not isinstance(packer, RulePacker) or packer.obeys_rules(counts)
+        if not isinstance(packer, PartsPacker):
+            return not isinstance(packer, RulePacker) or packer.obeys_rules(counts)
+        usage = packer.empty  # With parts the order matters, and that of the types is taken.
+        for vm_type, count in enumerate(counts):
+            for _ in range(count):
+                if not packer.room(usage) >> vm_type & 1:
+                    return False
+                usage, _ = packer.add(usage, vm_type)
+        return True
 
     def most(self, host_type: int, vm_type: int) -> int:
         """Return how many VMs of one type a host can hold. That must be a finite number."""
@@ -198,6 +273,20 @@ class Packing:
         if (host_type, vm_type) not in self._shares_by_rules:
             self._shares_by_rules[host_type, vm_type] = 1 / self.most(host_type, vm_type)
         return self._shares_by_rules[host_type, vm_type]
+
+    def free_by_part(self, host_type: int, usage: Usage) -> dict[str, tuple[float, ...]]:
+        """Return, for each divided resource, the amount that is free in each part."""
+        amounts = {}
+        for index, division in enumerate(self.divisions[host_type].values()):
+            free = usage.detail.free[index]
+            for position, resource in enumerate(division.resources):
+                whole = self.capacities[host_type][resource] * division.scale // len(free)
+                tolerance = division.empty[0][position] - whole
+                unit = division.scale * 10.0 ** self._shifts[resource]
+                amounts[self.catalog.resources[resource]] = tuple(
+                    round(max(part[position] - tolerance, 0) / unit, 12) for part in free
+                )
+        return amounts
 
     def holders(self, vm_type: int) -> list[int]:
         """Return the host types of the fleet that can hold such a VM when they are empty."""
@@ -224,19 +313,3 @@ def members(mask: int) -> Iterator[int]:
 def changed_count(counts: tuple[int, ...], vm_type: int, change: int) -> tuple[int, ...]:
     """Return the paper's k + change · e_i."""
     return (*counts[:vm_type], counts[vm_type] + change, *counts[vm_type + 1 :])
-
-
-def _ladder(sizes: Sequence[int]) -> tuple[list[int], list[int]]:
-    """Return one resource's distinct sizes in rising order, and a list of masks.
-
-    The mask at index n has the VM types whose size is among the n smallest. So one bisection
-    finds all the types that fit into a free amount.
-    """
-    steps: list[int] = []
-    masks = [0]
-    for size, vm_type in sorted((size, vm_type) for vm_type, size in enumerate(sizes)):
-        if not steps or size > steps[-1]:
-            steps.append(size)
-            masks.append(masks[-1])
-        masks[-1] |= 1 << vm_type
-    return steps, masks

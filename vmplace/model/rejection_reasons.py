@@ -7,6 +7,7 @@ If there are none, host types are counted in their place.
 
 from bisect import bisect_right
 from collections import Counter
+from operator import le
 
 import numpy as np
 
@@ -29,6 +30,8 @@ POLICY = -5
 """There was room, but the policy asked for an empty host, and none was left."""
 MAINTENANCE = -6
 """There was room, but only on a host in maintenance."""
+FRAGMENTED = -7
+"""A host had room in total, but not in its NUMA nodes or its devices."""
 
 _NAMES = {
     NO_RESOURCE: "configuration",
@@ -37,6 +40,7 @@ _NAMES = {
     EMPTYING: "host being emptied",
     FAILURE: "host failure",
     POLICY: "policy",
+    FRAGMENTED: "fragmented parts",
     MAINTENANCE: "maintenance",
 }
 
@@ -62,6 +66,8 @@ class Shortages:
         self._occupied: Counter[int] = Counter()
         """The number of occupied hosts of each type."""
         self._emptying: set[int] = set()
+        host_types = enumerate(fleet.catalog.host_types)
+        self._unlimited_types = [index for index, each in host_types if each.count is None]
         fleet.watch(self._update)
 
     def reason(self, vm_type: int) -> int:
@@ -76,6 +82,8 @@ class Shortages:
             return EMPTYING
         if any(map(has_space, fleet.barred)):
             return AFFINITY
+        if fleet.catalog.has_parts and self._has_room_only_in_total(vm_type):
+            return FRAGMENTED
         if holders and not any(self._occupied[host_type] for host_type in holders):
             return FAILURE
         if (fixed := fixed_shortage(self._packing, vm_type, bool(holders))) is not None:
@@ -85,6 +93,16 @@ class Shortages:
             for resource, size in enumerate(self._packing.sizes[vm_type])
         ]
         return int(most_lacking(np.array(lacking)))
+
+    def _has_room_only_in_total(self, vm_type: int) -> bool:
+        fleet, host_types = self._fleet, self._fleet.catalog.host_types
+        arrays, size = fleet.arrays, self._packing.sizes[vm_type]
+        roomy_types = set(arrays.host_type[arrays.admits_in_total(vm_type)].tolist())
+        # An unlimited type may have no host with a number yet.
+        for index in self._unlimited_types:
+            if all(map(le, size, self._packing.limits[index])):
+                roomy_types.add(index)
+        return any(host_types[index].has_parts for index in roomy_types)
 
     def _hosts_lacking(self, host_types: list[int], resource: int, size: int) -> int:
         """Return how many occupied hosts of these types have less than `size` of a resource."""

@@ -82,7 +82,7 @@ def _read_size(spec: HostSpec, catalog: Catalog) -> dict[str, float]:
     """Read a size such as `cores=4,memory=16`, with the resources named as the hosts name them."""
     resources = {units.standard_name(resource): resource for resource in catalog.resources}
     size: dict[str, float] = {}
-    given: Mapping[str, float | str] = pairs(spec, "--room-for") if isinstance(spec, str) else spec
+    given: Mapping[str, object] = pairs(spec, "--room-for") if isinstance(spec, str) else spec
     for name, value in given.items():
         if (resource := resources.get(units.standard_name(name))) is None:
             hint = suggest(name, catalog.resources)

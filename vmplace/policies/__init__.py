@@ -9,6 +9,7 @@ Scores or costs tie when they are within `policy.tie_margin` of each other. Ties
 | greedy, greedy-d, gss          | more VMs, then the lower host | `greedy.Greedy.start`          |
 | best-fit and every other score | the lowest host               | `scored.ScoreIndex.choose` and |
 |                                |                               | `scored.Scored._start_scan`    |
+| fgd                            | the lowest host               | `fgd.Fgd.start`                |
 | nova                           | the lowest host               | `scan.nth_best`                |
 | k8s                            | a random host                 | `schedulers.pick_k8s`          |
 | lifetime                       | the lowest host               | `lifetime.pick_by_lifetime`    |

@@ -16,8 +16,8 @@ from vmplace.policies.policy import FEW_TYPES, NEW_HOST, Choice
 
 
 def worth_indexing(catalog: Catalog) -> bool:
-    """Return whether to keep an index for each VM type. A scan is quick only for vector packing."""
-    return len(catalog.vm_types) <= FEW_TYPES or not catalog.by_vectors
+    """Return whether to keep an index for each VM type. A scan needs hosts with capacities."""
+    return len(catalog.vm_types) <= FEW_TYPES or catalog.has_rules
 
 
 def fitting_hosts(fleet: Fleet) -> Callable[[int], list[int] | Ints]:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import compress, repeat
+from math import inf
 from operator import itemgetter
 from typing import Annotated, Final
 
@@ -22,7 +23,7 @@ from vmplace.model.configurations import configuration_keys
 from vmplace.model.fleet import Fleet, Load
 from vmplace.model.packing import members
 from vmplace.model.requests import Request
-from vmplace.policies.fitting import unbarred, worth_indexing
+from vmplace.policies.fitting import fitting_hosts, unbarred, worth_indexing
 from vmplace.policies.parameters import checked
 from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy, tie_margin
 
@@ -54,6 +55,8 @@ class Greedy(Policy):
     """Whether the cost depends on Z. If not, it is given 0, so that cached costs last longer."""
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
+        if fleet.catalog.has_parts:
+            return self._start_host_by_host(fleet)
         configurations = ConfigurationCounts(fleet)
         uses_live_vms = self.uses_live_vms
         cost = lru_cache(maxsize=8192)(partial(self.cost, self.parameter))
@@ -83,6 +86,31 @@ class Greedy(Policy):
             is_tied = (least + tie_margin(least)).__ge__
             tied = list(compress(candidates.values(), map(is_tied, costs)))
             return min(tied)[_HOSTS][0] if tied else NEW_HOST
+
+        return choose
+
+    def _start_host_by_host(self, fleet: Fleet) -> Choose:
+        """With parts, a VM may fit on only some of the hosts that are in one configuration."""
+        configurations = ConfigurationCounts(fleet, lists_room=False)
+        fitting = fitting_hosts(fleet)
+        cost = lru_cache(maxsize=8192)(partial(self.cost, self.parameter))
+
+        def choose(vm: Request) -> Choice:
+            counts = (
+                configurations.counts_without_barred() if fleet.barred else configurations.counts
+            )
+            live_vms = fleet.live_vms if self.uses_live_vms else 0
+            vm_key = configurations.vm_keys[vm.type]
+            hosts = list(fitting(vm.type))
+            keys = map(configurations.key_of_host.__getitem__, hosts)
+            costs = [cost(counts[key], counts.get(key + vm_key, 0), live_vms) for key in keys]
+            least = min(costs, default=inf)
+            if (host_type := fleet.type_to_open(vm.type)) is not None:
+                target_count = counts.get(configurations.key_of_lone_vm(host_type, vm.type), 0)
+                least = min(least, cost(0, target_count, live_vms))
+            # Ties go to more VMs and then to the lowest host, since `max` finds the first.
+            tied = list(compress(hosts, map((least + tie_margin(least)).__ge__, costs)))
+            return int(max(tied, key=fleet.vm_counts.__getitem__)) if tied else NEW_HOST
 
         return choose
 
@@ -143,27 +171,27 @@ class ConfigurationCounts:
     hosts are left out.
     """
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, lists_room: bool = True) -> None:
         self._fleet = fleet
         host_keys, vm_keys = configuration_keys(fleet.catalog)
         self._host_keys: list[int] = host_keys.tolist()
-        self._vm_keys: list[int] = vm_keys.tolist()
+        self.vm_keys: list[int] = vm_keys.tolist()
         self.counts: dict[int, int] = {}
         """X_k, by the key of k."""
-        self._key_of_host: dict[int, int] = {}
+        self.key_of_host: dict[int, int] = {}
         self._with_room: dict[int, Candidate] = {}
         """The configurations that have room for some VM, by their own key."""
         self._is_indexed = worth_indexing(fleet.catalog)
-        self._by_target: list[dict[int, Candidate]] = [{} for _ in self._vm_keys]
+        self._by_target: list[dict[int, Candidate]] = [{} for _ in self.vm_keys]
         """For each VM type, the answer of `candidates`, if the types are few enough to index."""
         self._indexes_for = lru_cache(maxsize=4096)(self._find_indexes)
-        fleet.watch(self._update)
+        fleet.watch(self._update if lists_room else self._update_counts)
 
     def candidates(self, vm_type: int) -> dict[int, Candidate]:
         """Return the occupied configurations k with room for such a VM, by the key of k + e_i."""
         if self._is_indexed:
             return self._by_target[vm_type]
-        vm_key = self._vm_keys[vm_type]
+        vm_key = self.vm_keys[vm_type]
         type_bit = 1 << vm_type
         return {
             key + vm_key: candidate
@@ -173,30 +201,49 @@ class ConfigurationCounts:
 
     def without_barred(self, vm_type: int) -> tuple[dict[int, Candidate], Mapping[int, int]]:
         """Return `candidates` and `counts` as if the hosts barred to this VM were not there."""
-        barred_counts = Counter(map(self._key_of_host.get, self._fleet.barred))
-        reduced_counts = {
-            key: self.counts[key] - barred
-            for key, barred in barred_counts.items()
-            if key is not None
-        }
+        reduced_counts = self._reduced_counts()
         candidates = {}
         for target_key, (minus_vms, hosts, room) in self.candidates(vm_type).items():
-            key = target_key - self._vm_keys[vm_type]
+            key = target_key - self.vm_keys[vm_type]
             if key not in reduced_counts:
                 candidates[target_key] = (minus_vms, hosts, room)
             elif reduced_counts[key]:
                 candidates[target_key] = (minus_vms, list(unbarred(self._fleet, hosts)), room)
         return candidates, self.counts | reduced_counts
 
+    def counts_without_barred(self) -> dict[int, int]:
+        return self.counts | self._reduced_counts()
+
+    def _reduced_counts(self) -> dict[int, int]:
+        barred_counts = Counter(map(self.key_of_host.get, self._fleet.barred))
+        return {
+            key: self.counts[key] - barred
+            for key, barred in barred_counts.items()
+            if key is not None
+        }
+
     def key_of_lone_vm(self, host_type: int, vm_type: int) -> int:
         """Return the key of e_i, the configuration of a host that holds just one such VM."""
-        return self._host_keys[host_type] + self._vm_keys[vm_type]
+        return self._host_keys[host_type] + self.vm_keys[vm_type]
 
     def _find_indexes(self, room: int) -> list[tuple[dict[int, Candidate], int]]:
         """Return the index and the key of each VM type in a mask, if indexes are kept."""
         if not self._is_indexed:
             return []
-        return [(self._by_target[vm_type], self._vm_keys[vm_type]) for vm_type in members(room)]
+        return [(self._by_target[vm_type], self.vm_keys[vm_type]) for vm_type in members(room)]
+
+    def _update_counts(self, host: int, old: Load, new: Load) -> None:
+        if host in self.key_of_host:
+            key = self.key_of_host.pop(host)
+            if remaining := self.counts.pop(key) - 1:
+                self.counts[key] = remaining
+        if new.occupied and not new.cordoned:
+            contents = self._fleet.contents[host].items()
+            key = self._host_keys[new.host_type] + sum(
+                self.vm_keys[each] * count for each, count in contents
+            )
+            self.key_of_host[host] = key
+            self.counts[key] = self.counts.get(key, 0) + 1
 
     def _update(self, host: int, old: Load, new: Load) -> None:
         # Both halves are written out here, because this runs at every arrival and departure.
@@ -204,7 +251,7 @@ class ConfigurationCounts:
 
         # The host leaves its old configuration.
         if old.occupied and not old.cordoned:
-            key = self._key_of_host.pop(host)
+            key = self.key_of_host.pop(host)
             if remaining := counts.pop(key) - 1:
                 counts[key] = remaining
                 if old.admitted:
@@ -219,8 +266,8 @@ class ConfigurationCounts:
         if new.occupied and not new.cordoned:
             key = self._host_keys[new.host_type]
             for vm_type, count in self._fleet.contents[host].items():
-                key += self._vm_keys[vm_type] * count
-            self._key_of_host[host] = key
+                key += self.vm_keys[vm_type] * count
+            self.key_of_host[host] = key
             counts[key] = counts.get(key, 0) + 1
             if key in with_room:
                 insort(with_room[key][_HOSTS], host)

@@ -14,7 +14,7 @@ from types import ModuleType
 
 from vmplace.model.digests import digest_of
 from vmplace.model.errors import InputError
-from vmplace.policies import best_fit, first_fit, grand, greedy, lifetime, recorded, schedulers
+from vmplace.policies import best_fit, fgd, first_fit, grand, greedy, lifetime, recorded, schedulers
 from vmplace.policies.chooser import Chooser
 from vmplace.policies.parameters import check_names, literal, parameters_of
 from vmplace.policies.policy import Policy
@@ -33,6 +33,7 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "best-fit": best_fit.best_fit,
     "worst-fit": best_fit.worst_fit,
     "dot-product": best_fit.dot_product,
+    "fgd": fgd.fgd,
     "nova": schedulers.nova,
     "k8s": schedulers.k8s,
     "lifetime": lifetime.lifetime,

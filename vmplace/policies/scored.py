@@ -5,7 +5,7 @@ Either way, ties go to the lowest-numbered host.
 """
 
 from bisect import bisect_left, insort
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import isnan
@@ -77,9 +77,11 @@ class Scored(Policy):
 
     def start(self, fleet: Fleet, rng: Generator) -> Choose:
         scorer = self.scorer(fleet.packing)
+        shows_parts = fleet.catalog.has_parts and not self.on_arrays
 
         def score_load(load: Load, vms: int, vm_type: int) -> float:
-            return scorer(load.host_type, load.usage.used, vms, vm_type)
+            detail = load.usage.detail if shows_parts else None
+            return scorer(load.host_type, load.usage.used, vms, vm_type, detail)
 
         if not worth_indexing(fleet.catalog):
             return self._start_scan(fleet, score_load)
@@ -108,13 +110,17 @@ class Scored(Policy):
 
         return choose
 
-    def scorer(self, packing: Packing) -> Callable[[int, Units, int, int], float]:
+    def scorer(self, packing: Packing) -> Callable[..., float]:
         """Return the score as a function of plain numbers, which both engines can supply."""
         views = Views(packing)
         host_view = lru_cache(maxsize=8192)(views.host)
 
-        def score_host(host_type: int, used: Units, vms: int, vm_type: int) -> float:
-            return self._evaluate(host_view(host_type, used, vms), views.vm(host_type, vm_type))
+        def score_host(
+            host_type: int, used: Units, vms: int, vm_type: int, detail: Hashable = None
+        ) -> float:
+            return self._evaluate(
+                host_view(host_type, used, vms, detail), views.vm(host_type, vm_type)
+            )
 
         return score_host
 

@@ -5,14 +5,15 @@ A chooser sees a `VMView` and a `FleetView`, which is made of `HostView`s. A sco
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from operator import sub
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 from vmplace.model.configurations import Configuration
 from vmplace.model.fleet import Fleet, Load
-from vmplace.model.packing import Packing, Units
+from vmplace.model.packing import Packing, PartsDetail, Units, Usage
 from vmplace.model.requests import NO_GROUP, Request
 from vmplace.policies.fitting import fitting_hosts
 from vmplace.text.wording import suggest
@@ -51,6 +52,21 @@ class HostLoad(NamedTuple):
     free: Amounts
     capacity: Amounts
     vms: int
+
+    @property
+    def parts(self) -> Mapping[str, tuple[float, ...]]:
+        """For each resource that is divided, the free amount in each NUMA node or device."""
+        return {}
+
+
+class _HostLoadWithParts(HostLoad):
+    """The parts are no fourth field, since programs may unpack the three."""
+
+    free_by_part: Mapping[str, tuple[float, ...]]
+
+    @property
+    def parts(self) -> Mapping[str, tuple[float, ...]]:
+        return self.free_by_part
 
 
 class VMSize(NamedTuple):
@@ -134,6 +150,11 @@ class HostView:
     def capacity(self) -> Amounts:
         """The host's amount of each resource."""
         return self._views.host(self._load.host_type, self._load.usage.used, self.vms).capacity
+
+    @property
+    def parts(self) -> Mapping[str, tuple[float, ...]]:
+        """For each resource that is divided, the free amount in each NUMA node or device."""
+        return self._fleet.packing.free_by_part(self._load.host_type, self._load.usage)
 
     @property
     def configuration(self) -> Configuration:
@@ -224,10 +245,17 @@ class Views:
         self.sizes = [self._amounts(vm_type.size) for vm_type in catalog.vm_types]
         self._vms: dict[tuple[int, int], VMSize] = {}
 
-    def host(self, host_type: int, used: Units, vms: int) -> HostLoad:
+    def host(self, host_type: int, used: Units, vms: int, detail: Hashable = None) -> HostLoad:
+        """Return a host's load. If the host has parts, that needs the detail of its usage."""
         free = list(map(sub, self._packing.capacities[host_type], used))
         shares = self._amounts(self._packing.shares(host_type, free))
-        return HostLoad(shares, self._capacities[host_type], vms)
+        if not isinstance(detail, PartsDetail):
+            return HostLoad(shares, self._capacities[host_type], vms)
+        load = _HostLoadWithParts(shares, self._capacities[host_type], vms)
+        load.free_by_part = MappingProxyType(
+            self._packing.free_by_part(host_type, Usage(used, detail))
+        )
+        return load
 
     def vm(self, host_type: int, vm_type: int) -> VMSize:
         if (host_type, vm_type) not in self._vms:

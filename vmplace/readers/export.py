@@ -22,7 +22,7 @@ from vmplace.readers.formats.format import Format
 from vmplace.readers.host_table import HostTable, read_hosts
 from vmplace.readers.sheet import Sheet
 from vmplace.readers.tables import Table
-from vmplace.readers.vm_table import VMTable, Wanted, read_vms
+from vmplace.readers.vm_table import SPAN, VMTable, Wanted, read_vms
 from vmplace.scenario.schema import Trace
 from vmplace.text.units import standard_name
 from vmplace.text.wording import listed, suggest
@@ -57,7 +57,11 @@ class _Fleet(NamedTuple):
 
 
 def read_export(
-    trace: Trace, declared: Sequence[str] | None, as_inventory: bool, needs_hosts: bool
+    trace: Trace,
+    declared: Sequence[str] | None,
+    as_inventory: bool,
+    needs_hosts: bool,
+    reads_spans: bool = False,
 ) -> Export:
     """Read the VMs, and any hosts that come with them.
 
@@ -67,6 +71,7 @@ def read_export(
             Any hosts in the VMs' file are then read only to be compared with those.
         as_inventory: Whether only the VMs that run now are wanted.
         needs_hosts: Whether to raise `NoHostsError`, before any long work, if there are no hosts.
+        reads_spans: Whether to read the VMs' `numa_span`.
     """
     # The files are opened one by one, so that they are never all in memory at once.
     pages = _Pages(trace, files_of(trace.path, vm_files))
@@ -79,7 +84,7 @@ def read_export(
         return vm_format.table_in(sheets, resources, trace.columns, trace.sheet)
 
     first = table_in(sheets, declared or USUAL_RESOURCES)
-    named = [role for role in trace.columns if role not in USUAL_NAMES]
+    named = [role for role in trace.columns if role not in (*USUAL_NAMES, SPAN)]
     asked_for = _resources_in(first.header, named, vm_format)
     if declared:
         resources, hosts = list(declared), None
@@ -104,10 +109,18 @@ def read_export(
     tables = chain(iter([first]), later_tables)
     first = replace(first, sheet=replace(first.sheet, read=lambda *arguments: pl.DataFrame()))
     del sheets
-    wanted = Wanted(resources, bool(declared), unmatched, as_inventory, kept_hosts)
+    wanted = Wanted(resources, bool(declared), unmatched, as_inventory, kept_hosts, reads_spans)
     vms = read_vms(first, tables, vm_format, vm_trace, wanted)
     vms = replace(vms, notes=(*vms.notes, *notes), warnings=(*vms.warnings, *pages.warnings))
     return Export(vms, hosts)
+
+
+def columns_among(trace: Trace, names: Sequence[str], resources: Sequence[str]) -> list[str]:
+    """Return those of some further resources for which the VMs have a column."""
+    sheets = next(iter(_Pages(trace, files_of(trace.path, vm_files))))
+    vm_format = _format_of(sheets, trace, resources)
+    header = vm_format.table_in(sheets, [*resources, *names], trace.columns, trace.sheet).header
+    return list(filter(header.has, names))
 
 
 def _format_of(sheets: Sequence[Sheet], trace: Trace, declared: Sequence[str]) -> Format:
@@ -259,7 +272,7 @@ def _refuse_hosts_as_vms(sheets: Sequence[Sheet], vm_format: Format, trace: Trac
 
 def _check_options(trace: Trace, file_format: Format, resources: Sequence[str]) -> None:
     """Refuse the options that make no sense for this format and these resources."""
-    roles = [*VM_ROLES, *resources]
+    roles = [*VM_ROLES, SPAN, *resources]
     for role in trace.columns:
         if role not in roles:
             hint = suggest(role, roles)

@@ -33,6 +33,9 @@ from vmplace.readers.times import SECOND, TimeFormat, as_seconds, int128
 from vmplace.scenario.schema import Trace
 from vmplace.text.wording import counted, listed, suggest
 
+SPAN = "numa_span"
+"""This role is known by its own name alone, and is read like an amount."""
+
 
 @dataclass(frozen=True)
 class VMTable:
@@ -89,6 +92,7 @@ class Wanted:
     """Whether only the VMs that run now are wanted."""
     hosts: HostNames | None
     """If `--where` chose hosts by a column of their own, only their VMs are wanted."""
+    reads_spans: bool
 
 
 def read_vms(
@@ -102,9 +106,11 @@ def read_vms(
     names_times = any(role in trace.columns for role in (*TIME_ROLES, "event"))
     as_inventory = wanted.as_inventory or (file_format.is_inventory and not names_times)
     timed = first.header.has_times or not as_inventory
+    reads_spans = wanted.reads_spans and SPAN not in resources
+    optional = [*file_format.extra_roles, *([SPAN] if reads_spans else [])]
     rows = gather(
         tables,
-        lambda header: header.roles([*resources, *unmatched], file_format.extra_roles, timed),
+        lambda header: header.roles([*resources, *unmatched], optional, timed),
         trace.skip_bad_rows,
         trace.where,
     )
@@ -135,6 +141,8 @@ def read_vms(
     if not wanted.resources_are_fixed:
         resources = _without_unused(rows, resources, file_format.rare_resources)
     overhead = _take_overhead(rows, resources)
+    if reads_spans and SPAN in rows:
+        _read_spans(rows)
     _check_rows_left(rows, trace)
     warn_of_vms_that_are_off(rows, trace)
     warn_of_names_alive_twice(rows)
@@ -241,6 +249,16 @@ def _without_unused(rows: Rows, resources: Sequence[str], rare: Sequence[str]) -
     return [name for name in resources if name not in unused]
 
 
+def _read_spans(rows: Rows) -> None:
+    """A blank or 0 leaves the number of nodes to the VM's size."""
+    text = pl.col(SPAN).cast(pl.String).str.replace(r"[.,]0+$", "").fill_null("0")
+    rows.refuse(
+        ~text.str.contains(r"^[0-9]{1,6}$"),
+        lambda row: f"{rows.columns[SPAN].name}: {row[SPAN]!r} is not a whole number of NUMA nodes",
+    )
+    rows.set(**{"span.nodes": text.cast(pl.Int64)})
+
+
 def _take_overhead(rows: Rows, resources: Sequence[str]) -> dict[str, tuple[float, ...]]:
     """Remove the rows that a format has marked as a host's overhead, and add them up by host."""
     if "overhead" not in rows or "host" not in rows:
@@ -267,11 +285,17 @@ def _vm_types(
 ) -> tuple[tuple[VMType, ...], pl.Series]:
     """Return a VM type for each distinct size, the smallest first, and the type of each row."""
     sizes = rows.frame.select(f"{resource}.size" for resource in resources)
+    if "span.nodes" in rows:
+        sizes = sizes.with_columns(rows["span.nodes"])
     distinct = sizes.unique().sort(sizes.columns)
     VM_TYPES.check(distinct.height, trace.path)
     typed = sizes.join(distinct.with_row_index("type"), on=sizes.columns, maintain_order="left")
-    vm_types = tuple(VMType(size_name(resources, size), size) for size in distinct.rows())
-    return vm_types, typed["type"].cast(pl.Int64)
+    vm_types = []
+    for row in distinct.rows():
+        size, span = (row[:-1], row[-1]) if "span.nodes" in rows else (row, 0)
+        name = size_name(resources, size) + (f"-span{span}" if span else "")
+        vm_types.append(VMType(name, size, span or None))
+    return tuple(vm_types), typed["type"].cast(pl.Int64)
 
 
 def _seconds_since(rows: Rows, start: int) -> pl.DataFrame:

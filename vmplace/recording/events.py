@@ -79,11 +79,14 @@ WAIT = _row("time wait placed last_time")
 NEVER. `placed` is 1 if it ever had a host. `last_time` is the latest time at which it sought a
 host after `time`."""
 
+PART = _row("stay division part")
+"""A stay has a NUMA node or a device. `division` is an index into the catalog's names of them."""
+
 DRAIN = _row("host host_type start end empty_at")
 """A host's maintenance has begun. `empty_at` is NEVER unless the host has been empty during it.
 These rows come only with the last batch."""
 
-ROW_TYPES = (STAY, SWITCH, UNPLACED, STATE, WAIT)
+ROW_TYPES = (STAY, SWITCH, UNPLACED, STATE, WAIT, PART)
 """The types of row that come in every batch, in the order of the fields of `Events`."""
 
 Rows = np.ndarray[tuple[int], np.dtype[np.void]]
@@ -97,4 +100,5 @@ class Events(NamedTuple):
     unplaced: Rows = np.zeros(0, UNPLACED)
     states: Rows = np.zeros(0, STATE)
     waits: Rows = np.zeros(0, WAIT)
+    parts: Rows = np.zeros(0, PART)
     drains: Rows = np.zeros(0, DRAIN)

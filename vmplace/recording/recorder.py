@@ -38,7 +38,12 @@ class Recorder:
     def add(self, events: Events) -> None:
         self._accumulator.add(events)
         if self._keeps_history:
-            kept = Events(stays=events.stays, unplaced=events.unplaced, states=events.states)
+            kept = Events(
+                stays=events.stays,
+                unplaced=events.unplaced,
+                states=events.states,
+                parts=events.parts,
+            )
             self._batches.append(kept)
 
     def record(self, end: float, unfinished: Events, host_types: Ints, draws: int | None) -> Record:
@@ -75,6 +80,7 @@ def _history(batches: list[Events], host_types: Ints) -> dict[str, Rows]:
         "stays": _in_order_of_start([events.stays for events in batches]),
         "unplaced": np.concatenate([events.unplaced for events in batches]),
         "states": np.concatenate([events.states for events in batches]),
+        "parts": np.concatenate([events.parts for events in batches]),
         "hosts": host_types.astype([("type", np.float64)]),
     }
 

@@ -22,6 +22,8 @@ from vmplace.workload.workload import Workload
 
 _MOST_NAMES_TO_SEARCH = 20_000
 """With this many VM names or more, finding the nearest to a misspelt one would take too long."""
+_PARTS = pl.selectors.by_dtype(pl.List(pl.Int64))
+"""These are the columns of NUMA nodes and devices."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class History:
 
     Attributes:
         stays: A row for each stay of a VM on a host, in the order in which they start. The columns
-            are vm, type, host, start, end, began, ended and runs_from.
+            are vm, type, host, start, end, began, ended and runs_from. With NUMA nodes or devices,
+            numa_nodes and devices.RESOURCE list those that the VM had.
         unplaced: A row for each time that a VM got no host. The columns are vm, type, time, fate
             and short.
         hosts: A row for each host number. The columns are host and type.
@@ -47,12 +50,14 @@ class History:
 
     @classmethod
     def of(
-        cls, workload: Workload, stays: Rows, unplaced: Rows, states: Rows, hosts: Rows
+        cls, workload: Workload, stays: Rows, unplaced: Rows, states: Rows, parts: Rows, hosts: Rows
     ) -> "History":
         """Make the tables from an engine's rows, with names in place of its numeric codes."""
         names = workload.catalog.host_names
         return cls(
-            stays=_with_host_names(_stays_table(workload, stays), names),
+            stays=_with_host_names(
+                _with_parts(_stays_table(workload, stays), workload.catalog, parts), names
+            ),
             unplaced=_unplaced_table(workload, unplaced),
             hosts=_with_host_names(_hosts_table(workload.catalog, hosts), names),
             states=_with_host_names(_states_table(states), names),
@@ -77,7 +82,7 @@ class History:
         instant. With `host`, only the stays on that host count.
         """
         stays = self.stays if host is None else self.stays.filter(host=host)
-        shared_columns = ("vm", "type", "host")
+        shared_columns = ("vm", "type", "host", _PARTS)
         starts = stays.select(
             *shared_columns,
             time="start",
@@ -127,6 +132,21 @@ def _stays_table(workload: Workload, stays: Rows) -> pl.DataFrame:
         ended=_enum_column(stays["ended"], Ended),
         runs_from=pl.Series(np.where(ran, stays["runs_from"], np.nan)).fill_nan(None),
     )
+
+
+def _with_parts(stays: pl.DataFrame, catalog: Catalog, parts: Rows) -> pl.DataFrame:
+    """Add a column for each division, with the list of the parts that each stay has."""
+    taken = pl.DataFrame(
+        {name: parts[name].astype(np.int64) for name in ("stay", "division", "part")}
+    )
+    for index, name in enumerate(catalog.division_names):
+        by_stay = (
+            taken.filter(division=index).group_by("stay").agg(pl.col("part").sort().alias(name))
+        )
+        numbered = stays.with_columns(stay=pl.int_range(pl.len()))
+        joined = numbered.join(by_stay, "stay", "left", maintain_order="left")
+        stays = joined.drop("stay").with_columns(pl.col(name).fill_null([]))
+    return stays
 
 
 def _unplaced_table(workload: Workload, unplaced: Rows) -> pl.DataFrame:
@@ -242,7 +262,7 @@ def host_events(history: History, catalog: Catalog, host: int) -> pl.DataFrame:
         "type",
         vms=pl.col("change").cum_sum().cast(pl.Int64),
         configuration=pl.Series(configurations, dtype=pl.String),
-    )
+    ).with_columns(events.select(_PARTS))
 
 
 def _with_state_changes(events: pl.DataFrame, states: pl.DataFrame) -> pl.DataFrame:

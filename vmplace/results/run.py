@@ -114,7 +114,7 @@ class Run(Tabular):
         """The table of every stay of a VM on a host, in the order in which they start.
 
         Its columns are vm, type, host, start, end, began, ended and runs_from, and host_name if
-        the hosts have names.
+        the hosts have names. numa_nodes and devices.RESOURCE list any parts that the VM had.
         """
         return history_of(self).stays
 

@@ -25,11 +25,12 @@ from vmplace.scenario.resolve import catalog_of, is_settings
 from vmplace.scenario.schema import HOST_EVENTS, Scenario, Trace
 from vmplace.scenario.shipped import shipped_scenarios
 from vmplace.scenario.validation import check_scenario
+from vmplace.text import units
 from vmplace.text.encodings import marked_encoding
 from vmplace.text.wording import suggest
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
-HostSpec = str | Mapping[str, float | str]
+HostSpec = str | Mapping[str, float | str | Sequence[str]]
 
 _LARGEST_FILE = 20_000_000
 _SNIFFED_BYTES = 20_000
@@ -37,6 +38,8 @@ _SNIFFED_BYTES = 20_000
 # In a host's specification, every name but these is a resource.
 _HOST_KEYS = ("count", "cost", "boot", "idle_timeout")
 _HOST_TABLES = ("overcommit", "power", "failures")
+KEYS_OR_RESOURCES = ("numa_nodes", "rack_size")
+"""These are keys too, unless the VMs ask for resources of those names."""
 
 _WORDING_OF_FAULT = {
     "dict_type": "must be a table",
@@ -97,9 +100,10 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
         replications: How many times a comparison repeats what is random.
         host: A host type, or a list of them, in place of all the scenario's. Each is text such as
             `"cores=32,memory=128,count=100"`, or a dictionary with the same keys. Besides
-            resources it takes `name`, `count`, `cost`, `boot`, `idle_timeout`,
-            `overcommit.RESOURCE`, `power.idle`, `power.peak`, `failures.every` and
-            `failures.repair`. One without resources gives its settings to all the hosts of a fleet.
+            resources it takes `name`, `count`, `cost`, `boot`, `idle_timeout`, `numa_nodes`,
+            `devices`, `rack_size`, `overcommit.RESOURCE`, `power.idle`, `power.peak`,
+            `failures.every` and `failures.repair`. One without resources gives its settings to all
+            the hosts of a fleet.
         format: The file's format, such as `"table"`, `"inventory"`, `"rvtools"` or `"google"`. By
             default it is recognised from the file.
         fleet: The path of a table with a row for each machine, in place of host types.
@@ -159,7 +163,9 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     original = None
     if any(map(document.get, HOST_EVENTS)) and ("scale" in given or "host" in given):
         original = _with_declared_fleet(document, declared_fleet)
-    return validated(document, Origin(origin.name, origin.text, flags, tuple(arguments)), original)
+    host_specs = given.get("host", origin.host_specs)
+    origin = Origin(origin.name, origin.text, flags, tuple(arguments), host_specs)
+    return validated(document, origin, original)
 
 
 def load_inventory(source: Source, **settings: Unpack[Settings]) -> Scenario:
@@ -310,7 +316,11 @@ def _read_toml(path: Path, name: str) -> tuple[dict[str, Any], Origin]:
 def _apply_setting(document: dict[str, Any], key: str, value: Any, where: str) -> Place:
     """Put one setting into the document, and return the place that it took."""
     if key == "host":
-        document["hosts"] = _host_tables(value, where)
+        vms = document.get("vms")
+        tables = vms.values() if isinstance(vms, Mapping) else ()
+        sizes = [table.get("size") for table in tables if isinstance(table, Mapping)]
+        asked_for = [name for size in sizes if isinstance(size, Mapping) for name in size]
+        document["hosts"] = _host_tables(value, where, asked_for)
         return ("hosts",)
     if key in Trace.model_fields:
         table = "trace" if "trace" in document else "inventory"
@@ -338,13 +348,19 @@ def _as_arguments(flag: str, value: object) -> list[str]:
     if isinstance(value, Mapping):
         if not value:
             return []
-        return [flag, ",".join(f"{key}={item}" for key, item in value.items())]
+        texts = {
+            key: "+".join(item) if isinstance(item, list | tuple) else item
+            for key, item in value.items()
+        }
+        return [flag, ",".join(f"{key}={text}" for key, text in texts.items())]
     if isinstance(value, list | tuple):
         return [argument for item in value for argument in _as_arguments(flag, item)]
     return [flag, str(value)]
 
 
-def _host_tables(given: HostSpec | Sequence[HostSpec], where: str) -> dict[str, Any]:
+def _host_tables(
+    given: HostSpec | Sequence[HostSpec], where: str, asked_for: Sequence[str]
+) -> dict[str, Any]:
     """Return the `[hosts]` tables for specifications such as `cores=32,memory=128,count=100`."""
     specs = [given] if isinstance(given, str | Mapping) else list(given)
     hosts: dict[str, Any] = {}
@@ -353,17 +369,22 @@ def _host_tables(given: HostSpec | Sequence[HostSpec], where: str) -> dict[str, 
         name = str(values.pop("name", "host" if len(specs) == 1 else f"host{index}"))
         if name in hosts:
             raise InputError(f"{where}: two host types are named {name!r}.")
-        hosts[name] = _host_table(values, where)
+        hosts[name] = _host_table(values, where, asked_for)
     return hosts
 
 
-def _host_table(values: Mapping[str, Any], where: str) -> dict[str, Any]:
+def _host_table(values: Mapping[str, Any], where: str, asked_for: Sequence[str]) -> dict[str, Any]:
     """Sort the values of one specification into a host's keys, its tables and its capacity."""
     host: dict[str, Any] = {}
     for key, value in values.items():
         table, _, inner_key = key.partition(".")
-        if key in _HOST_KEYS:
+        is_count = _is_number(value) and units.number(value) >= 1 and not units.number(value) % 1
+        if key in _HOST_KEYS or (key in KEYS_OR_RESOURCES and key not in asked_for and is_count):
             host[key] = value
+        elif key == "devices" and not _is_number(value):
+            host[key] = (
+                [name.strip() for name in value.split("+")] if isinstance(value, str) else value
+            )
         elif inner_key and table in _HOST_TABLES:
             host.setdefault(table, {})[inner_key] = value
         # A resource may have any name, so a misspelt key would otherwise pass for one.
@@ -375,6 +396,24 @@ def _host_table(values: Mapping[str, Any], where: str) -> dict[str, Any]:
         else:
             host.setdefault("capacity", {})[key] = value
     return host
+
+
+def _is_number(value: object) -> bool:
+    try:
+        units.number(value)
+    except ValueError:
+        return False
+    return True
+
+
+def with_keys_as_resources(scenario: Scenario, asked_for: Sequence[str]) -> Scenario:
+    """Take these keys of `--host` as resources, since the VMs of a trace ask for them."""
+    document = document_of(scenario)
+    for name, table in _host_tables(scenario.origin.host_specs, "--host", asked_for).items():
+        host = document["hosts"][name]
+        as_given = {key: host.pop(key) for key in asked_for if key in host}
+        host["capacity"] = table.get("capacity", {}) | host.get("capacity", {}) | as_given
+    return validated(document, scenario.origin)
 
 
 def pairs(text: str, where: str) -> dict[str, str]:

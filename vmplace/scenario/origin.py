@@ -29,6 +29,8 @@ class Origin:
     """The places that were set from outside the file, and the flags that set them."""
     arguments: tuple[str, ...] = ()
     """The settings from outside the file, as they are written on a command line."""
+    host_specs: Any = ()
+    """The value of the setting `host`, of which some keys may yet turn out to be resources."""
 
     def error(self, cause: str, *place: str | int) -> InputError:
         """Return an error whose message names the place, and then gives the cause."""

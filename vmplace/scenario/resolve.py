@@ -5,12 +5,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from vmplace.model import limits
-from vmplace.model.catalog import Catalog, HostType, VMType
+from vmplace.model.catalog import Catalog, HostType, VMType, numa_resources
 from vmplace.model.clock import LONGEST_RUN, SHORTEST_RUN, Clock, Window
 from vmplace.model.packing import Packing
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Host, Scenario
-from vmplace.text.units import exact
+from vmplace.text.units import exact, standard_name
 from vmplace.text.wording import listed, suggest
 
 _RESOURCE = "resource of the hosts"
@@ -49,7 +49,7 @@ def catalog_of(scenario: Scenario) -> Catalog:
 def catalog_on(scenario: Scenario, hosts: Catalog) -> Catalog:
     """Return these hosts, with the VM types that the scenario declares."""
     resources, host_types = hosts.resources, hosts.host_types
-    needs_sizes = any(host_type.by_vectors for host_type in host_types)
+    needs_sizes = any(not host_type.has_rules for host_type in host_types)
     vm_types = []
     for name, vm in scenario.vms.items():
         if not vm.size and needs_sizes:
@@ -58,7 +58,8 @@ def catalog_on(scenario: Scenario, hosts: Catalog) -> Catalog:
         # Where no host has a capacity, sizes play no part and are ignored.
         size = vm.size if vm.size and resources else {}
         _check_names(scenario, size, resources, ("vms", name, "size"), _RESOURCE)
-        vm_types.append(VMType(name, tuple(size.get(resource, 0.0) for resource in resources)))
+        amounts = tuple(size.get(resource, 0.0) for resource in resources)
+        vm_types.append(VMType(name, amounts, vm.numa_span))
     return Catalog(resources, tuple(vm_types), host_types)
 
 
@@ -123,7 +124,44 @@ def host_type_of(scenario: Scenario, name: str, host: Host, resources: Sequence[
         boot=host.boot,
         idle_timeout=host.idle_timeout,
         failures=(host.failures.every, host.failures.repair) if host.failures else None,
+        numa_nodes=_numa_nodes(scenario, name, host, resources),
+        devices=_devices(scenario, name, host, resources),
     )
+
+
+def _numa_nodes(scenario: Scenario, name: str, host: Host, resources: Sequence[str]) -> int:
+    nodes, place = host.numa_nodes or 1, ("hosts", name, "numa_nodes")
+    scenario.origin.check(limits.PARTS, nodes, *place)
+    divided = [resources[position] for position in numa_resources(resources)]
+    if nodes > 1 and not any((host.capacity or {}).get(resource) for resource in divided):
+        cause = "divides the resources cores and memory, and this host type has neither"
+        raise scenario.origin.error(cause, *place)
+    return nodes
+
+
+def _devices(
+    scenario: Scenario, name: str, host: Host, resources: Sequence[str]
+) -> tuple[str, ...]:
+    """Return the resources that are devices. A host that has none of one has no such parts."""
+    place = ("hosts", name, "devices")
+    by_standard_name = {standard_name(resource): resource for resource in resources}
+    devices = []
+    for given in host.devices:
+        resource = given if given in resources else by_standard_name.get(standard_name(given))
+        if resource is None:
+            hint = suggest(given, resources) if resources else "There is none."
+            cause = f"{given!r} is not a resource that both the hosts and the VMs have. {hint}"
+            raise scenario.origin.error(cause, *place)
+        if (host.numa_nodes or 1) > 1 and resources.index(resource) in numa_resources(resources):
+            raise scenario.origin.error(f"{resource} is divided into NUMA nodes already", *place)
+        amount = (host.capacity or {}).get(resource, 0.0)
+        if amount % 1:
+            cause = f"a host has a whole number of devices, and this one has {resource}={amount:g}"
+            raise scenario.origin.error(cause, *place)
+        scenario.origin.check(limits.PARTS, amount, *place)
+        if amount:
+            devices.append(resource)
+    return tuple(dict.fromkeys(devices))
 
 
 def host_tables(scenario: Scenario, catalog: Catalog) -> dict[str, Any]:

@@ -465,6 +465,10 @@ class Trace(Table):
         return zone
 
 
+def _as_list(given: object) -> object:
+    return [given] if isinstance(given, str) else given
+
+
 class Host(Table):
     """A host type says what fits on its hosts, how many there are, and how they behave.
 
@@ -477,8 +481,16 @@ class Host(Table):
     """The largest configurations that fit, as counts by VM type: [{ small = 8, large = 1 }]."""
     fits: Annotated[SkipJsonSchema[Predicate | None], Field(exclude=True)] = None
     """A monotone predicate over counts by VM type. It can only be given from the library."""
+    numa_nodes: PositiveWhole | None = None
+    """The number of equal NUMA nodes into which the cores and the memory are divided."""
+    devices: Annotated[
+        list[Name], BeforeValidator(_as_list, json_schema_input_type=str | list[str])
+    ] = Field(default_factory=list)
+    """The resources of which each whole unit is a device of its own, such as ["gpu"]."""
     count: Scalable | None = None
     """The number of such hosts. By default the supply is unlimited."""
+    rack_size: PositiveWhole | None = None
+    """The number of hosts in each rack. They fill the racks in order."""
     cost: Positive | None = None
     """The cost of one host for each hour that it is on."""
     overcommit: dict[str, Positive] = Field(default_factory=dict)
@@ -504,6 +516,8 @@ class VM(Table):
 
     size: Amounts | None = None
     """The amount of each resource that one VM takes, such as { cores = 2, memory = 8 }."""
+    numa_span: PositiveWhole | None = None
+    """The number of NUMA nodes that one VM takes. By default, the fewest that could hold it."""
     rate: Rate | None = None
     """The rate of Poisson arrivals, in VMs a second or with a unit, such as "120/h"."""
     population: Scalable | None = None

@@ -52,11 +52,16 @@ def prices_for(catalog: Catalog, loads: Sequence[Floats]) -> Prices:
     packing = Packing(catalog)
     vm_types = len(catalog.vm_types)
     placeable = np.array([bool(packing.holders(vm_type)) for vm_type in range(vm_types)])
+    if catalog.has_parts:  # Whatever fits in the parts fits in their pool, so the bound holds.
+        packing = Packing(catalog.pooled())
     candidates = [
         _PriceVector(np.where(placeable, prices, 0), offset=0) for prices in _volume_prices(packing)
     ]
     with suppress(TooManyConfigurationsError):
-        candidates += _dual_prices(packing, loads)
+        candidates += [
+            _PriceVector(prices * placeable, offset)
+            for prices, offset in _dual_prices(packing, loads)
+        ]
 
     kept: list[_PriceVector] = []
     for candidate in sorted(candidates, key=lambda vector: -vector.prices.sum()):

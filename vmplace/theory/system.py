@@ -8,7 +8,12 @@ import numpy as np
 
 from vmplace.model.arrays import Flags, Floats
 from vmplace.model.catalog import Catalog
-from vmplace.model.configurations import TOO_MANY, Configuration, TooManyConfigurationsError
+from vmplace.model.configurations import (
+    HAS_PARTS,
+    TOO_MANY,
+    Configuration,
+    TooManyConfigurationsError,
+)
 from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
 from vmplace.theory.configuration_space import Space
@@ -46,11 +51,13 @@ class System:
 
     @property
     def configurations(self) -> int | None:
-        """The number of configurations, empty ones included, or None if too many to list."""
+        """The number of configurations, empty ones included, or None if they cannot be listed."""
         return None if self._space_if_listable is None else len(self._space_if_listable)
 
     def optimum(self, *, by_cost: bool = False) -> Optimum:
         """Solve the linear program for the best mix of configurations that carries the load.
+
+        It takes each host as one pool, so with NUMA nodes or devices it is only a lower bound.
 
         Args:
             by_cost: Whether to minimise the cost of the hosts, and not their number.
@@ -130,10 +137,12 @@ class System:
 
     @cached_property
     def _packing(self) -> Packing:
-        return Packing(self.catalog)
+        return Packing(self.catalog.pooled())
 
     @cached_property
     def _space_if_listable(self) -> Space | None:
+        if self.catalog.has_parts:
+            return None
         try:
             return Space(self._packing)
         except TooManyConfigurationsError:
@@ -144,8 +153,9 @@ class System:
         if not 0 < a < 1:
             raise InputError(f"a must lie between 0 and 1, and is {a}.")
         if self._space_if_listable is None:
+            cause = HAS_PARTS if self.catalog.has_parts else TOO_MANY
             raise TooManyConfigurationsError(
-                f"{TOO_MANY} The equilibrium and fluid paths need that list. The LP optimum, "
+                f"{cause} The equilibrium and fluid paths need that list. The LP optimum, "
                 "the lower bound and every run work without it."
             )
         return self._space_if_listable
@@ -157,7 +167,7 @@ def countable(packing: Packing) -> list[int]:
     vm_types = []
     for vm_type, size in enumerate(packing.sizes):
         holders = packing.holders(vm_type)
-        is_unbounded = not any(size) and any(host_types[holder].by_vectors for holder in holders)
+        is_unbounded = not any(size) and any(not host_types[holder].has_rules for holder in holders)
         if holders and not is_unbounded:
             vm_types.append(vm_type)
     return vm_types

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from vmplace.model.arrays import Floats, Ints
-from vmplace.model.catalog import VMType
 from vmplace.model.requests import NO_GROUP, NO_HOST, Layout, Requests
 from vmplace.workload.replayed import Replayed
 from vmplace.workload.workload import Workload
@@ -61,7 +60,7 @@ def combine(inventory: Replayed, arrivals: Workload) -> Combined:
     indices = []
     for vm_type in inventory.catalog.vm_types:
         clashes = vm_type not in vm_types and vm_type.name in taken
-        own = VMType(f"{vm_type.name} (inventory)", vm_type.size) if clashes else vm_type
+        own = replace(vm_type, name=f"{vm_type.name} (inventory)") if clashes else vm_type
         indices.append(vm_types.setdefault(own, len(vm_types)))
 
     vms = len(inventory.vms)

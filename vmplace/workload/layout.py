@@ -1,6 +1,8 @@
 """The layout is where the VMs really ran. This module adds it up by host, and checks it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from heapq import heappop, heappush
 from math import ceil
 
 import numpy as np
@@ -8,8 +10,9 @@ import polars as pl
 
 from vmplace.model.arrays import Floats
 from vmplace.model.catalog import Catalog
+from vmplace.model.fleet import Fleet
 from vmplace.model.host_names import HostNames
-from vmplace.model.packing import TOLERANCE
+from vmplace.model.packing import TOLERANCE, Allocation
 from vmplace.model.requests import NO_HOST, Layout
 from vmplace.readers.vm_table import VMTable
 from vmplace.text.wording import counted, listed
@@ -61,7 +64,30 @@ def fault_of(table: VMTable, catalog: Catalog) -> str | None:
     if unmatched := unmatched_hosts(table, catalog):
         return unmatched
     demand = peak_demand(table, HostNames(catalog.host_names))
-    return " ".join(_overfull_hosts(demand, catalog)) or None
+    return " ".join(_overfull_hosts(demand, catalog)) or _fragmented_host(table, catalog)
+
+
+def _fragmented_host(table: VMTable, catalog: Catalog) -> str | None:
+    """No export says which parts a VM has, so the rule here may find no room for it."""
+    if table.hosts is None or not catalog.has_parts:
+        return None
+    fleet = Fleet(replace(catalog, vm_types=table.vm_types))
+    hosts = layout_of(table.hosts, None, None).host_numbers(catalog)
+    is_replayed = (hosts != NO_HOST) & (table.departure > np.maximum(table.arrival, 0))
+    running: list[tuple[float, int, Allocation]] = []
+    for vm in np.flatnonzero(is_replayed).tolist():
+        while running and running[0][0] <= table.arrival[vm]:
+            _, gone, allocation = heappop(running)
+            fleet.remove(hosts[gone], table.type[gone], allocation)
+        host, vm_type = int(hosts[vm]), int(table.type[vm])
+        if not fleet.loads[host].room >> vm_type & 1:
+            name = vm if table.names is None else table.names[vm]
+            return (
+                f"host {catalog.host_names[host]} has room for VM {name} in total, but not in its "
+                "NUMA nodes or devices, when the VMs take those in the order of the file."
+            )
+        heappush(running, (table.departure[vm], vm, fleet.add(host, vm_type)))
+    return None
 
 
 def unmatched_hosts(table: VMTable, catalog: Catalog) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import TypeVar
 
 import numpy as np
@@ -16,6 +17,14 @@ from vmplace.workload.workload import Workload
 
 AnyWorkload = TypeVar("AnyWorkload", bound=Workload)
 
+_MEANT_KEYS = {
+    "numa_nodes": "numa_nodes = 2",
+    "numa": "numa_nodes = 2",
+    "rack_size": "rack_size = 10",
+    "racks": "rack_size = 10",
+    "devices": 'devices = ["gpu"]',
+}
+
 
 def with_warnings(workload: AnyWorkload) -> AnyWorkload:
     """Return the workload with this module's warnings added to those that it has."""
@@ -23,6 +32,7 @@ def with_warnings(workload: AnyWorkload) -> AnyWorkload:
         *_oversized_vms(workload),
         *_late_events(workload),
         *_unused_keys(workload),
+        *_keys_as_resources(workload),
         *_beyond_physical(workload),
     )
     return replace(workload, warnings=(*workload.warnings, *warnings))
@@ -67,6 +77,18 @@ def _unused_keys(workload: Workload) -> Iterator[str]:
     rules = workload.scenario.consolidation
     if rules and rules.strategy == "lightest" and rules.min_saving is not None:
         yield "min_saving has no effect on the strategy lightest. It is for payback."
+
+
+def _keys_as_resources(workload: Workload) -> Iterator[str]:
+    """A resource may have any name, so a key that is misspelt or misplaced passes for one."""
+    catalog = workload.catalog
+    for index, resource in enumerate(catalog.resources):
+        meant = get_close_matches(resource.lower(), _MEANT_KEYS, n=1, cutoff=0.75)
+        if meant and not any(vm_type.size[index] for vm_type in catalog.vm_types):
+            yield (
+                f"{resource} is taken as a resource, and no VM asks for it. If you meant "
+                f"{_MEANT_KEYS[meant[0]]}, write that beside the capacity, and not inside it."
+            )
 
 
 def _late_events(workload: Workload) -> Iterator[str]:

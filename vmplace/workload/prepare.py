@@ -7,7 +7,8 @@ from dataclasses import replace
 from vmplace.model.arrays import Ints
 from vmplace.model.errors import InputError
 from vmplace.model.requests import NO_GROUP
-from vmplace.readers.export import Export, NoHostsError, read_export
+from vmplace.readers.export import Export, NoHostsError, columns_among, read_export
+from vmplace.scenario.load import KEYS_OR_RESOURCES, with_keys_as_resources
 from vmplace.scenario.resolve import catalog_of, catalog_on
 from vmplace.scenario.schema import Scenario, Trace
 from vmplace.scenario.validation import check_generated
@@ -41,6 +42,7 @@ class TraceCache:
         """Return the workload, without checking its plausibility or logging anything."""
         if scenario.trace is None and scenario.inventory is None:
             return generate(scenario, catalog_of(scenario))
+        scenario = with_asked_resources(scenario)
         export = self.first_export(scenario)
         hosts = hosts_for(scenario, export)
         as_initial = scenario.inventory is not None
@@ -67,7 +69,9 @@ class TraceCache:
             cause = "this scenario generates its VMs, so there is no trace to inspect"
             raise scenario.origin.error(cause)
         try:
-            return self._read(first, scenario.resources, inventory is not None, needs_hosts)
+            return self._read(
+                scenario, first, scenario.resources, inventory is not None, needs_hosts
+            )
         except NoHostsError:
             raise InputError(
                 f"{scenario.origin.name}: a trace needs hosts to run on: --host "
@@ -81,18 +85,37 @@ class TraceCache:
             catalog = catalog_on(scenario, hosts.catalog)
             check_generated(scenario, catalog)
             return generate(scenario, catalog)
-        table = self._read(scenario.trace, hosts.catalog.resources, False, False).vms
+        table = self._read(scenario, scenario.trace, hosts.catalog.resources, False, False).vms
         # Only the inventory's VMs are there from the start, also if this file has no times.
         table = replace(table, is_inventory=False, hosts_of_hidden_vms=frozenset())
         return replay(scenario, hosts, table, as_initial=False)
 
     def _read(
-        self, trace: Trace, resources: Sequence[str], as_inventory: bool, needs_hosts: bool
+        self,
+        scenario: Scenario,
+        trace: Trace,
+        resources: Sequence[str],
+        as_inventory: bool,
+        needs_hosts: bool,
     ) -> Export:
-        key = repr((trace, resources, as_inventory))
+        # Spans divide the VMs into more types, so they are read only where they matter.
+        reads_spans = any((host.numa_nodes or 1) > 1 for host in scenario.hosts.values())
+        key = repr((trace, resources, as_inventory, reads_spans))
         if key not in self._exports:
-            self._exports[key] = read_export(trace, resources or None, as_inventory, needs_hosts)
+            self._exports[key] = read_export(
+                trace, resources or None, as_inventory, needs_hosts, reads_spans
+            )
         return self._exports[key]
+
+
+def with_asked_resources(scenario: Scenario) -> Scenario:
+    """`--host numa_nodes=2` gives a resource, and no NUMA nodes, if the VMs have such a column."""
+    file, hosts = scenario.inventory or scenario.trace, scenario.hosts.values()
+    keys = [key for key in KEYS_OR_RESOURCES if any(getattr(host, key) for host in hosts)]
+    if file is None or not (keys and scenario.origin.host_specs and scenario.resources):
+        return scenario
+    asked_for = columns_among(file, keys, scenario.resources)
+    return with_keys_as_resources(scenario, asked_for) if asked_for else scenario
 
 
 def check_groups(scenario: Scenario, *groups: Ints) -> None:

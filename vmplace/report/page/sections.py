@@ -166,6 +166,8 @@ def _waste(result: Run | Comparison, best: Run) -> Iterator[Section]:
                 "often because another resource has run out. A host is as full as its fullest "
                 "resource."
             )
+            if catalog.has_parts:
+                notes.append("These figures take each host as one pool, without its parts.")
         else:
             text = "These hosts have no resources: the fullest is the one with the most VMs."
         notes.append(
