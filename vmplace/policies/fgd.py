@@ -3,11 +3,13 @@
 It follows Weng et al., ATC 2023. A host's *fragmentation* is the free amount of that resource which
 a typical VM could not use, on average over the VM types. A VM can use none of it if it does not fit
 on the host, or does not ask for the resource. Otherwise it can use what is free in the parts that
-have room for its slice.
+have room for its slice, but no more than the host's other resources could serve: the last core
+makes room for one VM, and not for all of six free GPUs.
 """
 
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, inf
+from operator import sub
 from typing import Annotated
 
 import numpy as np
@@ -31,7 +33,7 @@ _MOST_REMEMBERED = 1_000_000
 
 
 @checked
-def fgd(*, resource: str | None = None, fit: Annotated[float, Field(ge=0)] = 0.1) -> Policy:
+def fgd(*, resource: str | None = None, fit: Annotated[float, Field(ge=0)] = 0.001) -> Policy:
     """The least rise in what a typical VM could not use; after Weng et al., ATC 2023."""
     return Fgd(name="fgd", resource=resource, fit=fit)
 
@@ -98,7 +100,11 @@ class _Scores:
         self._asks = np.array([size[scarce] > 0 for size in fleet.packing.sizes])
         self._last_number = -1
         self._seen = self._next_lesson = 0
-        self._mix = self._arrivals
+        self._sizes = np.array(fleet.packing.sizes, np.float64)
+        self._mix = np.zeros_like(self._arrivals)
+        """For each VM type that asks for the scarce resource, its share of all arrivals."""
+        self._ratios: list[tuple[int, float]] = []
+        """Each other resource, with how much of the scarce one those VMs take for a unit of it."""
         self._forget()
 
     def _forget(self) -> None:
@@ -116,6 +122,12 @@ class _Scores:
         if self._seen > self._next_lesson:
             self._next_lesson = ceil(self._seen * _GROWTH)
             self._mix = self._arrivals * self._asks / self._seen
+            demand = (self._mix[:, None] * self._sizes).sum(axis=0).tolist()
+            self._ratios = [
+                (other, demand[self._scarce] / amount)
+                for other, amount in enumerate(demand)
+                if amount and other != self._scarce
+            ]
             self._forget()
         elif self._remembered > _MOST_REMEMBERED:
             self._forget()
@@ -131,19 +143,19 @@ class _Scores:
         host_type, packing = load.host_type, self._packing
         after, _ = packing.packers[host_type].add(load.usage, vm_type)
         rise = self._fragments(host_type, after) - self._fragments(host_type, load.usage)
-        used = packing.shares(host_type, after.used)
-        room_left = 1 - sum(used) / len(used)
-        return rise + self._fit * room_left
+        room_left = packing.limits[host_type][self._scarce] - after.used[self._scarce]
+        return (rise + self._fit * room_left) / self._largest
 
     def _fragments(self, host_type: int, usage: Usage) -> float:
-        """Return a host's fragmentation, as a share of the largest host's amount."""
+        """Return a host's fragmentation, in the packing's units."""
         if (key := (host_type, usage)) not in self._fragmentation:
             room = self._packing.packers[host_type].room(usage)
-            unusable = sum(
-                free * (1 - self._chance(room & types))
-                for free, types in self._parts(host_type, usage)
-            )
-            self._fragmentation[key] = unusable / self._largest
+            parts = self._parts(host_type, usage)
+            usable = sum(free * self._chance(room & types) for free, types in parts)
+            free = list(map(sub, self._packing.limits[host_type], usage.used))
+            served = min((free[other] * ratio for other, ratio in self._ratios), default=inf)
+            usable = min(usable, served * self._chance(room)) if usable else 0.0
+            self._fragmentation[key] = free[self._scarce] - usable
         return self._fragmentation[key]
 
     def _parts(self, host_type: int, usage: Usage) -> list[tuple[float, int]]:
