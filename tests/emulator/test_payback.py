@@ -150,7 +150,7 @@ def on_trace(path, host, rules):
 
 
 @pytest.mark.parametrize(
-    ("min_saving", "moved", "excess"), [("8h", 0.0025, 0.22), ("2.5h", 0.01, 0.12)]
+    ("min_saving", "moved", "excess"), [("8h", 0.0025, 0.22), ("3h", 0.01, 0.12)]
 )
 def test_on_huawei_it_reaches_its_targets(traces, min_saving, moved, excess):
     rules = {"strategy": "payback", "min_saving": min_saving}

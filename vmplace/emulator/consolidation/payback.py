@@ -109,6 +109,11 @@ class _Round:
         by_host = hosts.argsort(kind="stable")
         self._in_use, firsts = np.unique(hosts[by_host], return_index=True)
         self._empty[self._in_use] = np.multiply.reduceat(self._gone[by_host], firsts)
+        self._newcomers = np.zeros_like(self._empty)
+        """For each host and delay, how many VMs the policy is expected to have added by then. They
+        are taken to be as many as its present VMs that are younger than the delay."""
+        is_young = ages[by_host, None] < self._delays
+        self._newcomers[self._in_use] = np.add.reduceat(is_young, firsts, dtype=np.float64)
 
         self._host_type = self._fleet.arrays.host_type[: len(self._empty)]
         self._cost = payback.cost[self._host_type]
@@ -190,7 +195,8 @@ class _Round:
         """Return whether some delay is expected to spare more in moves than the host costs."""
         busy_time = (1 - self._empty[source]) * self._widths
         cost_so_far = self._cost[source] * (busy_time.cumsum() - busy_time / 2)
-        return bool((self._price_of_a_move * gone.sum(axis=0) > cost_so_far).any())
+        spared_moves = gone.sum(axis=0) - self._newcomers[source]
+        return bool((self._price_of_a_move * spared_moves > cost_so_far).any())
 
     def _saving(self, source: int, vm: VM) -> float:
         """Return what emptying a host saves, before its VMs keep any other host on for longer."""
@@ -244,6 +250,6 @@ class _Refills:
         self._time_off += max(self._env.now - self._off_since.pop(host), 0)
         (vm_type,) = self._fleet.contents[host]
         others_have_room = (self._fleet.arrays.fitting(vm_type) != host).any()
-        # With another empty host left, the policy would have opened one in any case.
-        if others_have_room and not self._fleet.empty_hosts(new.host_type):
+        # With an unlimited supply, the policy would have opened another host in any case.
+        if others_have_room and self._fleet.empty_hosts(new.host_type) < inf:
             self._refills += 1
