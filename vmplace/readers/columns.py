@@ -51,13 +51,20 @@ USUAL_NAMES = {
         *("server", "servername", "machine", "machineid", "hostid", "sn"),
     ],
     "rack": ["rack", "rackname", "rackid"],
+    "cordoned": [
+        *("cordoned", "unschedulable"),
+        *("maintenance", "maintenancemode", "inmaintenance", "inmaintenancemode"),
+    ],
     "removed": ["deleted", "deletedat"],
     "cores_ratio": ["cpuallocationratio", "cpuovercommit"],
     "memory_ratio": ["ramallocationratio", "memoryovercommit"],
 }
 """The stems that are recognised for each role, except for the resources."""
 
-HOST_ROLES = ("host_name", "cluster", "rack", "removed", "cores_ratio", "memory_ratio", "state")
+HOST_ROLES = (
+    *("host_name", "cluster", "rack", "cordoned", "removed"),
+    *("cores_ratio", "memory_ratio", "state"),
+)
 VM_ROLES = tuple(USUAL_NAMES)[: list(USUAL_NAMES).index("host_name")]
 DESCRIPTIVE_ROLES = ("host", "pinned", *HOST_ROLES)
 """A table is read all the same if such a column is missing, or if several could be it."""

@@ -10,7 +10,7 @@ from vmplace.model.errors import InputError
 from vmplace.readers import numbers
 from vmplace.readers.columns import HOST_ROLES, Column, Header
 from vmplace.readers.doubts import implausible_sizes, overlooked_columns
-from vmplace.readers.formats.format import Format, is_one_of
+from vmplace.readers.formats.format import Format, is_one_of, says_yes
 from vmplace.readers.gathering import gather
 from vmplace.readers.rows import Rows, matches_where, select_where
 from vmplace.readers.summary import summary, totals
@@ -65,6 +65,8 @@ def read_hosts(
         return {role: header.column(role) for role in [*amounts, *present]}
 
     rows = gather(tables, choose_columns, trace.skip_bad_rows, trace.where)
+    if "cordoned" in rows:
+        rows.set(cordoned=says_yes(rows, "cordoned"))
     file_format.adjust(rows)
     if rows.frame.is_empty() and not rows.set_aside_notes():
         return None
@@ -143,7 +145,8 @@ def _warn_of_hosts_out_of_service(rows: Rows) -> None:
         rows.warnings.append(
             f"{rows.files[0]}: the column {rows.columns['state'].name!r} says "
             f"{listed(states.unique(maintain_order=True))} for {counted(len(states), 'host')}, "
-            "counted here as usable. If they are not, remove their rows."
+            "counted here as usable. If they are not, remove their rows, or mark them in a "
+            "column cordoned."
         )
 
 

@@ -18,6 +18,9 @@ def _keep_running_guests(rows: Rows) -> None:
     rows.set_aside(is_one_of("_status", "unknown"), "of unknown status")
     if "vm" in rows:
         rows.set(vm=pl.coalesce("vm", "_id"))
+        # Only a guest's id is unique, so it stands beside a name that repeats.
+        with_id = pl.coalesce(pl.format("{} ({})", "vm", "_id"), "vm")
+        rows.set(vm=pl.when(pl.col("vm").is_duplicated()).then(with_id).otherwise("vm"))
 
 
 def _keep_online_nodes(rows: Rows) -> None:
