@@ -94,7 +94,7 @@ def test_the_json_of_a_small_case(cli, files):
                     "undecided_hosts": [],
                 }
             ],
-            "spare_suffices": True,
+            "spare": "h2",
             "moves": [{"vm": "b", "from": "h2", "to": "h1"}],
             "switch_off": ["h2"],
         }
@@ -197,3 +197,39 @@ def test_stranded_capacity_is_freed_without_the_solver(save, monkeypatch):
     save("hosts.csv", " / ".join(["host,cores,memory_gib", *(f"h{n},9,16" for n in range(44))]))
     (cluster,) = vmplace.plan("vms.csv", fleet="hosts.csv").clusters
     assert cluster.options[-1].hosts == cluster.lower_bound == 32
+
+
+def test_a_spare_is_named_where_it_frees_more_than_any_option(cli, save):
+    """With the fewest moves, the VMs of one full host always lack a place together."""
+    save("vms.csv", " / ".join(["name,host,vcpus", *(f"v{n},h{n},3" for n in range(6))]))
+    save("hosts.csv", " / ".join(["host,cores", *(f"h{n},6" for n in range(6))]))
+    flags = ["vms.csv", "--fleet", "hosts.csv", "--keep", "3"]
+    (cluster,) = json.loads(cli("plan", *flags, "--json").out)["clusters"]
+    assert cluster["spare"] in cluster["switch_off"]
+    assert f"leave {cluster['spare']} on as a spare" in " ".join(cli("plan", *flags).out.split())
+
+
+def test_no_vm_moves_between_hosts_that_stand_alone(save):
+    save("vms.csv", "name,host,vcpus / a,h1,1 / b,h2,1 / c,h3,1")
+    save("hosts.csv", "host,cluster,cores / h1,x,8 / h2,,8 / h3,,8")
+    plan = vmplace.plan("vms.csv", fleet="hosts.csv")
+    assert [each.name for each in plan.clusters] == ["x", "h2 (standalone)", "h3 (standalone)"]
+    assert plan.table().is_empty()
+
+
+@pytest.mark.parametrize("column", ["cordoned", "Maintenance", "In maintenance mode"])
+def test_a_plain_fleet_can_cordon_a_host(save, column):
+    save("vms.csv", "name,host,vcpus / a,h1,1")
+    save("hosts.csv", f"host,cores,{column} / h1,4,no / h2,4,yes / h3,4,")
+    (cluster,) = vmplace.plan("vms.csv", fleet="hosts.csv", room_for="cores=1").clusters
+    assert (cluster.hosts_on, cluster.room_for) == (2, (7,))
+
+
+def test_a_group_of_one_does_not_keep_other_vms_apart(save, monkeypatch):
+    monkeypatch.setattr("vmplace.planning.heuristics.layouts", lambda *arguments: [])
+    monkeypatch.setattr("vmplace.planning.ordering._MOST_VMS_TO_SEARCH", 0)
+    save("vms.csv", "name,host,vcpus,group / a,h1,1,x / b,h2,1,y / c,h3,1,z")
+    save("hosts.csv", "host,cores / h1,4 / h2,4 / h3,4")
+    scenario = {"inventory": {"path": "vms.csv", "fleet": "hosts.csv"}, "affinity": {}}
+    (cluster,) = vmplace.plan(scenario).clusters
+    assert (cluster.lower_bound, cluster.options[-1].hosts) == (1, 1)

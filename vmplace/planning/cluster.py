@@ -44,7 +44,7 @@ class Cluster:
     source: Ints
     """The host on which each VM runs today."""
     group: Ints
-    """The group of each VM. It is `NO_GROUP` for all of them unless affinity keeps groups apart."""
+    """The group of each VM, or `NO_GROUP` if affinity could never stand in that group's way."""
     is_pinned: Flags
     """Whether each VM must stay, by its own wish or because its host is cordoned."""
 
@@ -112,10 +112,8 @@ class Cluster:
 
     @cached_property
     def kind(self) -> Ints:
-        """VMs of one kind are interchangeable. A group too small to break the rule is no group."""
-        _, group, members = np.unique(self.group, return_inverse=True, return_counts=True)
-        binding = np.where(members[group] > self.max_per_host, self.group, NO_GROUP)
-        facts = np.stack([self.vm_type, binding, self.is_pinned], axis=1)
+        """VMs of one kind are interchangeable."""
+        facts = np.stack([self.vm_type, self.group, self.is_pinned], axis=1)
         return np.asarray(np.unique(facts, axis=0, return_inverse=True)[1]).ravel()
 
     @cached_property

@@ -1,6 +1,6 @@
 """This module reads a scenario's inventory, and divides it into the clusters that are planned."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,10 +11,11 @@ from vmplace.model.clock import Window
 from vmplace.model.packing import Packing
 from vmplace.model.requests import NO_GROUP
 from vmplace.planning.cluster import Cluster
+from vmplace.readers.host_table import HostRow
 from vmplace.readers.vm_table import VMTable
 from vmplace.results.metadata import RunMetadata
 from vmplace.scenario.resolve import is_settings
-from vmplace.scenario.schema import Scenario
+from vmplace.scenario.schema import Affinity, Scenario
 from vmplace.text.wording import counted, listed
 from vmplace.workload.hosts import Hosts, hosts_for
 from vmplace.workload.layout import hidden_vms, layout_of, shown_ratio, unmatched_hosts
@@ -60,7 +61,13 @@ def read_inventory(given: Scenario) -> Inventory:
         warnings=tuple(warnings),
     )
     vm_names = list(range(len(source))) if vms.names is None else vms.names.to_list()
-    return Inventory(clusters, vm_names, host_names, hosts.inferred, metadata)
+    inferred = frozenset(
+        (cluster.name, resource)
+        for cluster in clusters
+        for name, resource in hosts.inferred
+        if name == hosts.rows[cluster.hosts[0]].cluster
+    )
+    return Inventory(clusters, vm_names, host_names, inferred, metadata)
 
 
 def _as_inventory(scenario: Scenario) -> Scenario:
@@ -107,8 +114,8 @@ def _clusters(
     host_type = np.repeat(np.arange(len(counts)), counts)
     is_cordoned = np.array([row.cordoned for row in hosts.rows])
     is_control_plane = np.array([row.is_control_plane for row in hosts.rows])
-    group = vms.group if scenario.affinity else np.full(len(source), NO_GROUP)
-    names = [row.cluster for row in hosts.rows]
+    group = _binding_groups(vms.group, scenario.affinity)
+    names = _cluster_names(hosts.rows)
     for name in dict.fromkeys(names):
         is_member = np.array([each == name for each in names])
         own_hosts, own_vms = np.flatnonzero(is_member), np.flatnonzero(is_member[source])
@@ -128,11 +135,32 @@ def _clusters(
         )
 
 
+def _binding_groups(group: Ints, affinity: Affinity | None) -> Ints:
+    """A group that is too small to break the rule is no group, so its VMs are like any others."""
+    if affinity is None:
+        return np.full(len(group), NO_GROUP)
+    _, index, members = np.unique(group, return_inverse=True, return_counts=True)
+    return np.where(members[index] > affinity.max_per_host, group, NO_GROUP)
+
+
+def _cluster_names(rows: Sequence[HostRow]) -> list[str | None]:
+    """Where there are clusters, a host that is in none stands alone, under its own name."""
+    if all(row.cluster is None for row in rows):
+        return [None] * len(rows)
+    return [row.cluster or f"{row.name or number} (standalone)" for number, row in enumerate(rows)]
+
+
 def _notes(scenario: Scenario, vms: VMTable, hosts: Hosts) -> Iterator[str]:
     if unused := [f"[{key}]" for key in _UNUSED_TABLES if getattr(scenario, key)]:
         yield f"A plan is about today, so it does not use {listed(unused, len(unused))}."
     if not scenario.affinity and (vms.group != NO_GROUP).any():
         yield "The VMs' groups are not kept apart. For that, give a scenario with [affinity]."
+    standalone = [row.name or "?" for row in hosts.rows if row.cluster is None]
+    if 0 < len(standalone) < len(hosts.rows):
+        yield (
+            f"These hosts are in no known cluster, so no VM moves to or from them: "
+            f"{listed(standalone)}. If they are in one, give the fleet's file a cluster column."
+        )
     if control_plane := [row.name for row in hosts.rows if row.is_control_plane]:
         yield f"These nodes run the control plane, and stay on: {listed(control_plane)}."
 
@@ -140,11 +168,6 @@ def _notes(scenario: Scenario, vms: VMTable, hosts: Hosts) -> Iterator[str]:
 def _doubts(clusters: list[Cluster], host_names: list[str]) -> Iterator[str]:
     for cluster in clusters:
         names = [host_names[host] for host in cluster.hosts]
-        if cluster.name is None and len(clusters) > 1:
-            yield (
-                f"these hosts are in no known cluster, and are planned as one: {listed(names)}. "
-                "If they do belong to one, give the fleet's file a cluster column that says so."
-            )
         if overfull := np.flatnonzero(cluster.is_overfull).tolist():
             yield (
                 "these hosts are over their ratio already, and take no VM: "

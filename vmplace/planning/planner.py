@@ -50,8 +50,7 @@ def make_plan(
     _check_keep(keep, inventory.clusters)
 
     began = monotonic()
-    limit = max(seconds, _LEAST_SECONDS)
-    deadline = Deadline(limit, lambda: progress(min((monotonic() - began) / limit, 1)))
+    deadline = Deadline(seconds, lambda: progress(min((monotonic() - began) / seconds, 1)))
     # Small clusters go first, since they leave most of their share to the large ones.
     by_size = sorted(inventory.clusters, key=lambda cluster: len(cluster.vms))
     plans = {}
@@ -75,7 +74,7 @@ def _read_time_limit(given: float | str) -> float:
         raise InputError(f"--time-limit: {error}.") from None
     if seconds < 0:
         raise InputError(f"--time-limit must be 0 or more, and is {given}.")
-    return seconds
+    return max(seconds, _LEAST_SECONDS)
 
 
 def _read_size(spec: HostSpec, catalog: Catalog) -> dict[str, float]:
@@ -107,7 +106,8 @@ def _check_keep(keep: int | None, clusters: Sequence[Cluster]) -> None:
         names = listed(cluster.name or "hosts in none" for cluster in clusters)
         raise InputError(
             f"--keep needs a single cluster, and there are {len(clusters):,} ({names}). "
-            "Choose one with --where cluster=NAME."
+            "Choose one with --where cluster=NAME, and if that name repeats, with a second --where "
+            "on its data centre."
         )
     hosts_on = int(clusters[0].is_on.sum())
     if not isinstance(keep, int | np.integer) or not 0 < keep <= hosts_on:
@@ -132,7 +132,7 @@ def _plan_cluster(
     today = Losses(cluster.today, cluster.is_on).judge(deadline.share(1 / 4))
     search = Search(cluster, keep)
     reached = search.run(deadline.share(0.95))
-    spare_suffices = search.spare_suffices(deadline)
+    spare = search.spare(deadline)
     if keep == cluster.is_on.sum():
         reached = {int(cluster.is_on.sum()): Reached((), 0, cluster.is_on, today), **reached}
     if keep is None:
@@ -165,7 +165,7 @@ def _plan_cluster(
             Option(hosts, len(way.moves), way.moves_at_least, *map(named, way.fragility))
             for hosts, way in reached.items()
         ),
-        spare_suffices=spare_suffices,
+        spare=None if spare is None else host_names[spare],
         moves=_named_moves(inventory, cluster, moves),
         changes=_host_changes(cluster, cluster.after(moves), stays_on, host_names),
     )

@@ -140,9 +140,7 @@ class _Program:
             self.add_row(variables, 1, at_most=fewer_than - 1)
         highs.setOptionValue("time_limit", deadline.seconds_left)
         highs.setOptionValue("mip_rel_gap", 0.0)
-        # Python runs in this callback, so that progress is shown and Ctrl-C is noticed.
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(deadline.has_passed()))
-        highs.run()
+        self._solve(deadline)
 
         status = highs.getModelStatus()
         if status == HighsModelStatus.kInfeasible:
@@ -155,6 +153,17 @@ class _Program:
         values = np.rint(solution.col_value).astype(np.int64) if solution.value_valid else None
         at_least = ceil(min(max(highs.getInfo().mip_dual_bound, 0), fewer_than, 1e15) - 1e-4)
         return Answer(None if values is None else self._layout(values), at_least)
+
+    def _solve(self, deadline: Deadline) -> None:
+        """HiGHS runs in a thread of its own, so that this one shows progress and hears Ctrl-C."""
+        self._highs.HandleUserInterrupt = True
+        solver = self._highs.startSolve()
+        try:
+            while solver.is_alive() and not deadline.has_passed():
+                solver.join(0.1)
+        finally:
+            self._highs.cancelSolve()
+            solver.join()
 
     def _layout(self, values: Ints) -> list[Step]:
         """Name the VMs behind the numbers by kind, the largest first."""

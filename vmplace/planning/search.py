@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmplace.model.arrays import Flags
+from vmplace.model.arrays import Flags, Ints
 from vmplace.planning import bounds, heuristics, ordering, programs
 from vmplace.planning.cluster import Cluster, Step
 from vmplace.planning.deadline import Deadline
@@ -17,6 +17,7 @@ from vmplace.planning.ordering import Moves
 MOST_OPTIONS = 20
 _SOLVER = 0.9
 """The solver gets this share of a step's time, so that its layout can still be put in order."""
+_SPARES_TO_TRY = 4
 _MANY_VMS = 3000
 """With more VMs than this, only the rules that pack are tried, until one succeeds."""
 
@@ -64,13 +65,23 @@ class Search:
 
         return self._options(deadline)
 
-    def spare_suffices(self, deadline: Deadline) -> bool:
-        """Return whether the smallest layout is N+1 if one of the emptied hosts stays on."""
-        hosts = self._fewest_reached + 1
-        if hosts > self._hosts_on:
-            return False
-        smallest = self._sturdiest(hosts - 1, deadline)
-        return not self._judged(smallest.moves, hosts, deadline).fragility.fragile
+    def spare(self, deadline: Deadline) -> int | None:
+        """Return a host that the smallest option frees, and that would make it N+1 if left on."""
+        cluster, hosts = self._cluster, self._fewest_reached
+        if hosts == self._hosts_on:
+            return None
+        smallest = self._sturdiest(hosts, deadline)
+        if not smallest.fragility.fragile:
+            return None
+        placement = cluster.after(smallest.moves)
+        freed = self._largest_first(cluster.is_on & cluster.takes_vms & ~smallest.stays_on)
+        _, first_of_each_type = np.unique(cluster.host_type[freed], return_index=True)
+        for spare in freed[np.sort(first_of_each_type)[:_SPARES_TO_TRY]].tolist():
+            stays_on = smallest.stays_on.copy()
+            stays_on[spare] = True
+            if not Losses(placement, stays_on).judge(deadline).fragile:
+                return int(spare)
+        return None
 
     def _options(self, deadline: Deadline) -> dict[int, Reached]:
         listed = self._listed(self._fewest_reached)[::-1]
@@ -194,10 +205,13 @@ class Search:
 
     def _with_spares(self, in_use: Flags, hosts: int) -> Flags:
         """Leave the largest of the empty hosts on, as far as the number allows."""
-        cluster = self._cluster
-        room = (cluster.weights[:, None] * cluster.limit).sum(axis=0) * cluster.takes_vms
-        largest_first = (-room).argsort(kind="stable")
-        spares = largest_first[(cluster.is_on & ~in_use)[largest_first]]
+        spares = self._largest_first(self._cluster.is_on & ~in_use)
         stays_on = in_use.copy()
         stays_on[spares[: hosts - in_use.sum()]] = True
         return stays_on
+
+    def _largest_first(self, is_chosen: Flags) -> Ints:
+        cluster = self._cluster
+        room = (cluster.weights[:, None] * cluster.limit).sum(axis=0) * cluster.takes_vms
+        order = (-room).argsort(kind="stable")
+        return np.asarray(order[is_chosen[order]])

@@ -8,6 +8,8 @@ from vmplace.text.units import standard_name
 from vmplace.text.wording import counted, listed, span
 from vmplace.workload.layout import shown_ratio
 
+_MOST_NAMES = 20
+
 FRAGILE_NOTE = (
     "A host is fragile if its VMs could not all be restarted on the other hosts that are on, with "
     "nothing else moved. No fragile host means N+1."
@@ -16,19 +18,36 @@ FRAGILE_NOTE = (
 
 def title(cluster: ClusterPlan) -> str:
     name = "The cluster" if cluster.name is None else f"Cluster {cluster.name}"
-    return f"{name}: {counted(cluster.vms, 'VM')} on {counted(cluster.hosts, 'host')}"
+    text = f"{name}: {counted(cluster.vms, 'VM')} on {counted(cluster.hosts, 'host')}"
+    if unused := cluster.hosts - cluster.hosts_on:
+        text += f", {unused:,} of them cordoned and empty"
+    return text
 
 
 def headline(plan: Plan) -> str:
     """Return one sentence for all the clusters."""
     freed = sum(len(cluster.switch_off) for cluster in plan.clusters)
-    if not freed:
-        if plan.asked_to_keep is None and any(cluster.options for cluster in plan.clusters):
-            return "Leave every host on: no option is N+1 as it stands."
-        return "Leave every host on."
     hosts = sum(cluster.hosts_on for cluster in plan.clusters)
     moves = sum(len(cluster.moves) for cluster in plan.clusters)
-    return f"{freed:,} of {counted(hosts, 'host')} can be switched off, {_after(moves)}."
+    further = sum(map(_freed_by_a_spare, plan.clusters)) if plan.asked_to_keep is None else 0
+    if freed:
+        more = f", or {freed + further:,} with an emptied host kept as a spare" if further else ""
+        return f"{freed:,} of {counted(hosts, 'host')} can be switched off, {_after(moves)}{more}."
+    if further:
+        return (
+            f"{further:,} of {counted(hosts, 'host')} can be switched off, if an emptied host is "
+            "kept as a spare."
+        )
+    if plan.asked_to_keep is None and any(cluster.options for cluster in plan.clusters):
+        return "Leave every host on: no option is N+1."
+    return "Leave every host on."
+
+
+def _freed_by_a_spare(cluster: ClusterPlan) -> int:
+    """Return how many more hosts than the chosen option the smallest frees, with its spare on."""
+    if cluster.spare is None:
+        return 0
+    return max((cluster.keep or cluster.hosts_on) - (cluster.options[-1].hosts + 1), 0)
 
 
 def advice(plan: Plan, cluster: ClusterPlan) -> list[str]:
@@ -79,14 +98,19 @@ def move_rows(cluster: ClusterPlan) -> list[Row]:
 def _what_to_do(cluster: ClusterPlan) -> Iterator[str]:
     chosen = next((option for option in cluster.options if option.hosts == cluster.keep), None)
     if chosen is None or not cluster.switch_off:
-        yield "Leave every host on."
-        if cluster.keep is None and cluster.options:
-            yield "Every option below has a fragile host."
+        if cluster.keep is None and _freed_by_a_spare(cluster):
+            yield "No option below is N+1 as it stands, so none is chosen."
+        elif cluster.keep is None and cluster.options:
+            yield "Leave every host on. Every option below has a fragile host."
+        else:
+            yield "Leave every host on."
         return
     yield (
         f"Switch off {len(cluster.switch_off):,} of the {counted(cluster.hosts_on, 'host')}, "
-        f"{_after(chosen.moves)}: {listed(cluster.switch_off, 8)}."
+        f"{_after(chosen.moves)}: {listed(cluster.switch_off, _MOST_NAMES)}."
     )
+    if len(cluster.switch_off) > _MOST_NAMES:
+        yield "--json lists them all, as switch_off."
     if chosen.moves > chosen.moves_at_least:
         yield f"Any plan for so few needs at least {counted(chosen.moves_at_least, 'move')}."
     elif chosen.moves:
@@ -108,9 +132,11 @@ def _further(plan: Plan, cluster: ClusterPlan) -> Iterator[str]:
             f"For that plan, give --keep {fewest}"
             + (" and take this cluster alone with --where." if len(plan.clusters) > 1 else ".")
         )
-    is_news = fewest + 1 < (cluster.keep or cluster.hosts_on) or cluster.keep == fewest
-    if smallest and smallest.fragile_hosts and cluster.spare_suffices and is_news:
-        yield f"With one of the emptied hosts left on as a spare, {fewest + 1:,} hosts are N+1."
+    if cluster.spare is not None and (_freed_by_a_spare(cluster) or cluster.keep == fewest):
+        yield (
+            f"Make the moves for {counted(fewest, 'host')} and leave {cluster.spare} on as a "
+            f"spare, and those {fewest + 1:,} hosts are N+1."
+        )
     if fewest <= cluster.lower_bound:
         if cluster.vms and fewest > 1:
             yield f"Fewer than {fewest:,} hosts cannot hold them{_because(cluster)}."
@@ -155,6 +181,8 @@ def _ratios(cluster: ClusterPlan) -> Iterator[str]:
             "that one of these hosts runs today."
         )
         yield from _what_if(cluster, resource)
+    if "pods" in cluster.hosts_by_resource:
+        return  # Kubernetes never lets the requests exceed what a node has.
     for resource, hosts in cluster.hosts_by_resource.items():
         is_scarcest = hosts == max(cluster.hosts_by_resource.values()) > 1
         if (

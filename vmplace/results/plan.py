@@ -113,7 +113,8 @@ class ClusterPlan:
         room_for: How many more VMs of each size fit today, with nothing moved.
         keep: The number of hosts that `moves` leaves on, or None if nothing is to change.
         options: The smaller numbers of hosts that were reached, the largest first.
-        spare_suffices: Whether the smallest option is N+1 if one host that it empties stays on.
+        spare: A host that the smallest option frees, and without which it is not N+1 but with which
+            it is. It is None if none is needed, or none was found.
         moves: The moves, in the order in which to do them.
         changes: Each host before and after the moves.
     """
@@ -132,7 +133,7 @@ class ClusterPlan:
     room_for: tuple[int, ...]
     keep: int | None
     options: tuple["Option", ...]
-    spare_suffices: bool
+    spare: str | None
     moves: tuple["Move", ...] = field(repr=False)
     changes: tuple["HostChange", ...] = field(repr=False)
 
