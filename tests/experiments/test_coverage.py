@@ -69,7 +69,8 @@ def test_the_intervals_of_a_size_cover_even_rare_rejections_and_waits(hosts, tab
         **tables,
     }
     pool = vmplace.compare(scenario, "first-fit", replications=POOL, engine="simpy")
-    fleets = size._Fleets(prepare(vmplace.load_scenario(scenario)), None, size.Target(0.01, 1, 0))
+    workload = prepare(vmplace.load_scenario(scenario))
+    fleets = size._Fleets(workload, None, size.Target(0.01, 1, 0), set())
     trials = [size._Outcome(hosts, [pool.runs[n] for n in ns], fleets).trial for ns in draws()]
     intervals = [getattr(trial, key) for trial in trials]
     truth = getattr(pool.standings[0].metrics, metric)

@@ -28,7 +28,7 @@ def test_fleets_are_ranked_by_cost_and_a_spare_can_turn_that_round(trace):
     assert ranking(without) == [("big", 1, 12), ("small", 3, 15), ("tiny", None, None)]
     assert ranking(spared)[:2] == [("small", 4, 20), ("big", 2, 24)]
     assert (spared.host_type, spared.max_rejected) == ("small", 0)
-    assert "4 hosts of type small, at a cost of 20.0" in spared.verdict
+    assert "4 hosts of type small, at a cost of 20," in spared.verdict
 
 
 def test_a_scenario_leaves_out_a_model_that_cannot_hold_its_vms():

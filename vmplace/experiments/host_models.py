@@ -18,7 +18,7 @@ from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.resolve import host_tables
 from vmplace.scenario.schema import HOST_EVENTS, Scenario
 from vmplace.text.units import exact
-from vmplace.text.wording import counted, figure, in_prose, listed, share
+from vmplace.text.wording import counted, in_prose, listed, share
 from vmplace.workload.prepare import TraceCache
 
 log = logging.getLogger("vmplace")
@@ -45,6 +45,13 @@ def compare_hosts(
             f"{len(models):,}. Give the models with --host"
         )
 
+    unpriced = [model.name for model in models if model.cost is None]
+    if 0 < len(unpriced) < len(models):
+        raise scenario.origin.error(
+            f"no cost is given for {listed(unpriced)}. To rank the host types, give each a cost, "
+            "or none of them"
+        )
+
     sizings: dict[str, Sizing] = {}
     refusals: dict[str, InputError] = {}
     for index, model in enumerate(models):
@@ -64,7 +71,6 @@ def compare_hosts(
     warnings = [
         *_warnings(sizings),
         *(f"host type {name} is left out: {error}" for name, error in refusals.items()),
-        *_unpriced(models),
     ]
     metadata = replace(RunMetadata.of(whole), warnings=tuple(warnings))
     verdict = _verdict(sizes, models, target.spare)
@@ -121,12 +127,6 @@ def _warnings(sizings: dict[str, Sizing]) -> Iterator[str]:
         yield warning if len(names) == len(sizings) else f"with {listed(names)}: {warning}"
 
 
-def _unpriced(models: Sequence[HostType]) -> Iterator[str]:
-    names = [model.name for model in models if model.cost is None]
-    if 0 < len(names) < len(models):
-        yield f"no cost is given for {listed(names)}, so one such host counts as 1."
-
-
 def _verdict(sizes: Sequence[Size], models: Sequence[HostType], spare: int) -> str:
     """Say which model wins, and by how much. The sizes are in the order of their costs."""
     best_by_model: dict[str, Size] = {}
@@ -136,7 +136,7 @@ def _verdict(sizes: Sequence[Size], models: Sequence[HostType], spare: int) -> s
     has_costs = any(model.cost is not None for model in models)
 
     def fleet(size: Size) -> str:
-        cost = f", at a cost of {figure(size.cost)}" if has_costs else ""
+        cost = f", at a cost of {size.cost:,.10g}" if has_costs else ""
         return f"{counted(size.hosts or 0, 'host')} of type {size.host_type}{cost}"
 
     sentences = []
@@ -150,7 +150,7 @@ def _verdict(sizes: Sequence[Size], models: Sequence[HostType], spare: int) -> s
         if others and best.cost and others[0].cost:
             margin = others[0].cost / best.cost - 1
             gap = f"{share(margin)} more" if margin else "a tie"
-            sentences.append(f"Next come {fleet(others[0])}: {gap}.")
+            sentences.append(f"Next is a fleet of {fleet(others[0])}: {gap}.")
     if failed := [name for name, size in best_by_model.items() if size.hosts is None]:
         sentences.append(
             f"No fleet of type {listed(failed)} was found to meet the target. Some VMs may be too "

@@ -35,6 +35,11 @@ def check_scenario(scenario: Scenario) -> None:
 def _check_settings(scenario: Scenario, may_have_fleet: bool) -> None:
     error = scenario.origin.error
     for name, host in scenario.hosts.items():
+        if is_settings(host) and not may_have_fleet and len(scenario.hosts) > 1:
+            cause = (
+                "needs a capacity. To adjust another host type, write the settings beside its own"
+            )
+            raise error(cause, "hosts", name)
         if is_settings(host) and not may_have_fleet:
             raise error("needs capacity, such as { cores = 32 }, or maximal", "hosts", name)
         if is_settings(host) and host.count is not None:
