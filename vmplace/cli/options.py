@@ -95,29 +95,25 @@ FLEET_SETTINGS: OptionGroup = {
 }
 TRACE: OptionGroup = {
     "format": text_option(
-        "NAME", "Trace: its format, if that is not recognised; inventory for a table without times."
+        "NAME", "The file's format, if that is not recognised; inventory for a table without times."
     ),
-    "fleet": text_option("FILE", "Trace: a list of machines, in place of --host."),
-    "where": _repeated_option(
-        "--where", "COLUMN=VALUE", "Trace: keep only such rows. May be repeated."
-    ),
+    "fleet": text_option("FILE", "A list of machines, in place of --host."),
+    "where": _repeated_option("--where", "COLUMN=VALUE", "Keep only such rows. May be repeated."),
     "fleet_columns": _repeated_option(
-        "--fleet-column", "ROLE=NAME", "Trace: a column's name in the fleet. May be repeated."
+        "--fleet-column", "ROLE=NAME", "A column's name in the fleet. May be repeated."
     ),
-    "fleet_sheet": text_option("NAME", "Trace: the worksheet of the hosts."),
-    "machine": text_option("ID", "Trace: which machine of Azure's packing trace."),
-    "start": text_option("WHEN", "Trace: when the run starts, in the trace's own terms."),
-    "columns": _repeated_option(
-        "--column", "ROLE=NAME", "Trace: a column's name. May be repeated."
-    ),
-    "time_unit": text_option("UNIT", "Trace: the unit of plain times: ns, us, ms, s, m, h or d."),
-    "decimal": text_option("MARK", "Trace: the decimal mark, point or comma."),
-    "date_order": text_option("ORDER", "Trace: dmy, mdy or ymd."),
-    "timezone": text_option("ZONE", "Trace: the zone of dates that name none."),
-    "encoding": text_option("NAME", "Trace: its code page, such as cp1251."),
-    "sheet": text_option("NAME", "Trace: the worksheet."),
+    "fleet_sheet": text_option("NAME", "The worksheet of the hosts."),
+    "machine": text_option("ID", "Which machine of Azure's packing trace."),
+    "start": text_option("WHEN", "When the run starts, in a trace's own terms."),
+    "columns": _repeated_option("--column", "ROLE=NAME", "A column's name. May be repeated."),
+    "time_unit": text_option("UNIT", "The unit of plain times: ns, us, ms, s, m, h or d."),
+    "decimal": text_option("MARK", "The decimal mark, point or comma."),
+    "date_order": text_option("ORDER", "The order in dates: dmy, mdy or ymd."),
+    "timezone": text_option("ZONE", "The zone of dates that name none."),
+    "encoding": text_option("NAME", "The file's code page, such as cp1251."),
+    "sheet": text_option("NAME", "The worksheet of the VMs."),
     "skip_bad_rows": Annotated[
-        bool | None, Option("--skip-bad-rows", help="Trace: list bad rows and go on without them.")
+        bool | None, Option("--skip-bad-rows", help="List bad rows and go on without them.")
     ],
 }
 
