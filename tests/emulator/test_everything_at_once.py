@@ -102,7 +102,8 @@ def check_drains(run):
         assert not stays["start"].is_between(drain.start, drain.end, closed="left").any()
         last = max(stays.filter(pl.col("start") < drain.start)["end"].max() or 0, drain.start)
         if last != drain.end and last < run.end:
-            assert drain.empty_at == (last if last < drain.end else None)
+            outcome = drain.empty_at if drain.failed_at is None else drain.failed_at
+            assert outcome == (last if last < drain.end else None)
 
 
 @pytest.mark.parametrize("policy", EVERY_POLICY)

@@ -73,6 +73,13 @@ def test_a_move_whose_target_fails_is_made_again(operate):
     assert run.metrics.interrupted == 0
 
 
+def test_a_host_that_fails_under_its_vms_was_not_drained(operate):
+    outage = [{"hosts": "0-1", "at": 11}]
+    run = operate("0-90:4", host={"count": 3}, maintenance=[period("0-1")], outage=outage)
+    assert [(each.empty_at, each.failed_at) for each in run.maintenance] == [(None, 11), (10, None)]
+    assert (run.metrics.undrained_hosts, run.metrics.drain_time) == (1, 0)
+
+
 def test_room_that_came_between_two_periods_is_used(operate):
     periods = [period(0, duration=5), period(0, at=50)]
     run = operate("0-90:4 0-30:4", host={"count": 2}, maintenance=periods)
@@ -97,8 +104,9 @@ def cluster(save):
 @pytest.mark.usefixtures("cluster", "no_report")
 def test_the_outcome_is_printed_and_saved_by_name(cli):
     printed = cli("compare", "s.toml", "--policy", "first-fit", "--out", "saved").out
-    assert "esx-1  10 min to 30 min       never empty" in printed
-    assert "esx-2  10 min to 30 min  empty after 60 s" in printed
+    assert "esx-1  at 10 min, for 20 min  not empty in time" in printed
+    assert "esx-2  at 10 min, for 20 min   empty after 60 s" in printed
+    assert "hosts saved" not in printed
     listed = json.loads(cli("run", "s.toml", "--json").out)["maintenance"]
     assert [(row["host_name"], row["empty_at"]) for row in listed] == [
         ("esx-1", None),

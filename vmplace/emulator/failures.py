@@ -34,7 +34,6 @@ class Failures:
         self._seed, self._replication = scenario.seed, replication
         self._hosts_of_type: Counter[int] = Counter()
         self._faults: Counter[int] = Counter()
-        self._down: set[int] = set()
         self._changed_hosts: set[int] = set()
         self._faults_changed = Signal(self._env)
 
@@ -69,9 +68,10 @@ class Failures:
             yield env.at(env.now, Phase.RECOVERY)
             interrupted: list[VM] = []
             for host in sorted(self._changed_hosts):
-                if self._faults[host] and host not in self._down:
+                is_down = self._controller.hosts[host].is_down
+                if self._faults[host] and not is_down:
                     interrupted += self._fail(host)
-                elif not self._faults[host] and host in self._down:
+                elif not self._faults[host] and is_down:
                     self._repair(host)
             self._changed_hosts.clear()
 
@@ -83,7 +83,6 @@ class Failures:
         """Take a host down, and return its VMs with the life that they have left."""
         controller = self._controller
         host = controller.hosts[number]
-        self._down.add(number)
         host.fail()
         interrupted = []
         for vm in list(host.vms.values()):
@@ -95,7 +94,6 @@ class Failures:
         return interrupted
 
     def _repair(self, number: int) -> None:
-        self._down.remove(number)
         self._controller.hosts[number].repair()
         self._controller.announce_room(number)
 

@@ -18,6 +18,8 @@ class Host:
         self.number = number
         self.type = fleet.loads[number].host_type
         self.state = State.OFF
+        self.is_down = False
+        """This changes at once, and `state` only when the host's process learns of it."""
         self.vms: dict[int, VM] = {}
         """The VMs that hold capacity here, by the number of their stay."""
         self.booted = env.event()
@@ -69,11 +71,13 @@ class Host:
 
     def fail(self) -> None:
         """Take the host down until `repair`. Its VMs are the caller's to release."""
+        self.is_down = True
         self._fleet.cordon(self.number)
         self._repaired = self._env.event()
         self.process.interrupt("failure")
 
     def repair(self) -> None:
+        self.is_down = False
         self._fleet.uncordon(self.number)
         self._repaired.succeed()
 

@@ -26,6 +26,8 @@ class Drain:
     end: float
     move_time: float
     empty_at: float = NEVER
+    failed_at: float = NEVER
+    had_vms: bool = False
 
 
 class Maintenance:
@@ -52,8 +54,8 @@ class Maintenance:
         """Return the drains that have begun, as the recorder takes them."""
         hosts = self._controller.hosts
         rows = [
-            (drain.host, hosts[drain.host].type, drain.start, drain.end, drain.empty_at)
-            for drain in self._drains
+            (each.host, hosts[each.host].type, each.start, each.end, each.empty_at, each.failed_at)
+            for each in self._drains
         ]
         return np.array(rows, DRAIN)
 
@@ -68,6 +70,7 @@ class Maintenance:
 
     def _begin(self, drain: Drain) -> None:
         host = self._controller.hosts[drain.host]
+        drain.had_vms = bool(host.vms)
         self._drains.append(drain)
         self._fleet.cordon(drain.host)
         self._controller.in_maintenance[drain.host] += 1
@@ -89,7 +92,10 @@ class Maintenance:
     def _note_room(self, host: int) -> None:
         if not self._fleet.vm_counts[host]:
             for drain in self._unfinished.pop(host, ()):
-                drain.empty_at = self._env.now
+                if self._controller.hosts[host].is_down and drain.had_vms:
+                    drain.failed_at = self._env.now
+                else:
+                    drain.empty_at = self._env.now
         if self._unfinished:
             self._gained_room.add(host)
             self._worth_trying.send()

@@ -82,9 +82,9 @@ host after `time`."""
 PART = _row("stay division part")
 """A stay has a NUMA node or a device. `division` is an index into the catalog's names of them."""
 
-DRAIN = _row("host host_type start end empty_at")
-"""A host's maintenance has begun. `empty_at` is NEVER unless the host has been empty during it.
-These rows come only with the last batch."""
+DRAIN = _row("host host_type start end empty_at failed_at")
+"""A host's maintenance has begun. `empty_at` is when it became empty, and `failed_at` is when it
+failed before that. Either is NEVER if that did not happen. The last batch has these rows."""
 
 ROW_TYPES = (STAY, SWITCH, UNPLACED, STATE, WAIT, PART)
 """The types of row that come in every batch, in the order of the fields of `Events`."""

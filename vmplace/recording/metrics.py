@@ -89,8 +89,14 @@ def _hosts_failed(metrics: "Metrics") -> bool:
     return bool(metrics.failures or metrics.interrupted) or metrics.availability not in (None, 1)
 
 
-def _consolidated(metrics: "Metrics") -> bool:
+def _vms_could_move(metrics: "Metrics") -> bool:
     return bool(metrics.migrations) or metrics.hosts_saved is not None
+
+
+def _consolidated(metrics: "Metrics") -> bool:
+    """Where hosts were drained, moves are no sign of consolidation."""
+    has_other_moves = bool(metrics.migrations) and not _hosts_were_drained(metrics)
+    return has_other_moves or metrics.hosts_saved is not None
 
 
 def _hosts_were_drained(metrics: "Metrics") -> bool:
@@ -334,7 +340,7 @@ class Metrics:
         Unit.EVENTS,
         "The live migrations that were completed.",
         lambda run: run.migrations.in_window,
-        listed_if=_consolidated,
+        listed_if=_vms_could_move,
         is_key=True,
     )
     cancelled_migrations: float = metric(
@@ -373,7 +379,8 @@ class Metrics:
     undrained_hosts: float = metric(
         "hosts not drained",
         Unit.HOSTS,
-        "The hosts that never became empty during their maintenance, in the whole run.",
+        "The hosts of the whole run that failed with VMs during their maintenance, or still held "
+        "some when it or the run ended.",
         lambda run: int(np.count_nonzero(run.drains["empty_at"] == NEVER)),
         listed_if=_hosts_were_drained,
         is_key=True,

@@ -202,11 +202,13 @@ def maintenance_rows(runs: Sequence[Run]) -> list[Row]:
         first = drains[0]
         row = {
             "host": first.host_name or str(first.host),
-            "maintenance": f"{span(first.start)} to {span(first.end)}",
+            "maintenance": f"at {span(first.start)}, for {span(first.end - first.start)}",
         }
         for run, drain in zip(runs, drains, strict=True):
-            outcome = "never empty" if drain.end <= run.end else "not empty yet"
-            if drain.empty_at == drain.start:
+            outcome = "not empty in time" if drain.end <= run.end else "not empty yet"
+            if drain.failed_at is not None:
+                outcome = f"failed after {span(drain.failed_at - drain.start, 3)}"
+            elif drain.empty_at == drain.start:
                 outcome = "empty already"
             elif drain.empty_at is not None:
                 outcome = f"empty after {span(drain.empty_at - drain.start, 3)}"
@@ -283,7 +285,8 @@ def host_model_rows(sizing: Sizing) -> list[Row]:
             "hosts": "none found" if best.hosts is None else figure(best.hosts),
         }
         if any(each.cost is not None for each in catalog.host_types):
-            row |= {"cost of one": figure(host_type.weight), "cost of all": figure(best.cost)}
+            row["cost of one"] = f"{host_type.weight:,.10g}"
+            row["cost of all"] = "-" if best.cost is None else f"{best.cost:,.10g}"
         policies = (in_label(size.policy, size.foresight) for size in winners)
         rows.append(row | {"policy": "" if best.hosts is None else listed(policies, 3)})
     return rows

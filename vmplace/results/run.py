@@ -38,7 +38,8 @@ class Drain:
         host_name: Its name, or None if it has none.
         start: The time at which its maintenance began.
         end: The time at which that was to end, which may be after the run.
-        empty_at: The time at which it became empty, or None if it never did.
+        empty_at: The time at which it became empty, or None if it did not before the end.
+        failed_at: The time at which it failed while it still held VMs, or None.
     """
 
     host: int
@@ -46,6 +47,7 @@ class Drain:
     start: float
     end: float
     empty_at: float | None
+    failed_at: float | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -265,8 +267,8 @@ def run_of(record: Record, workload: Workload, policy: Policy, replication: int)
     """Give the plain numbers of a record their names, and make a `Run` of them."""
     names = dict(enumerate(workload.catalog.host_names)) if len(record.drains) else {}
     drains = (
-        Drain(int(host), names.get(int(host)), start, end, None if empty_at == NEVER else empty_at)
-        for host, _, start, end, empty_at in record.drains.tolist()
+        Drain(int(host), names.get(int(host)), start, end, *map(_unless_never, outcomes))
+        for host, _, start, end, *outcomes in record.drains.tolist()
     )
     return Run(
         metadata=RunMetadata.of(workload),
@@ -282,6 +284,10 @@ def run_of(record: Record, workload: Workload, policy: Policy, replication: int)
         samples=record.samples,
         history=History.of(workload, **record.rows) if record.rows else None,
     )
+
+
+def _unless_never(time: float) -> float | None:
+    return None if time == NEVER else time
 
 
 def history_of(run: Run) -> History:

@@ -51,6 +51,8 @@ def hosts_of(scenario: Scenario, catalog: Catalog, place: EventPlace) -> list[in
             hosts.append(among[position])
         elif HostNames(catalog.host_names).find(choice) is not None:
             raise error(f"{choice!r} is not of the type {event.host_type}. Leave out host_type")
+        elif "," in choice:
+            raise error(f'{choice!r} is not one host. For several, give a list, such as [0, "2-5"]')
         else:
             raise error(f"{choice!r} is not a host of this fleet. {names.hint(choice)}")
     return list(dict.fromkeys(hosts))

@@ -17,6 +17,7 @@ from vmplace.workload.workload import Workload
 
 AnyWorkload = TypeVar("AnyWorkload", bound=Workload)
 
+_MANY_ROUNDS = 100_000
 _MEANT_KEYS = {
     "numa_nodes": "numa_nodes = 2",
     "numa": "numa_nodes = 2",
@@ -31,7 +32,7 @@ def with_warnings(workload: AnyWorkload) -> AnyWorkload:
     warnings = (
         *_oversized_vms(workload),
         *_late_events(workload),
-        *_unused_keys(workload),
+        *_doubtful_consolidation(workload),
         *_keys_as_resources(workload),
         *_beyond_physical(workload),
     )
@@ -69,14 +70,20 @@ def _likely_cause(catalog: Catalog, oversized: list[int]) -> str:
     resource = catalog.resources[(sizes > largest).sum(axis=0).argmax()]
     return (
         f" That is most of them, so the VMs and the hosts may give {resource} in different units. "
-        f"Name the unit with --column {resource}=NAME:UNIT or --fleet-column {resource}=NAME:UNIT."
+        f"If so, name the unit with --column {resource}=NAME:UNIT or "
+        f"--fleet-column {resource}=NAME:UNIT."
     )
 
 
-def _unused_keys(workload: Workload) -> Iterator[str]:
+def _doubtful_consolidation(workload: Workload) -> Iterator[str]:
     rules = workload.scenario.consolidation
     if rules and rules.strategy == "lightest" and rules.min_saving is not None:
         yield "min_saving has no effect on the strategy lightest. It is for payback."
+    if rules and (rounds := workload.window.horizon / rules.interval) > _MANY_ROUNDS:
+        yield (
+            f"consolidation holds {rounds:,.0f} rounds in this run, which may take very long. A "
+            "longer consolidation.interval makes them fewer."
+        )
 
 
 def _keys_as_resources(workload: Workload) -> Iterator[str]:
