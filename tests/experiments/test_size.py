@@ -113,7 +113,7 @@ def test_an_answer_that_only_the_outage_keeps_so_large_says_so():
     scenario = scenario_of("0+9:1", {"count": 9}, outage=[{"at": 1, "hosts": 6}])
     result = vmplace.size(scenario, "first-fit", max_rejected=0)
     assert result.sizes[0].hosts == 7
-    assert "lacks hosts that the outages or the initial state name" in result.verdict
+    assert "lacks hosts that an outage, maintenance or the initial state names" in result.verdict
 
 
 def test_vms_that_fit_no_host_show_that_no_size_works_if_they_are_too_many():

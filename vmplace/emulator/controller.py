@@ -54,7 +54,7 @@ class Controller:
         """These are told of each host that may take a VM which it could not take before."""
         self.affinity: Affinity | None = None
         if scenario.affinity:
-            self.affinity = Affinity(self.fleet, scenario.affinity.max_per_host)
+            self.affinity = Affinity(self.fleet, scenario.affinity)
         self.queue: Queue | None = None
         if scenario.queue:
             self.queue = Queue(self, scenario.queue)
@@ -180,7 +180,8 @@ class Controller:
             self._end_migration(vm, vm.other_end)
         vm.process = None
         if self.on_room:
-            self.announce_room(vm.host)
+            for freed in self.affinity.hosts_freed_by(vm) if self.affinity else [vm.host]:
+                self.announce_room(freed)
 
     def announce_room(self, host: int) -> None:
         for listener in self.on_room:
@@ -223,7 +224,7 @@ class Controller:
         if self.fleet.loads[host].cordoned:
             why = "the host has failed, or is being emptied"
         elif host in self.fleet.barred:
-            why = "the host holds enough of the VM's group"
+            why = "the host, or its rack, holds enough of the VM's group"
         return PolicyError(
             f"policy {self._policy.name} chose host {host} at time {self.env.now:.15g} for a VM "
             f"of type {self.fleet.catalog.vm_types[vm.type].name}, which does not fit there: "

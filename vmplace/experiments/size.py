@@ -35,6 +35,7 @@ from vmplace.experiments.policy_selection import (
 from vmplace.experiments.statistics import is_greater, mean, skewed_interval
 from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
+from vmplace.model.racks import Racks
 from vmplace.policies.policy import Policy
 from vmplace.recording.metrics import Service
 from vmplace.results.metadata import RunMetadata
@@ -252,6 +253,14 @@ class _Fleets:
         peak = max(task.run(lambda share: None).peak for task in tasks)
         return ceil(max(peak - self.other_hosts, self.least))
 
+    def most_barred(self, hosts_in_use: int) -> int:
+        """Return how many hosts affinity can bar at once, since each in use may bar its rack."""
+        affinity, catalog = self.given.scenario.affinity, self.given.catalog
+        if affinity is None or affinity.max_per_rack is None:
+            return 0
+        rack_size = catalog.host_types[self.host_type].rack_size
+        return hosts_in_use * (rack_size or max(map(len, Racks(catalog).hosts), default=1))
+
     @property
     def most_vms(self) -> int:
         """The most VMs that any replication has."""
@@ -324,7 +333,7 @@ class _Outcome:
         trial: The figures that the result reports for this size.
         serves_enough: Whether the limit on rejections is met, whatever the waits are.
         peak: The most hosts that any replication occupied in its window.
-        most_hosts: No replication ever had more hosts of the sized type in use or down.
+        most_hosts: No replication ever had more hosts of the sized type in use, down or barred.
         drains_all: Whether every host in maintenance became empty, in every replication.
     """
 
@@ -341,7 +350,10 @@ class _Outcome:
 
         self.serves_enough = unserved.is_met
         self.peak = int(max(run.metrics.peak_hosts for run in runs))
-        self.most_hosts = max(service.most_hosts[fleets.host_type] for service in services)
+        in_use = max(service.most_hosts[fleets.host_type] for service in services)
+        self.most_hosts = in_use + fleets.most_barred(
+            max(sum(each.most_hosts) for each in services)
+        )
         self.drains_all = not any(run.metrics.undrained_hosts for run in runs)
         stranded = mean(self._stranded)
         self.trial = Trial(

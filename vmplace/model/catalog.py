@@ -58,6 +58,9 @@ class HostType:
     numa_nodes: int = 1
     devices: tuple[str, ...] = ()
     """The resources of which each whole unit is a part of its own."""
+    rack_size: int | None = None
+    racks: tuple[str | None, ...] = ()
+    """The rack that a file gives to each of these hosts. It is empty if there is a `rack_size`."""
 
     @property
     def weight(self) -> float:
@@ -100,6 +103,10 @@ class Catalog:
     @cached_property
     def has_parts(self) -> bool:
         return any(host_type.has_parts for host_type in self.host_types)
+
+    @cached_property
+    def has_racks(self) -> bool:
+        return any(host_type.rack_size or host_type.racks for host_type in self.host_types)
 
     def parts_of(self, host_type: HostType) -> Iterator[tuple[str, list[int], int]]:
         """Yield each division of a host type: its name, its resources and its number of parts."""

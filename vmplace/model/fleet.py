@@ -19,6 +19,7 @@ import numpy as np
 from vmplace.model.arrays import Flags, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Allocation, Packing, Usage, members
+from vmplace.model.racks import Racks
 
 
 @dataclass(eq=False, slots=True)
@@ -65,7 +66,9 @@ class Fleet:
         self.live_vms = 0
         self.occupied_hosts = 0
         self.barred: Set[int] = frozenset()
-        """The occupied hosts that the VM being placed may not take, whatever their room."""
+        """The hosts that the VM being placed may not take, whatever their room."""
+        self._barred_racks: Set[int] = frozenset()
+        self._racks: Racks | None = None
         self.holders = [self.packing.holders(i) for i in range(len(catalog.vm_types))]
         """For each VM type, the host types that can hold it."""
         self.on_numbering: Callable[[int], None] = lambda host: None
@@ -139,6 +142,8 @@ class Fleet:
         """Return how many hosts of a type could be opened, which is infinite without a count."""
         if self.catalog.host_types[host_type].count is None:
             return inf
+        if self._barred_racks:
+            return len(self._empty[host_type]) - sum(map(self._empty[host_type].holds, self.barred))
         return len(self._empty[host_type])
 
     def type_to_open(self, vm_type: int) -> int | None:
@@ -147,6 +152,8 @@ class Fleet:
         Types with an idle host come first, since that saves a boot.
         """
         candidates = self._holder_masks[vm_type] & self._types_with_empty_hosts
+        if self._barred_racks:
+            candidates = sum(1 << each for each in members(candidates) if self.empty_hosts(each))
         if not candidates:
             return None
         if self._may_idle and candidates.bit_count() > 1:
@@ -159,10 +166,17 @@ class Fleet:
         """Return the host to open, of a type that has one left: the lowest idle or empty one."""
         if (idle := self._first_idle(host_type)) is not None:
             return idle
-        while not self._empty[host_type]:
+        while (host := self._lowest_empty(host_type)) is None:
             self._number_hosts(host_type, 1)
             self.on_numbering(len(self.loads) - 1)
-        return self._empty[host_type].lowest()
+        return host
+
+    def _lowest_empty(self, host_type: int) -> int | None:
+        for host in self._empty[host_type]:
+            # A host that has only just got its number is not yet among the barred ones.
+            if not self._barred_racks or self.racks.of_host[host] not in self._barred_racks:
+                return host
+        return None
 
     def idle_instead_of(self, host: int) -> int:
         """Return this host, unless it is empty and its type has one that is still on."""
@@ -185,13 +199,13 @@ class Fleet:
             self._types_with_empty_hosts |= 1 << host_type
         else:
             self._empty[host_type].discard(host)
-            if not self.empty_hosts(host_type):
+            if not self._empty[host_type] and self.catalog.host_types[host_type].count is not None:
                 self._types_with_empty_hosts &= ~(1 << host_type)
 
     def _first_idle(self, host_type: int) -> int | None:
         # A host's process learns a moment late that it was taken, so its load has the last word.
         for host in self._idle[host_type]:
-            if not (self.loads[host].occupied or self.loads[host].cordoned):
+            if not (self.loads[host].occupied or self.loads[host].cordoned or host in self.barred):
                 return host
         return None
 
@@ -201,8 +215,24 @@ class Fleet:
         self.vm_counts += [0] * hosts
         self.contents += [{} for _ in range(hosts)]
         self._empty[host_type].add_highest(range(first, first + hosts))
+        if self._racks is not None:
+            for _ in range(hosts):
+                self._racks.add_host(host_type)
 
-    # Cordons.
+    # Racks, bars and cordons.
+
+    @property
+    def racks(self) -> Racks:
+        """The racks are kept up to date only once someone asks for them."""
+        if self._racks is None:
+            self._racks = Racks(self.catalog, [load.host_type for load in self.loads])
+        return self._racks
+
+    def bar(self, hosts: Set[int] = frozenset(), racks: Set[int] = frozenset()) -> None:
+        """Say which hosts and racks the next VM may not take."""
+        self.barred, self._barred_racks = hosts, racks
+        if racks:
+            self.barred = {*hosts, *(host for rack in racks for host in self.racks.hosts[rack])}
 
     def cordon(self, host: int) -> None:
         """Add a reason why a host takes no VM."""
@@ -382,8 +412,9 @@ class _SortedHosts:
     def __iter__(self) -> Iterator[int]:
         return map(neg, reversed(self._negated))
 
-    def lowest(self) -> int:
-        return -self._negated[-1]
+    def holds(self, host: int) -> bool:
+        place = bisect_left(self._negated, -host)
+        return self._negated[place : place + 1] == [-host]
 
     def add(self, host: int) -> None:
         place = bisect_left(self._negated, -host)

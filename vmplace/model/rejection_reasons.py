@@ -19,7 +19,7 @@ from vmplace.model.packing import Packing, members
 NO_RESOURCE = 0
 """No resource was short: a maximal configuration or a predicate stood in the way."""
 AFFINITY = -1
-"""There was room, but only on hosts that held enough of the VM's group."""
+"""There was room, but only on hosts or in racks that held enough of the VM's group."""
 ORDER = -2
 """There was room, but an earlier VM was ahead in a strict queue."""
 EMPTYING = -3
@@ -80,7 +80,9 @@ class Shortages:
 
         if any(map(has_space, self._emptying - fleet.barred)):
             return EMPTYING
-        if any(map(has_space, fleet.barred)):
+        # A host that is cordoned and empty has failed, which is no fault of affinity's.
+        barred = [fleet.loads[host] for host in fleet.barred]
+        if any(load.room >> vm_type & 1 for load in barred if load.occupied or not load.cordoned):
             return AFFINITY
         if fleet.catalog.has_parts and self._has_room_only_in_total(vm_type):
             return FRAGMENTED

@@ -137,6 +137,12 @@ class HostView:
         return self._fleet.catalog.host_types[self._load.host_type].name
 
     @property
+    def rack(self) -> str | None:
+        """The name of the host's rack, or None if it is in none."""
+        racks = self._fleet.racks
+        return racks.names[racks.of_host[self.number]]
+
+    @property
     def vms(self) -> int:
         """The number of VMs that the host holds."""
         return self._fleet.vm_counts[self.number]

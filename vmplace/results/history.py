@@ -15,6 +15,7 @@ from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
 from vmplace.model.host_names import HostNames
 from vmplace.model.limits import SAMPLES
+from vmplace.model.racks import Racks
 from vmplace.model.rejection_reasons import shortage_name
 from vmplace.recording.events import Began, Ended, Fate, Rows, State
 from vmplace.text.wording import suggest
@@ -38,7 +39,7 @@ class History:
             numa_nodes and devices.RESOURCE list those that the VM had.
         unplaced: A row for each time that a VM got no host. The columns are vm, type, time, fate
             and short.
-        hosts: A row for each host number. The columns are host and type.
+        hosts: A row for each host number. The columns are host, type and any rack.
         states: A row for each change in a host's state. The columns are host, time, before and
             after. It is empty unless hosts can boot, idle or fail.
     """
@@ -163,9 +164,13 @@ def _unplaced_table(workload: Workload, unplaced: Rows) -> pl.DataFrame:
 
 def _hosts_table(catalog: Catalog, hosts: Rows) -> pl.DataFrame:
     type_names = [host_type.name for host_type in catalog.host_types]
-    return pl.DataFrame(
+    table = pl.DataFrame(
         {"host": np.arange(len(hosts)), "type": _name_column(hosts["type"], type_names)}
     )
+    if not catalog.has_racks:
+        return table
+    racks = Racks(catalog, hosts["type"].astype(np.int64).tolist())
+    return table.with_columns(rack=pl.Series(racks.name_by_host, dtype=pl.String))
 
 
 def _states_table(states: Rows) -> pl.DataFrame:

@@ -81,4 +81,8 @@ def _needs_only_sizes_of_hosts(workload: Workload) -> bool:
         isinstance(event.hosts, tuple) for _, event in host_events(scenario)
     )
     is_cordoned = any(host_type.cordoned for host_type in workload.catalog.host_types)
-    return not (scenario.inventory or uses_names or is_cordoned) and scenario.scale == 1
+    uses_racks = any(event.rack for _, event in host_events(scenario)) or bool(
+        scenario.affinity and scenario.affinity.max_per_rack
+    )
+    needs_file = scenario.inventory or uses_names or uses_racks or is_cordoned
+    return not needs_file and scenario.scale == 1

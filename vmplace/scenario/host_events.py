@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from vmplace.model.catalog import Catalog
 from vmplace.model.errors import InputError
 from vmplace.model.host_names import HostNames
+from vmplace.model.racks import Racks
 from vmplace.scenario.schema import HOST_EVENTS, HostEvent, Scenario
-from vmplace.text.wording import suggest
+from vmplace.text.wording import listed, suggest
 
 EventPlace = tuple[str, int]
 """The key of a scenario under which an event stands, and its index there."""
@@ -35,6 +36,11 @@ def hosts_of(scenario: Scenario, catalog: Catalog, place: EventPlace) -> list[in
     cure = f"{owner} has the hosts 0 to {len(among) - 1}"
     if not among:
         cure = "Give the host type a count, so that its hosts have numbers"
+    if event.rack is not None:
+        if hosts_in_rack := _hosts_in_rack(catalog, event.rack, event.host_type):
+            return hosts_in_rack
+        hint = _hint_for_rack(catalog, event.rack, event.host_type) if among else cure
+        raise error(f"there is no rack {event.rack!r}. {hint.rstrip('.')}", "rack")
     if event.hosts is None:
         if not among:
             raise error(f"has no hosts. {cure}", "host_type")
@@ -58,6 +64,33 @@ def hosts_of(scenario: Scenario, catalog: Catalog, place: EventPlace) -> list[in
     return list(dict.fromkeys(hosts))
 
 
+def _racks_by_name(catalog: Catalog, host_type: str | None) -> dict[str, list[int]]:
+    """Return the hosts of each rack. Within one host type, numbered racks count from 0 again."""
+    racks: dict[str, list[int]] = {}
+    for host, name in enumerate(Racks(catalog).name_by_host):
+        if name is not None and (host_type is None or host in catalog.host_numbers[host_type]):
+            racks.setdefault(name, []).append(host)
+    if any(each.name == host_type and each.rack_size for each in catalog.host_types):
+        return {str(number): hosts for number, hosts in enumerate(racks.values())}
+    return racks
+
+
+def _hosts_in_rack(catalog: Catalog, rack: str, host_type: str | None) -> list[int]:
+    """A rack's name may be written in any case, unless that fits several."""
+    racks, rack = _racks_by_name(catalog, host_type), rack.strip()
+    alike = [hosts for name, hosts in racks.items() if name.casefold() == rack.casefold()]
+    return racks.get(rack) or (alike[0] if len(alike) == 1 else [])
+
+
+def _hint_for_rack(catalog: Catalog, rack: str, host_type: str | None) -> str:
+    names = list(_racks_by_name(catalog, host_type))
+    if not names:
+        return "Give a host type with a count a rack_size, or the fleet's file a column rack"
+    if all(map(str.isdigit, names)):
+        return f"The racks are {listed(names, 12)}"
+    return suggest(rack, names)
+
+
 def with_events_renumbered(scenario: Scenario, before: Catalog, after: Catalog) -> Scenario:
     """Return the scenario with its events moved from one fleet to another with other counts.
 
@@ -69,7 +102,7 @@ def with_events_renumbered(scenario: Scenario, before: Catalog, after: Catalog) 
     for place, event in host_events(scenario):
         key, _ = place
         if event.hosts is None or event.host_type is not None:
-            events[key].append(event)
+            events[key].append(_with_rack_within_type(event, before))
             continue
         choices: list[range | str] = []
         for choice in [event.hosts] if isinstance(event.hosts, range) else event.hosts:
@@ -83,6 +116,19 @@ def with_events_renumbered(scenario: Scenario, before: Catalog, after: Catalog) 
         else:
             events[key].append(event.model_copy(update={"hosts": tuple(choices)}))
     return scenario.model_copy(update=events)
+
+
+def _with_rack_within_type(event: HostEvent, catalog: Catalog) -> HostEvent:
+    """Name a numbered rack by its host type, so that the counts of other types cannot shift it."""
+    if event.rack is None or event.host_type is not None or len(catalog.host_types) == 1:
+        return event
+    for host in _hosts_in_rack(catalog, event.rack, None)[:1]:
+        for host_type in catalog.host_types:
+            numbers = catalog.host_numbers[host_type.name]
+            if host_type.rack_size and host in numbers:
+                rack = str((host - numbers.start) // host_type.rack_size)
+                return event.model_copy(update={"host_type": host_type.name, "rack": rack})
+    return event
 
 
 def _renumbered(

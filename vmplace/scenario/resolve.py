@@ -126,6 +126,7 @@ def host_type_of(scenario: Scenario, name: str, host: Host, resources: Sequence[
         failures=(host.failures.every, host.failures.repair) if host.failures else None,
         numa_nodes=_numa_nodes(scenario, name, host, resources),
         devices=_devices(scenario, name, host, resources),
+        rack_size=host.rack_size,
     )
 
 

@@ -247,6 +247,17 @@ class Failures(Table):
     """The mean time that a repair takes."""
 
 
+def _as_text(value: object) -> object:
+    """Accept a date, a number or a path as text, since TOML and Python have types for those."""
+    if isinstance(value, date):
+        return value.isoformat()
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return str(value) if is_number or isinstance(value, Path) else value
+
+
+Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+
+
 HostChoice = range | tuple[range | str, ...]
 """Hosts are chosen by one range of numbers, or by any mix of such ranges and names."""
 
@@ -286,13 +297,17 @@ class HostEvent(Table):
     """The time at which it begins."""
     hosts: ChosenHosts | None = None
     """A host's number or name, a range with both of its ends, such as "0-9", or a list of those."""
+    rack: Text | None = None
+    """A rack's name in the fleet's file, or its number from 0. Give either this or `hosts`."""
     host_type: str | None = None
-    """A host type, which means all of its hosts. With `hosts`, numbers count within this type."""
+    """A host type, which means all of its hosts. Numbers of hosts and racks count within it."""
 
     @model_validator(mode="after")
     def _check_hosts(self) -> Self:
-        if self.hosts is None and self.host_type is None:
-            raise ProblemError("needs hosts, or host_type")
+        if self.hosts is None and self.rack is None and self.host_type is None:
+            raise ProblemError("needs hosts, rack or host_type")
+        if self.hosts is not None and self.rack is not None:
+            raise ProblemError("goes in place of hosts. For both, write two tables", "rack")
         return self
 
 
@@ -382,17 +397,8 @@ class Affinity(Table):
 
     max_per_host: PositiveWhole = 1
     """The largest number of VMs of one group that may share a host."""
-
-
-def _as_text(value: object) -> object:
-    """Accept a date, a number or a path as text, since TOML and Python have types for those."""
-    if isinstance(value, date):
-        return value.isoformat()
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return str(value) if is_number or isinstance(value, Path) else value
-
-
-Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+    max_per_rack: PositiveWhole | None = None
+    """The largest number of VMs of one group that may share a rack. By default there is none."""
 
 
 def _as_alternatives(given: object) -> list[object]:

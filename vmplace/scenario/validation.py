@@ -59,6 +59,9 @@ def check_hosts(scenario: Scenario, catalog: Catalog) -> None:
         cause = "the fleet has no host: count, times the scale, rounds down to 0"
         raise origin.error(cause, "hosts")
     _check_power(scenario, catalog)
+    if scenario.affinity and scenario.affinity.max_per_rack and not catalog.has_racks:
+        cause = "no host is in a rack. Give a host type a rack_size, or the fleet a column rack"
+        raise origin.error(cause, "affinity", "max_per_rack")
     for place, _ in host_events(scenario):
         hosts_of(scenario, catalog, place)
 

@@ -151,11 +151,13 @@ def _host_types(
         )
         # A row that stands for several hosts names their model, and none of them.
         names = [row.name if row.hosts == 1 else None for row in members for _ in range(row.hosts)]
+        racks = [row.rack for row in members for _ in range(row.hosts)]
         host_type = replace(
             host_type_of(scenario, table_name, table, resources),
             name=name if uses[name] == 1 else f"{name} #{uses[name]}",
             count=len(names),
             names=tuple(names) if any(names) else (),
+            racks=tuple(racks) if any(racks) and settings.rack_size is None else (),
             cordoned=cordoned,
         )
         yield host_type, members

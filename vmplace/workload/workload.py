@@ -89,17 +89,23 @@ class Workload(ABC):
         """Drop the last hosts of a type, but none that VMs start on or that an event names."""
         catalog = self.catalog
         shrunk = catalog.host_types[host_type]
-        if count >= len(shrunk.names):
+        if count >= len(shrunk.names or shrunk.racks):
             return catalog
         needed = set(self.initial_layout.host_numbers(catalog).tolist())
         for place, event in host_events(self.scenario):
-            if event.hosts is not None:
+            if event.hosts is not None or event.rack is not None:
                 needed.update(hosts_of(self.scenario, catalog, place))
         numbers = catalog.host_numbers[shrunk.name]
+        if count < len(needed.intersection(numbers)):
+            raise self.scenario.origin.error("this fleet lacks hosts that the scenario names")
         kept = sorted(sorted(numbers, key=lambda host: host not in needed)[:count])
-        names = tuple(catalog.host_names[host] for host in kept)
+        ranks = [host - numbers.start for host in kept]
+        names, racks = (
+            tuple(labels[rank] for rank in ranks if rank < len(labels))
+            for labels in (shrunk.names, shrunk.racks)
+        )
         host_types = list(catalog.host_types)
-        host_types[host_type] = replace(shrunk, names=names)
+        host_types[host_type] = replace(shrunk, names=names, racks=racks)
         return replace(catalog, host_types=tuple(host_types))
 
     @cached_property

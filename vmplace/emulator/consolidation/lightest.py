@@ -109,20 +109,20 @@ class _Targets:
         order = (-fullness).argsort(kind="stable")
         self._fullest_first = order[fullness[order] >= 0]
         self._by_type: dict[int, Ints] = {}
-        self._by_group: dict[tuple[int, int], Ints] = {}
+        self._by_group: dict[tuple[int, ...], Ints] = {}
 
     def for_vm(self, vm: VM) -> Ints:
         """Return the hosts with room, the fullest first, starting at one that is not barred."""
         fleet = self._fleet
         if vm.type not in self._by_type:
-            fleet.barred = frozenset()
+            fleet.bar()
             fits = fleet.arrays.admits(vm.type)
             self._by_type[vm.type] = self._fullest_first[fits[self._fullest_first]]
         hosts = self._by_type[vm.type]
         if self._affinity is None:
             return hosts
-        if (vm.type, vm.group) not in self._by_group:
+        if (key := (vm.type, vm.group, *self._affinity.racks_of(vm))) not in self._by_group:
             self._affinity.bar_hosts_for(vm)
             barred = sum(1 for _ in takewhile(fleet.barred.__contains__, hosts))
-            self._by_group[vm.type, vm.group] = hosts[barred:]
-        return self._by_group[vm.type, vm.group]
+            self._by_group[key] = hosts[barred:]
+        return self._by_group[key]

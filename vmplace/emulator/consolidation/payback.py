@@ -115,7 +115,7 @@ class _Round:
         is_young = ages[by_host, None] < self._delays
         self._newcomers[self._in_use] = np.add.reduceat(is_young, firsts, dtype=np.float64)
 
-        self._host_type = self._fleet.arrays.host_type[: len(self._empty)]
+        self._host_type = np.array([load.host_type for load in self._fleet.loads])
         self._cost = payback.cost[self._host_type]
         self._price_of_a_move = payback.min_saving * self._cost[self._in_use].mean()
         self._used = np.zeros((len(self._empty), payback.size.shape[1]))
