@@ -68,7 +68,7 @@ class Losses:
         return others
 
     def _by_counting(self, host: int) -> bool | None:
-        if self._fit_on_roomiest(host):
+        if self._cluster.is_plain and self._fit_on_roomiest(host):
             return True
         return False if self._surely_lack_room(host) else None
 

@@ -177,7 +177,7 @@ class _Rehoming:
         hosts = np.flatnonzero(self._open_to(vm) & (could_free >= lacking).all(axis=0))
         shortfall = (cluster.weights[:, None] * lacking[:, hosts]).sum(axis=0)
         clearances = [
-            _clearance(cluster, smaller[hosts_of_smaller == host], lacking[:, host])
+            self._clearance(vm, host, smaller[hosts_of_smaller == host], lacking[:, host])
             for host in hosts[shortfall.argsort(kind="stable")[:_HOSTS_TO_CLEAR]]
         ]
 
@@ -187,10 +187,26 @@ class _Rehoming:
 
         return min(filter(None, clearances), key=cost, default=None)
 
+    def _clearance(self, vm: int, host: int, others: Ints, lacking: Ints) -> list[int] | None:
+        """Choose among some VMs of a host. Where it has parts, room in total may not be enough."""
+        chosen = _enough_in_total(self._cluster, others, lacking)
+        if chosen is None or not self._cluster.packing.catalog.has_parts:
+            return chosen
+        trial = self._placement.copy()
+        for other in chosen:
+            trial.lift(other)
+        rest = sorted(set(others.tolist()) - set(chosen), key=lambda each: self._cluster.bulk[each])
+        while not trial.fits(vm, host):
+            if not rest:
+                return None
+            chosen.append(rest.pop())
+            trial.lift(chosen[-1])
+        return chosen
+
     def _blocker(self, vm: int) -> list[int] | None:
         """Return the VM that takes the most of what is lacking, on the host with the most left."""
         cluster, placement = self._cluster, self._placement
-        if len(self.blockers) >= len(cluster.hosts):
+        if len(self.blockers) >= len(cluster.hosts) or cluster.packing.catalog.has_parts:
             return None
         lacking = self._lacking(vm)
         # Only a host that has enough of some resource can be stranded by the lack of another.
@@ -213,7 +229,7 @@ class _Rehoming:
         return None
 
 
-def _clearance(cluster: Cluster, vms: Ints, lacking: Ints) -> list[int] | None:
+def _enough_in_total(cluster: Cluster, vms: Ints, lacking: Ints) -> list[int] | None:
     """Choose few and small VMs among these, which together free what is lacking."""
     vms = vms[cluster.bulk[vms].argsort(kind="stable")]
     chosen = []

@@ -9,6 +9,7 @@ from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.packing import Packing
+from vmplace.model.racks import Racks
 from vmplace.model.requests import NO_GROUP
 from vmplace.planning.cluster import Cluster
 from vmplace.readers.host_table import HostRow
@@ -115,6 +116,7 @@ def _clusters(
     is_cordoned = np.array([row.cordoned for row in hosts.rows])
     is_control_plane = np.array([row.is_control_plane for row in hosts.rows])
     group = _binding_groups(vms.group, scenario.affinity)
+    rack = np.array(Racks(packing.catalog).of_host)
     names = _cluster_names(hosts.rows)
     for name in dict.fromkeys(names):
         is_member = np.array([each == name for each in names])
@@ -123,8 +125,10 @@ def _clusters(
             name=name,
             packing=packing,
             max_per_host=scenario.affinity.max_per_host if scenario.affinity else 1,
+            max_per_rack=scenario.affinity.max_per_rack if scenario.affinity else None,
             hosts=own_hosts,
             host_type=host_type[own_hosts],
+            rack=rack[own_hosts],
             is_cordoned=is_cordoned[own_hosts],
             is_control_plane=is_control_plane[own_hosts],
             vms=own_vms,
@@ -140,7 +144,8 @@ def _binding_groups(group: Ints, affinity: Affinity | None) -> Ints:
     if affinity is None:
         return np.full(len(group), NO_GROUP)
     _, index, members = np.unique(group, return_inverse=True, return_counts=True)
-    return np.where(members[index] > affinity.max_per_host, group, NO_GROUP)
+    lowest_limit = min(affinity.max_per_host, affinity.max_per_rack or affinity.max_per_host)
+    return np.where(members[index] > lowest_limit, group, NO_GROUP)
 
 
 def _cluster_names(rows: Sequence[HostRow]) -> list[str | None]:
@@ -173,17 +178,29 @@ def _doubts(clusters: list[Cluster], host_names: list[str]) -> Iterator[str]:
                 "these hosts are over their ratio already, and take no VM: "
                 f"{listed(names[host] for host in overfull)}. {_cure(cluster, overfull)}"
             ).strip()
-        crowded = {
-            host
-            for group in np.unique(cluster.group).tolist()
-            for host, members in cluster.today.members(group).items()
-            if members > cluster.max_per_host
-        }
-        if crowded:
+        if misfits := np.flatnonzero(cluster.today.is_misfit & ~cluster.is_overfull).tolist():
             yield (
-                "these hosts hold more VMs of one group than [affinity] allows, and the plan does "
-                f"not mend that: {listed(names[host] for host in sorted(crowded))}."
+                "the VMs of these hosts do not fit their NUMA nodes or devices, when they take "
+                "those in the order of the file, so the hosts take no VM: "
+                f"{listed(names[host] for host in misfits)}."
             )
+        if crowded := _against_affinity(cluster):
+            yield (
+                "these hosts, or their racks, hold more VMs of one group than [affinity] allows, "
+                f"and the plan does not mend that: {listed(names[host] for host in crowded)}."
+            )
+
+
+def _against_affinity(cluster: Cluster) -> list[int]:
+    """Return the hosts of the VMs that have too many of their group on their host or rack."""
+    hosts = set()
+    for group, vms in cluster.vms_of_group.items():
+        on_host, in_rack = cluster.today.members(group), cluster.today.members_by_rack(group)
+        for host in cluster.source[vms].tolist():
+            too_many_in_rack = in_rack[cluster.rack[host]] > (cluster.max_per_rack or len(vms))
+            if on_host[host] > cluster.max_per_host or too_many_in_rack:
+                hosts.add(host)
+    return sorted(hosts)
 
 
 def _cure(cluster: Cluster, overfull: list[int]) -> str:

@@ -4,7 +4,7 @@ A layout that fits may still be hard to reach. Two VMs that swap full hosts need
 wait on, which costs a further move, and without one they cannot swap at all.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
@@ -22,6 +22,8 @@ _MOST_VMS_TO_SEARCH = 30
 _MOST_STATES = 60_000
 """The search through every order stops after this many layouts. A limit in seconds would make its
 answer depend on the machine."""
+_MOST_STATES_WITH_PARTS = 2000
+"""Parts multiply the layouts and loosen the estimate, so a longer search would rarely end."""
 
 
 def in_order(cluster: Cluster, layout: Iterable[Step], deadline: Deadline) -> Moves | None:
@@ -39,6 +41,12 @@ def in_order(cluster: Cluster, layout: Iterable[Step], deadline: Deadline) -> Mo
                 placement.move(*moves[-1])
         return len(moves) > done_before
 
+    def by_host(vms: Iterable[int]) -> list[int]:
+        """One host after another is emptied, unless the order decides which parts the VMs get."""
+        if cluster.packing.catalog.has_parts:
+            return list(vms)
+        return sorted(vms, key=lambda vm: placement.host[vm])
+
     while pending:
         # The VMs that make room go first. The others could only take room that those may need.
         targets = set(pending.values())
@@ -51,7 +59,7 @@ def in_order(cluster: Cluster, layout: Iterable[Step], deadline: Deadline) -> Mo
             parked.add(detour.vm)
             moves.append(detour)
             placement.move(*detour)
-        elif not do_those_that_fit(sorted(pending, key=lambda vm: placement.host[vm])):
+        elif not do_those_that_fit(by_host(pending)):
             return None
     return tuple(moves)
 
@@ -83,15 +91,16 @@ def shortest(cluster: Cluster, hosts: int, fewer_than: float, deadline: Deadline
     """Search a small cluster by A* for the shortest sequence of moves that leaves so many hosts."""
     if np.count_nonzero(~cluster.is_pinned) > _MOST_VMS_TO_SEARCH:
         return Shortest(None, 0)
+    most_states = _MOST_STATES_WITH_PARTS if cluster.packing.catalog.has_parts else _MOST_STATES
     tie_breaker = count()
     start = fewest_moves(cluster, cluster.vm_counts, hosts)
     frontier: list[tuple[float, int, int, Moves]] = [(start, 0, next(tie_breaker), ())]
-    fewest_to = {cluster.today.key: 0}
+    fewest_to: dict[Hashable, int] = {cluster.today.key: 0}
     while frontier:
         estimate, _, _, moves = heappop(frontier)
         if estimate == len(moves):
             return Shortest(moves, estimate)
-        if len(fewest_to) > _MOST_STATES or deadline.has_passed():
+        if len(fewest_to) > most_states or deadline.has_passed():
             return Shortest(None, estimate)
         for step, after in _neighbours(cluster.after(moves)):
             done = len(moves) + 1

@@ -184,7 +184,7 @@ def _room_for(cluster: Cluster, size: dict[str, float]) -> int:
     vm_type = VMType("new", tuple(size.get(resource, 0.0) for resource in catalog.resources))
     packing = Packing(replace(catalog, vm_types=(*catalog.vm_types, vm_type)))
     today = replace(cluster, packing=packing).today
-    return int(today.places_for(len(catalog.vm_types), _MOST_PLACES).sum())
+    return today.room_for(len(catalog.vm_types), _MOST_PLACES)
 
 
 def _named_moves(inventory: Inventory, cluster: Cluster, moves: Moves) -> tuple[Move, ...]:

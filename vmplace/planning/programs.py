@@ -1,8 +1,8 @@
 """These integer programs, which HiGHS solves, find what the heuristics miss or prove that none did.
 
 They count VMs by kind, and describe only the layout at the end. Any sequence of moves ends in such
-a layout, so their bounds hold for all sequences. HiGHS forgives tiny excesses of capacity, which
-cannot spoil a bound, and a layout is checked exactly before it is used.
+a layout, so their bounds hold for all sequences. They see a host as one pool, and HiGHS forgives
+tiny excesses of capacity. Neither can spoil a bound, and a layout is checked before it is used.
 """
 
 from collections import defaultdict
@@ -58,6 +58,7 @@ def restart(placement: Placement, vms: Ints, allowed: Flags, deadline: Deadline)
             return Answer(None, inf)
         program.add_row(arrivals, 1, at_least=len(members))
     program.limit_hosts()
+    program.limit_racks(own_rack=int(placement.rack[vms[0]]))
     return program.minimise(program.arrive[:0], inf, deadline)
 
 
@@ -129,6 +130,24 @@ class _Program:
             for group in np.unique(groups[groups != NO_GROUP]).tolist():
                 places = max(cluster.max_per_host - placement.members(group).get(host, 0), 0)
                 self.add_row(variables[groups == group], signs[groups == group], at_most=places)
+
+    def limit_racks(self, own_rack: int | None = None) -> None:
+        """Keep each rack within the affinity rule, except one that all the VMs are in already."""
+        cluster = self._cluster
+        if cluster.max_per_rack is None:
+            return
+        variables = np.r_[self.arrive, self.leave]
+        signs = np.r_[np.ones(len(self.arrive)), -np.ones(len(self.leave))]
+        groups = cluster.group[self._example[np.r_[self.arriving_kind, self.leaving_kind]]]
+        racks = cluster.rack[np.r_[self.target, self.source]]
+        terms = defaultdict(list)
+        for index, pair in enumerate(zip(groups.tolist(), racks.tolist(), strict=True)):
+            terms[pair].append(index)
+        for (group, rack), indices in terms.items():
+            if group != NO_GROUP and rack != own_rack:
+                present = self._placement.members_by_rack(group)[rack]
+                places = max(cluster.max_per_rack - present, 0)
+                self.add_row(variables[indices], signs[indices], at_most=places)
 
     def minimise(self, variables: Ints, fewer_than: float, deadline: Deadline) -> Answer:
         """Minimise the sum of some variables, among the solutions in which it is below a number."""
@@ -203,6 +222,7 @@ class _Repacking(_Program):
                     variables = np.array([arrive, self.stays_on[host]])
                     self.add_row(variables, np.array([1, -len(members)]), at_most=0)
         self.limit_hosts(self.stays_on)
+        self.limit_racks()
 
     def _paired(self, kind: int, targets: list[int], values: Ints) -> list[Step]:
         """A VM need not leave a host on which another of its kind is to arrive."""
