@@ -13,8 +13,9 @@ from vmplace.report.text_tables import ranking_rows
 PACKING = [
     *["grand", "grand:c=1", "grand:p=0.5", "grand:a=0.01", "greedy", "greedy-d", "gss"],
     *["first-fit", "best-fit", "worst-fit", "dot-product"],
-    *["nova:ram=-1,cpu=-1", "k8s:strategy=most", "lifetime", "lifetime:noise=1"],
+    *["nova:ram=-1,cpu=-1", "k8s:strategy=most", "fgd", "lifetime", "lifetime:noise=1"],
 ]
+RANKING = ["#", "policy", "mean hosts", "over bound", "peak hosts"]
 SPREADING = ["grand-f", "nova", "k8s"]
 OTHER_HOSTS = ["cores=64,memory=256", "cores=96,memory=384", "cores=128,memory=256"]
 
@@ -55,6 +56,17 @@ its number of configurations, and time enough to forget the start. These traces 
 Mean hosts as a share of first-fit's, from one run each. Below 100%, `lifetime` wins.
 
 {foresight}
+
+## Hosts with parts
+
+With two NUMA nodes in each of the hosts above:
+
+{numa}
+
+The GPU workload is that of Weng et al.: Alibaba's pods arrive on 1,213 nodes and never leave, until
+they have asked for 130% of the GPUs. They publish 95.4% for their FGD.
+
+{gpus}
 """
 
 
@@ -81,12 +93,11 @@ def section(name: str, result: vmplace.Comparison) -> Iterator[str]:
 
 
 def ranked(result: vmplace.Comparison, rejections: bool = False) -> Iterator[str]:
-    header = ["#", "policy", "mean hosts", "over bound", "peak hosts"]
     rows = (
-        [row[key] for key in header] + [f"{standing.metrics.rejected:,.0f}"] * rejections
+        [row[key] for key in RANKING] + [f"{standing.metrics.rejected:,.0f}"] * rejections
         for row, standing in zip(ranking_rows(result), result.standings, strict=True)
     )
-    yield from table(header + ["rejected VMs"] * rejections, rows)
+    yield from table(RANKING + ["rejected VMs"] * rejections, rows)
 
 
 def facts(run: vmplace.Run) -> dict[str, str]:
@@ -114,6 +125,28 @@ def foresight() -> Iterator[list[str]]:
         ]
 
 
+def numa() -> Iterator[list[str]]:
+    for name in ("Azure", "Huawei"):
+        keys = trace(name)
+        keys["host"] += ",numa_nodes=2"
+        result = vmplace.compare(policies=["first-fit", "best-fit", "fgd"], **keys)
+        for row in ranking_rows(result):
+            yield [name, *(row[key] for key in RANKING[1:])]
+
+
+def gpus() -> Iterator[list[str]]:
+    folder = trace("Azure")["source"].parent
+    pods, nodes = folder / "gpu-pods.csv.gz", folder / "gpu-nodes.csv"
+    for policy in ("fgd", "first-fit", "best-fit", "dot-product"):
+        run = vmplace.run(pods, policy, fleet=nodes, host="devices=gpu")
+        catalog = run.metadata.catalog
+        gpu = catalog.resources.index("gpu")
+        sizes = {vm_type.name: vm_type.size[gpu] for vm_type in catalog.vm_types}
+        supply = sum(host_type.count * host_type.physical[gpu] for host_type in catalog.host_types)
+        allocated = sum(map(sizes.get, run.stays["type"]))
+        yield [policy, f"{allocated / supply:.1%}", f"{run.metrics.rejected:,}"]
+
+
 def main() -> None:
     sections, columns = [], {}
     for name in ("Azure", "Huawei"):
@@ -129,6 +162,8 @@ def main() -> None:
             for key in columns["Azure"]
         ),
         foresight="\n".join(table(header, foresight())),
+        numa="\n".join(table(["trace", *RANKING[1:]], numa())),
+        gpus="\n".join(table(["policy", "GPUs allocated", "pods rejected"], gpus())),
     )
     page = DOCS / "real-traces.md"
     _, heading, last_section = page.read_text("utf-8").partition(HEADING)

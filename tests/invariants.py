@@ -1,6 +1,8 @@
 """What must hold of every run, checked from its stays alone."""
 
 from collections import Counter
+from itertools import product
+from math import ceil
 
 import pytest
 
@@ -69,3 +71,23 @@ def check_metrics(run):
     area = sum(n * (end - start) for n, start, end in zip(hosts, times, times[1:], strict=False))
     assert run.metrics.host_time == pytest.approx(area, rel=1e-12)
     assert run.metrics.peak_hosts == max(hosts)
+
+
+def check_parts(run):
+    """Each VM has the fewest parts that could hold it, and no part is ever over its capacity."""
+    catalog = run.metadata.catalog
+    sizes = {vm_type.name: vm_type.size for vm_type in catalog.vm_types}
+    by_name = {host_type.name: host_type for host_type in catalog.host_types}
+    kinds = [by_name[name] for name in run.hosts()["type"]]
+    stays = run.stays.to_dicts()
+    for time in {stay["start"] for stay in stays}:
+        used = Counter()
+        for stay in (stay for stay in stays if stay["start"] <= time < stay["end"]):
+            kind, size = kinds[stay["host"]], sizes[stay["type"]]
+            for column, resources, parts in catalog.parts_of(kind):
+                span = max(ceil(size[r] * parts / kind.physical[r]) for r in resources)
+                assert len(set(stay[column])) == min(span, parts)
+                for part, r in product(stay[column], resources):
+                    assert 0 <= part < parts
+                    used[stay["host"], r, part] += size[r] / len(stay[column])
+                    assert used[stay["host"], r, part] <= kind.capacity[r] / parts + 1e-9

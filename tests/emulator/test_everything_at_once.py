@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import vmplace
 from tests.examples import EVERY_POLICY
-from tests.invariants import check_capacity, check_edges, check_metrics
+from tests.invariants import check_capacity, check_edges, check_metrics, check_parts
 
 halves = st.integers(1, 8).map(lambda n: n / 2)
 
@@ -24,6 +24,7 @@ def data_centres(draw):
             rng.choice([0.5, 1, 2, 3, 9, 99]),
             rng.randint(1, 3),
             rng.randrange(5),
+            rng.choice([0, 0, 0.4, 0.6, 2]),
         )
         for _ in range(40)
     ]
@@ -32,20 +33,23 @@ def data_centres(draw):
         "boot": draw(st.sampled_from([0, 0.5, 2])),
         "idle_timeout": draw(st.sampled_from([0, 1])),
         "failures": {"every": 25, "repair": 2},
+        "numa_nodes": rng.choice([1, 2]),
+        "devices": rng.choice([[], ["gpu"]]),
+        "rack_size": rng.randint(1, 3),
     }
-    return [(0, 1, 1, 0), *sorted(vms)], {
+    return [(0, 1, 1, 0, 0), *sorted(vms)], {
         "horizon": 24,
         "warmup": draw(st.sampled_from([0, 3])),
         "seed": rng.randrange(99),
         "trace": {"path": "t.csv"},
         "hosts": {
-            "x": {"capacity": {"cores": 4}, "count": 3, **host},
-            "y": {"capacity": {"cores": 6}, "count": draw(st.integers(1, 6)), **host},
+            "x": {"capacity": {"cores": 4, "gpu": 2}, "count": 3, **host},
+            "y": {"capacity": {"cores": 6, "gpu": 3}, "count": draw(st.integers(1, 6)), **host},
         },
         "outage": [
             {
                 "at": rng.randrange(40) / 2,
-                "hosts": rng.choice([0, 1, 3, "0-2"]),
+                **rng.choice([{"hosts": 0}, {"hosts": 3}, {"hosts": "0-2"}, {"rack": 1}]),
                 "repair": draw(halves),
             }
             for _ in range(4)
@@ -64,7 +68,8 @@ def data_centres(draw):
         ),
         "consolidation": {"interval": 1, "threshold": 0.8, "move_time": draw(halves)}
         | rng.choice([{}, {"strategy": "payback", "min_saving": 0.1}]),
-        "affinity": {"max_per_host": draw(st.integers(1, 2))},
+        "affinity": {"max_per_host": draw(st.integers(1, 2))}
+        | rng.choice([{}, {"max_per_rack": 1}, {"max_per_rack": 2}]),
     }
 
 
@@ -96,6 +101,13 @@ def check_hosts(run, vms, most):
             )
 
 
+def check_racks(run, vms, most):
+    racks, stays = run.hosts()["rack"], run.stays["vm", "host", "start", "end"].rows()
+    for time in {start for _, _, start, _ in stays}:
+        present = {(vm, racks[host]) for vm, host, start, end in stays if start <= time < end}
+        assert max(Counter((rack, vms[vm][3]) for vm, rack in present).values(), default=0) <= most
+
+
 def check_drains(run):
     for drain in run.maintenance:
         stays = run.stays.filter(host=drain.host)
@@ -106,13 +118,13 @@ def check_drains(run):
             assert outcome == (last if last < drain.end else None)
 
 
-@pytest.mark.parametrize("policy", EVERY_POLICY)
+@pytest.mark.parametrize("policy", [*EVERY_POLICY, "fgd"])
 @given(data_centres())
 @settings(max_examples=8)
 def test_the_rules_hold_with_every_feature_on(policy, drawn):
     vms, scenario = drawn
     rows = (",".join(map(str, vm)) for vm in vms)
-    Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group", *rows]))
+    Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group,gpu", *rows]))
     emulation = vmplace.emulate(scenario, policy)
     emulation.advance(7)
     emulation.result()
@@ -122,6 +134,8 @@ def test_the_rules_hold_with_every_feature_on(policy, drawn):
     check_metrics(run)
     check_lives(run, vms)
     check_drains(run)
+    check_parts(run)
+    check_racks(run, vms, scenario["affinity"].get("max_per_rack", len(vms)))
     check_hosts(run, vms, scenario["affinity"]["max_per_host"])
 
 
@@ -131,7 +145,7 @@ def test_the_rules_hold_with_every_feature_on(policy, drawn):
 def test_the_bound_holds_with_failures_and_moves_wherever_it_is_said_to_apply(policy, drawn):
     vms, scenario = drawn
     rows = (",".join(map(str, vm)) for vm in vms)
-    Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group", *rows]))
+    Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group,gpu", *rows]))
     boot = scenario["hosts"]["y"]["boot"]
     scenario["hosts"]["y"]["count"] = 60
     run = vmplace.run(scenario, policy)
@@ -148,7 +162,7 @@ def test_those_runs_meet_the_awkward_instants():
     @settings(max_examples=8)
     def collect(drawn):
         rows = (",".join(map(str, vm)) for vm in drawn[0])
-        Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group", *rows]))
+        Path("t.csv").write_text("\n".join(["arrival,lifetime,cores,group,gpu", *rows]))
         run = vmplace.emulate(drawn[1], "nova").finish()
         cancelled = run.stays.filter(ended="cancelled").select("vm", "end")
         seen.update(run.stays.join(cancelled, on=["vm", "end"])["ended"])
