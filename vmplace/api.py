@@ -40,12 +40,14 @@ from vmplace.results.sizing import Sizing
 from vmplace.results.study import Study
 from vmplace.results.sweep_result import Sweep, Value
 from vmplace.run_inputs import RunInputs
-from vmplace.scenario.load import HostSpec, Settings, Source, load_inventory, load_scenario
+from vmplace.scenario.load import HostSpec, Settings, Source, load_inventory, scenario_of
 from vmplace.scenario.schema import Scenario
 from vmplace.storage.checkpoints import Checkpoints
 from vmplace.storage.safe_writing import PathLike, add_files, folder_of, write_file, write_folder
 from vmplace.storage.saved_results import Result, contents, load
+from vmplace.text.wording import listed
 from vmplace.theory import System
+from vmplace.workload.dated_keys import dates_to_times
 from vmplace.workload.prepare import TraceCache, prepare
 from vmplace.workload.workload import Workload
 
@@ -96,6 +98,77 @@ class Options(Settings, Running, total=False):
     """The keywords that change a scenario, and those that say how an experiment is run."""
 
 
+def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
+    """Read and check a scenario.
+
+    Every function that takes a `source` takes these settings too. A time is a number of seconds,
+    or text such as `"15m"`, `"2h"` or `"7d"`. For a trace with dates, it may also be a date.
+
+    The settings from `format` on apply only to a trace
+    or an inventory, whose files are not read until they are needed.
+
+    Args:
+        source: The path of a TOML file, the name of a shipped scenario, a dictionary in the form
+            of such a file, or a `Scenario`. It may also be the file, folder or glob of a trace or
+            an inventory, which needs `host` or `fleet` unless it lists its own hosts.
+        **settings: The keywords below, each of which replaces the scenario's own value. One that
+            is None leaves that value as it is.
+
+    Keyword Args:
+        seed: The seed of everything random.
+        scale: The factor on every rate, population, host count and number of initial hosts. A
+            trace or an inventory gets this many times its VMs, at the same times.
+        horizon: The time at which the run ends.
+        warmup: The time at the start that the metrics leave out.
+        replications: How many times a comparison repeats what is random.
+        host: A host type, or a list of them, in place of all the scenario's. Each is text such as
+            `"cores=32,memory=128,count=100"`, or a dictionary with the same keys. Besides
+            resources it takes `name`, `count`, `cost`, `boot`, `idle_timeout`, `numa_nodes`,
+            `devices`, `rack_size`, `overcommit.RESOURCE`, `power.idle`, `power.peak`,
+            `failures.every` and `failures.repair`. One without resources gives its settings to all
+            the hosts of a fleet.
+        format: The file's format, such as `"table"`, `"inventory"`, `"rvtools"` or `"google"`. By
+            default it is recognised from the file.
+        fleet: The path of a table with a row for each machine, in place of host types.
+        fleet_columns: The same as `columns`, for the fleet.
+        fleet_sheet: The same as `sheet`, for the fleet.
+        where: The value, or the list of values, that a row must have in each of these columns,
+            such as `{"Cluster": "prod"}`. It applies to the hosts too, if they have the column.
+        machine: The `machineId` whose VM sizes are used, for Azure's packing trace.
+        start: The start of the run, written like the trace's times. By default it is the first
+            arrival.
+        time_unit: The unit of the times that are plain numbers: `"ns"`, `"us"`, `"ms"`, `"s"`,
+            `"m"`, `"h"` or `"d"`. By default they are seconds.
+        columns: The name of the column for each role or resource that is not recognised, with a
+            unit if it needs one, such as `{"departure": "Gone", "memory": "RAM:mb"}`. These are
+            added to those that the scenario names.
+        encoding: The code page of a file that is not Unicode, such as `"cp1251"`.
+        decimal: The decimal mark, `"point"` or `"comma"`, where the file leaves it open.
+        date_order: The order of a date's parts, `"dmy"`, `"mdy"` or `"ymd"`, where the file leaves
+            it open.
+        timezone: The zone of the dates that name none, such as `"Europe/Paris"`. By default it is
+            UTC.
+        sheet: The worksheet or the database table to read, where several of them hold VMs.
+        skip_bad_rows: Whether to list the rows that cannot be read and go on without them. By
+            default the first such row is an error.
+
+    Returns:
+        The scenario, with the settings applied.
+
+    Raises:
+        InputError: The source cannot be found or read, or a key or a setting has a bad value.
+        TypeError: A keyword is not one of the settings.
+
+    Example:
+        >>> scenario = vmplace.load_scenario("paper-vector", scale=10, horizon="1m")
+        >>> scenario.horizon, scenario.warmup
+        (60.0, 10.0)
+        >>> vmplace.load_scenario(scenario, host="name=big,cores=30").hosts["big"].capacity
+        {'cores': 30.0}
+    """
+    return scenario_of(source, settings, dates_to_times)
+
+
 def run(
     source: Source,
     policy: str | Policy | None = None,
@@ -143,7 +216,7 @@ def emulate(
     history: bool = True,
     **settings: Unpack[Settings],
 ) -> Emulation:
-    """Set up the same run as `run` does, at time 0, to step it or add SimPy processes to it.
+    """Set up the same run as `run` does, at time 0, to step it, watch it and act on it.
 
     Args:
         source: A scenario file, the name of a shipped scenario, a dictionary of the same form as
@@ -170,15 +243,27 @@ def emulate(
         5.0 True
     """
     workload, chosen = _workload_and_policy(source, policy, settings)
+    return emulation_of(RunInputs(workload, chosen), history)
 
-    def conclude(record: Record) -> Run:
-        task = RunTask(workload, chosen)
-        if workload.scenario.consolidation:
+
+def emulation_of(inputs: RunInputs, history: bool, can_repeat: bool = True) -> Emulation:
+    """Set up an emulation. What consolidation saved is known only if the run can be repeated."""
+    workload, policy = inputs.workload, inputs.policy
+
+    def conclude(record: Record, actions: frozenset[str]) -> Run:
+        task = RunTask(workload, policy, inputs.replication)
+        if workload.scenario.consolidation and can_repeat and not actions:
             record = task.with_savings(record, lambda share: None)
-        bound = bound_tasks(workload, 1)[0].run(lambda share: None)
-        return _with_bound(workload, chosen, task.result(record), bound)
+        bound = None
+        if "submit" not in actions:
+            bound = bound_tasks(workload, inputs.replication + 1)[-1].run(lambda share: None)
+        run = _with_bound(workload, policy, task.result(record), bound)
+        if not actions:
+            return run
+        note = f"A program drove this run with {listed(sorted(actions))}, so no command repeats it."
+        return replace(run, metadata=replace(run.metadata, notes=(*run.metadata.notes, note)))
 
-    return Emulation(RunInputs(workload, chosen), history=history, conclude=conclude)
+    return Emulation(inputs, history, conclude)
 
 
 def compare(
@@ -382,7 +467,7 @@ def plan(
         (8, 6, 10)
     """
     sizes = [room_for] if isinstance(room_for, str | Mapping) else room_for
-    scenario = load_inventory(source, **settings)
+    scenario = load_inventory(source, settings)
     return make_plan(scenario, keep, sizes, time_limit, progress or (lambda share: None))
 
 
@@ -534,7 +619,7 @@ def write_timeline(run: Run, path: PathLike, *, force: bool = False) -> None:
     write_file(path, trace_events(run), force)
 
 
-def write_graph(graph: "nx.DiGraph[Configuration]", path: PathLike, *, force: bool = False) -> None:
+def write_graph(graph: "nx.DiGraph[Any]", path: PathLike, *, force: bool = False) -> None:
     """Export a configuration graph as GraphML.
 
     Args:
@@ -574,7 +659,7 @@ def _workload_and_policy(
     return workload, chosen[0]
 
 
-def _with_bound(workload: Workload, policy: Policy, run: Run, bound: Bound) -> Run:
+def _with_bound(workload: Workload, policy: Policy, run: Run, bound: Bound | None) -> Run:
     whole = replace(run, metadata=reviewed(workload, [policy], [[run]]), bound=bound)
     return _with_warnings_logged(whole, workload.warnings)
 

@@ -1,4 +1,4 @@
-"""The one private attribute of SimPy that vmplace uses, and what it is used for."""
+"""The private attributes of SimPy that vmplace uses, and what they are used for."""
 
 import re
 from pathlib import Path
@@ -16,6 +16,12 @@ def test_simpy_keeps_its_events_in_a_heap_of_time_priority_order_and_event():
     env = simpy.Environment()
     later, sooner = env.timeout(2), env.timeout(1)
     assert env._queue == [(1, simpy.events.NORMAL, 1, sooner), (2, simpy.events.NORMAL, 0, later)]
+
+
+def test_simpy_keeps_the_running_process_in_active_proc():
+    env = simpy.Environment()
+    env._active_proc = marker = object()
+    assert env.active_process is marker
 
 
 def test_simpy_puts_every_event_on_that_heap_through_schedule():
@@ -52,7 +58,7 @@ def test_no_other_private_attribute_of_simpy_is_used():
         for name in re.findall(r"\.(_\w+)", file.read_text("utf-8"))
         if name in private
     }
-    assert used == {("environment.py", "_queue")}
+    assert used == {("environment.py", "_queue"), ("environment.py", "_active_proc")}
 
 
 def test_phases_order_an_instant_and_what_an_event_sets_off_comes_at_once():

@@ -27,10 +27,10 @@ def theory(
     """Solve for the LP optimum, GRAND's equilibrium and its fluid path."""
     from vmplace.cli.terminal import errors_about, print_json, progress_bar
     from vmplace.experiments.theory_of_scenario import summary
-    from vmplace.results.run import seconds
+    from vmplace.readers.calendar import Calendar
 
     with errors_about("--times"):
-        path_times = [seconds(time) for time in times.split(",") if time.strip()]
+        path_times = [Calendar(None).seconds(time) for time in times.split(",") if time.strip()]
     system = vmplace.analyse(source, **settings)
     with errors_about(source), progress_bar():
         figures = summary(system, a, path_times)

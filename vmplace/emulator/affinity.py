@@ -5,7 +5,7 @@ from collections.abc import Set
 
 from vmplace.emulator.vm import VM
 from vmplace.model.fleet import Fleet
-from vmplace.model.requests import NO_GROUP
+from vmplace.model.requests import NO_GROUP, Request
 from vmplace.scenario import schema
 
 
@@ -19,7 +19,7 @@ class Affinity:
         self._racks_of_vm: dict[int, list[int]] = {}
         """For each VM's number, the rack of each host on which it holds capacity."""
 
-    def bar_hosts_for(self, vm: VM) -> None:
+    def bar_hosts_for(self, vm: Request) -> None:
         """Hide from the policy the hosts that this VM may not take."""
         hosts = self._by_host.full(vm.group)
         if self._by_rack is None:
@@ -27,7 +27,7 @@ class Affinity:
         else:
             self._fleet.bar(hosts, self._by_rack.full(vm.group) - set(self.racks_of(vm)))
 
-    def racks_of(self, vm: VM) -> tuple[int, ...]:
+    def racks_of(self, vm: Request) -> tuple[int, ...]:
         """Return the racks that a VM is in, as far as the rules care."""
         return tuple(self._racks_of_vm.get(vm.number, ()))
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import cached_property
 from itertools import count, repeat
 from math import inf
@@ -20,7 +21,7 @@ from vmplace.model.packing import PartsAllocation
 from vmplace.model.rejection_reasons import MAINTENANCE, ORDER, POLICY, Shortages
 from vmplace.model.requests import Requests
 from vmplace.policies.chooser import Chooser
-from vmplace.policies.policy import NewHost
+from vmplace.policies.policy import NewHost, RejectedByPolicyError
 from vmplace.policies.views import FleetView
 from vmplace.recording.events import Began, Ended, Fate
 from vmplace.run_inputs import RunInputs
@@ -49,12 +50,18 @@ class Controller:
 
         self.in_maintenance: Counter[int] = Counter()
         """For each host that is in maintenance, how many periods of it are under way."""
+        self._next_arrival = 0
+        """The number of the workload's VM for which the controller is waiting."""
+        self._submitted = 0
+        self.on_placed: list[Callable[[VM], None]] = []
+        self.on_turned_away: list[Callable[[VM], None]] = []
         self.on_departure: list[Callable[[VM], None]] = []
         self.on_room: list[Callable[[int], None]] = []
         """These are told of each host that may take a VM which it could not take before."""
         self.affinity: Affinity | None = None
         if scenario.affinity:
             self.affinity = Affinity(self.fleet, scenario.affinity)
+            self.fleet.bar_for = self.affinity.bar_hosts_for
         self.queue: Queue | None = None
         if scenario.queue:
             self.queue = Queue(self, scenario.queue)
@@ -87,14 +94,24 @@ class Controller:
         for batch in batches:
             for vm in _vms(batch):
                 if vm.arrival > now:
-                    now = vm.arrival
+                    now, self._next_arrival = vm.arrival, vm.number
                     yield env.at(now, Phase.ARRIVAL)
                 if vm.departure > now:
                     self.request(vm)
                 else:
                     self.events.unplaced(vm, now, Fate.NO_LIFETIME)
+            self._next_arrival = batch.first + len(batch)
             self.events.flush()
             progress(env.now / env.horizon)
+
+    def submit(self, request: Requests) -> VM:
+        """Take a user's VM. Its turn comes after all so far, and before the workload's next."""
+        (vm,) = _vms(request)
+        self._submitted += 1
+        vm.number = -self._submitted
+        vm.turn = self._next_arrival - Fraction(1, self._submitted + 1)
+        self.request(vm)
+        return vm
 
     def request(self, vm: VM) -> None:
         """Place a VM, or else queue it, or else turn it away."""
@@ -105,13 +122,19 @@ class Controller:
             self.turn_away(vm)
 
     def place(self, vm: VM) -> bool:
-        """Put a VM where the policy says, and return whether there was such a place."""
-        host = self.host_for(vm)
+        """Do with a VM what the policy says. Return False if it has to wait for a place."""
+        try:
+            host = self.host_for(vm)
+        except RejectedByPolicyError:
+            self.turn_away(vm, POLICY)
+            return True
         if host is None:
             return False
         self.reserve(vm, host)
         self.admit(vm)
         self.start(vm)
+        for listener in self.on_placed:
+            listener(vm)
         return True
 
     def host_for(self, vm: VM) -> int | None:
@@ -194,16 +217,19 @@ class Controller:
         source = other_end if released.process is None else released
         self.on_migration_ended(source.host)
 
-    def turn_away(self, vm: VM) -> None:
+    def turn_away(self, vm: VM, reason: int | None = None) -> None:
+        if reason is None:
+            reason = self._reason_for_turning_away(vm)
         fate = Fate.LOST if vm.began is Began.RECOVERY else Fate.REJECTED
         self.events.waited_in_vain(vm, vm.wait, self.env.now, fate)
-        self.events.unplaced(vm, self.env.now, fate, self._reason_for_turning_away(vm))
+        self.events.unplaced(vm, self.env.now, fate, reason)
         self.on_wait_ended(vm)
+        for listener in self.on_turned_away:
+            listener(vm)
 
     def _reason_for_turning_away(self, vm: VM) -> int:
         fleet, queue = self.fleet, self.queue
-        if self.affinity is not None:
-            self.affinity.bar_hosts_for(vm)
+        fleet.bar_for(vm)
         held_up = queue is not None and queue.holds_up(vm)
         # Only a strict queue and a user's chooser can keep a VM from a host that would take it.
         if (held_up or isinstance(self._policy, Chooser)) and (
@@ -219,19 +245,23 @@ class Controller:
         """Most runs turn no VM away, and need not keep these counts."""
         return Shortages(self.fleet)
 
-    def _misplacement(self, vm: VM, host: int) -> PolicyError:
-        why = f"the host holds {FleetView(self.fleet).hosts[host].configuration}"
+    def why_not(self, host: int) -> str:
+        """Say why a host does not admit the VM that is being placed."""
         if self.fleet.loads[host].cordoned:
-            why = "the host has failed, or is being emptied"
-        elif host in self.fleet.barred:
-            why = "the host, or its rack, holds enough of the VM's group"
+            return "the host has failed, or is being emptied"
+        if host in self.fleet.barred:
+            return "the host, or its rack, holds enough of the VM's group"
+        return f"the host holds {FleetView(self.fleet).hosts[host].configuration}"
+
+    def _misplacement(self, vm: VM, host: int) -> PolicyError:
         return PolicyError(
             f"policy {self._policy.name} chose host {host} at time {self.env.now:.15g} for a VM "
             f"of type {self.fleet.catalog.vm_types[vm.type].name}, which does not fit there: "
-            f"{why}. Choose from fleet.fitting(vm), or return None to open a host."
+            f"{self.why_not(host)}. Choose from fleet.fitting(vm), or return None to open a host."
         )
 
 
 def _vms(batch: Requests) -> Iterator[VM]:
     columns = (batch.type, batch.arrival, batch.departure, batch.group, batch.predicted)
-    return map(VM, count(batch.first), *(column.tolist() for column in columns))
+    lists = [column.tolist() for column in columns]
+    return map(VM, count(batch.first), *lists, count(batch.first))

@@ -4,15 +4,16 @@ Plain SimPy schedules by delay, and `now + delay` rounds: a VM that arrives at 0
 0.2 would leave just after one that arrives at 0.3. It also breaks ties by the order in which
 events were scheduled. Here vmplace's processes wait for an exact time and a `Phase` within it.
 
-This is the only module that touches a private attribute of SimPy, and the only one that it
-touches is the heap `_queue`. tests/emulator/test_environment.py fails if SimPy changes that heap.
+This is the only module that touches private attributes of SimPy: the heap `_queue`, and
+`_active_proc`. tests/emulator/test_environment.py fails if SimPy changes them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from heapq import heappush
 from itertools import count
 from math import inf, nextafter
+from typing import Any
 
 import simpy
 from simpy.core import StopSimulation
@@ -67,7 +68,8 @@ class Environment(simpy.Environment):
         """vmplace's own processes do nothing after this time."""
         self.failure: BaseException | None = None
         """The error that ended one of vmplace's processes, after which the run means nothing."""
-        self._in_own_event = False
+        self.in_own_event = False
+        self.is_stepping = False
         self._order = count()
         self.at(self.horizon, Phase.LAST)  # This makes `run()` go on to the horizon.
 
@@ -94,7 +96,7 @@ class Environment(simpy.Environment):
             time = self.later(self.now, delay)  # This makes three timeouts of 0.1 s end at 0.3 s.
         else:
             time = self.now
-            if self._in_own_event:
+            if self.in_own_event:
                 rank += Phase.AT_ONCE
         heappush(self._queue, (time, rank, next(self._order), event))  # type: ignore[misc]
 
@@ -106,28 +108,41 @@ class Environment(simpy.Environment):
 
         It notes which of them are vmplace's. One loop does that for many events, to spare a call.
         """
-        step, queue, outer = super().step, self._queue, self._in_own_event
+        step, queue, outer = super().step, self._queue, self.in_own_event
+        # A user's process that acts on the run steps it from within, and goes on afterwards.
+        caller, was_stepping, self.is_stepping = self._active_proc, self.is_stepping, True
         try:
             while True:
-                self._in_own_event = bool(queue) and queue[0][1] <= Phase.COMPLETE
+                self.in_own_event = bool(queue) and queue[0][1] <= Phase.COMPLETE
                 step()
                 if marker is None or marker.callbacks is None:
                     return
         except BaseException as error:
-            if self._in_own_event and not isinstance(error, StopSimulation):
+            if self.in_own_event and not isinstance(error, StopSimulation):
                 self.failure = error
             raise
         finally:
-            self._in_own_event = outer
+            self.in_own_event, self._active_proc, self.is_stepping = outer, caller, was_stepping
 
     @contextmanager
     def own_events(self) -> Iterator[None]:
         """Treat the processes and events that begin in this block as vmplace's, not a user's."""
-        outer, self._in_own_event = self._in_own_event, True
+        outer, self.in_own_event = self.in_own_event, True
         try:
             yield
+        except BaseException as error:
+            self.failure = error
+            raise
         finally:
-            self._in_own_event = outer
+            self.in_own_event = outer
+
+    def after_own_events(self, function: Callable[[], Any]) -> None:
+        """Call a user's function in this instant, at the turn that a user's process would have."""
+        self.at(self.now, NORMAL).callbacks.append(lambda event: function())
+
+    def settle(self) -> None:
+        """Let vmplace's own events of this instant happen. No user's process is among them."""
+        self.run_through(self.now, Phase.COMPLETE)
 
     def run_through(self, time: float, phase: int) -> None:
         """Step until the events of this time and phase are over.

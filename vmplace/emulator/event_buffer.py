@@ -30,6 +30,13 @@ class EventBuffer:
             self._buffers
         )
 
+    def follow_states(self) -> None:
+        """Report states from now on. Until a user fails a host, there may be nothing to tell."""
+        if not self._has_states:
+            self.flush()
+            self._recorder.follow_states()
+            self._has_states = True
+
     def state_changed(self, host: int, host_type: int, before: State, after: State) -> None:
         now = self._env.now
         is_occupied = after in _OCCUPIED

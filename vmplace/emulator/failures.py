@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, dropwhile
-from math import inf
 from typing import NamedTuple
 
 from simpy.events import ProcessGenerator
@@ -13,8 +12,6 @@ from vmplace.emulator.environment import Phase, Signal
 from vmplace.emulator.vm import VM
 from vmplace.model.random_streams import Purpose, stream
 from vmplace.recording.events import Began, Ended
-from vmplace.scenario.host_events import hosts_of
-from vmplace.scenario.schema import Scenario
 
 
 class Downtime(NamedTuple):
@@ -29,23 +26,21 @@ class Failures:
     counts, so that all the hosts of one instant go down before any VM is placed again.
     """
 
-    def __init__(self, controller: Controller, scenario: Scenario, replication: int) -> None:
+    def __init__(self, controller: Controller, seed: int, replication: int) -> None:
         self._controller, self._env, self._fleet = controller, controller.env, controller.fleet
-        self._seed, self._replication = scenario.seed, replication
+        self._seed, self._replication = seed, replication
         self._hosts_of_type: Counter[int] = Counter()
         self._faults: Counter[int] = Counter()
         self._changed_hosts: set[int] = set()
         self._faults_changed = Signal(self._env)
 
         self._env.process(self._act_on_faults())
-        for index, outage in enumerate(scenario.outage):
-            hosts = hosts_of(scenario, self._fleet.catalog, ("outage", index))
-            start = self._env.clock.snap(outage.at)
-            end = inf if outage.repair is None else self._env.later(start, outage.repair)
-            self._env.process(self._cause_faults(hosts, [Downtime(start, end)]))
         for host in range(len(self._fleet.loads)):
             self._start_random_failures(host)
         self._fleet.on_numbering = self._start_random_failures
+
+    def schedule(self, hosts: Sequence[int], start: float, end: float) -> None:
+        self._env.process(self._cause_faults(hosts, [Downtime(start, end)]))
 
     def _cause_faults(
         self, hosts: Sequence[int], downtimes: Iterable[Downtime]
@@ -76,7 +71,7 @@ class Failures:
             self._changed_hosts.clear()
 
             yield env.at(env.now, Phase.RECOVERY)  # This lets the hosts take their new states.
-            for vm in sorted(interrupted, key=lambda vm: vm.number):
+            for vm in sorted(interrupted, key=lambda vm: vm.turn):
                 self._controller.request(vm)
 
     def _fail(self, number: int) -> list[VM]:

@@ -1,9 +1,9 @@
 """A live migration moves a running VM to another host, and holds capacity on both meanwhile.
 
-Consolidation and maintenance decide which VMs move, and where to. This module carries that out.
+Consolidation, maintenance and users decide which VMs move where. This module carries that out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from simpy.events import ProcessGenerator
@@ -29,11 +29,26 @@ class Migrations:
         self._pinned = pinned
         self._emptying: dict[int, int] = {}
         """For each host that is being emptied, how many of its moves are under way."""
+        self.on_moved: list[Callable[[VM, int], None]] = []
+        """These are told of each VM that has reached its target, and of its source."""
         controller.on_migration_ended = self._count_ended_move
 
     def can_move(self, vm: VM) -> bool:
         """A VM must be running, and neither pinned nor on its way already."""
         return vm.other_end is None and vm.is_running and vm.number not in self._pinned
+
+    def obstacle(self, vm: VM, target: int) -> str | None:
+        """Say why a VM cannot begin to move to a host now, or return None if it can."""
+        if vm.number in self._pinned:
+            return "it is pinned"
+        if not self.can_move(vm):
+            return "it is moving already" if vm.is_running else "it is waiting for its host to boot"
+        if target == vm.host:
+            return "it is there already"
+        self._fleet.bar_for(vm)
+        if not self._fleet.admits(target, vm.type):
+            return f"it does not fit there, since {self._controller.why_not(target)}"
+        return None
 
     def can_empty(self, host: int) -> bool:
         """A host that is cordoned in its real cluster keeps its VMs."""
@@ -80,6 +95,8 @@ class Migrations:
             successor.arrival = self._env.now
             self._controller.start(successor)
             self._controller.release(vm, Ended.MIGRATION)
+            for listener in self.on_moved:
+                listener(successor, vm.host)
 
     def _count_ended_move(self, source: int) -> None:
         if source in self._emptying:

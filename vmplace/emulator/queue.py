@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from simpy.events import ProcessGenerator
 
 from vmplace.emulator.environment import Phase, Signal
-from vmplace.emulator.vm import VM
+from vmplace.emulator.vm import VM, Turn
 from vmplace.recording.events import Fate
 from vmplace.scenario import schema
 
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from vmplace.emulator.controller import Controller
 
 
-class _Turn(NamedTuple):
-    """The next VM of one type to be tried. Turns sort in the order of arrival."""
+class _Try(NamedTuple):
+    """The next VM of one type to be tried. Tries sort in the order of arrival."""
 
-    vm: int
+    turn: Turn
     vm_type: int
     failed_lanes: int
     """How many lanes of this type were tried in vain."""
@@ -36,11 +36,11 @@ class Queue:
     def __init__(self, controller: "Controller", rules: schema.Queue) -> None:
         self._controller, self._env, self._fleet = controller, controller.env, controller.fleet
         self._patience, self._is_strict = rules.patience, rules.strict
-        self.waiting: dict[int, VM] = {}
-        """The VMs by number. Numbers are in the order of arrival."""
-        self._lanes: dict[tuple[int, int], list[int]] = {}
-        """For each type and group, a heap of numbers. Only its first is sure to be waiting."""
-        self._firsts: dict[int, list[int]] = {}
+        self.waiting: dict[Turn, VM] = {}
+        """The VMs by their turns, which are in the order of arrival."""
+        self._lanes: dict[tuple[int, int], list[Turn]] = {}
+        """For each type and group, a heap of turns. Only its first is sure to be waiting."""
+        self._firsts: dict[int, list[Turn]] = {}
         """For each type, the first VM of each of its lanes, in order."""
         self._gained_room: set[int] = set()
         self._worth_retrying = Signal(self._env)
@@ -54,14 +54,14 @@ class Queue:
 
     def holds_up(self, vm: VM) -> bool:
         """Return whether the order is strict, and a VM that came before this one is waiting."""
-        return self.blocks and self._firsts[0][0] < vm.number
+        return self.blocks and self._firsts[0][0] < vm.turn
 
     def join(self, vm: VM) -> bool:
         """Queue a VM, and return whether it waits. One that no host could ever hold does not."""
         if self._patience == 0 or not self._fleet.holders[vm.type]:
             return False
         self._controller.events.unplaced(vm, self._env.now, Fate.QUEUED)
-        self.waiting[vm.number] = vm
+        self.waiting[vm.turn] = vm
         self._update_lane(vm)
         if self._patience is not None:
             self._env.process(self._lose_patience(vm, self._patience))
@@ -87,7 +87,7 @@ class Queue:
 
     def _lose_patience(self, vm: VM, patience: float) -> ProcessGenerator:
         yield self._env.after(patience, Phase.PATIENCE)
-        if self.waiting.get(vm.number) is vm:
+        if self.waiting.get(vm.turn) is vm:
             self._leave(vm)
             vm.end_wait(self._env)
             self._controller.turn_away(vm)
@@ -98,23 +98,23 @@ class Queue:
         """Yield the VMs that are worth trying, in order. One that is not placed ends its lane."""
         loads = self._fleet.loads
         hosts = list(self._gained_room)
-        turns = [_Turn(firsts[0], vm_type, 0, 0) for vm_type, firsts in self._firsts.items()]
-        heapify(turns)
-        while turns:
-            number, vm_type, failed_lanes, full_hosts = heappop(turns)
+        tries = [_Try(firsts[0], vm_type, 0, 0) for vm_type, firsts in self._firsts.items()]
+        heapify(tries)
+        while tries:
+            turn, vm_type, failed_lanes, full_hosts = heappop(tries)
             while full_hosts < len(hosts) and not loads[hosts[full_hosts]].room >> vm_type & 1:
                 full_hosts += 1
             if full_hosts == len(hosts) and not self._is_strict:
                 continue
-            yield self.waiting[number]
-            if number in self.waiting:
+            yield self.waiting[turn]
+            if turn in self.waiting:
                 failed_lanes += 1
             firsts = self._firsts.get(vm_type, ())
             if failed_lanes < len(firsts):
-                heappush(turns, _Turn(firsts[failed_lanes], vm_type, failed_lanes, full_hosts))
+                heappush(tries, _Try(firsts[failed_lanes], vm_type, failed_lanes, full_hosts))
 
     def _leave(self, vm: VM) -> None:
-        del self.waiting[vm.number]
+        del self.waiting[vm.turn]
         self._update_lane(vm)
 
     def _lane_of(self, vm: VM) -> tuple[int, int]:
@@ -132,8 +132,8 @@ class Queue:
         firsts = self._firsts.pop(vm_type, [])
         if lane:
             del firsts[bisect_left(firsts, lane[0])]
-        if vm.number in self.waiting:
-            heappush(lane, vm.number)
+        if vm.turn in self.waiting:
+            heappush(lane, vm.turn)
         while lane and lane[0] not in self.waiting:
             heappop(lane)
         if lane:

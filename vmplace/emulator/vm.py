@@ -1,6 +1,7 @@
 """A VM is a SimPy process that lives on its host until its lifetime ends or it is interrupted."""
 
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,8 @@ from vmplace.recording.events import NEVER, Began
 if TYPE_CHECKING:
     from vmplace.emulator.controller import Controller
 
+Turn = int | Fraction
+
 
 @dataclass(slots=True, eq=False)
 class VM(Request):
@@ -24,6 +27,8 @@ class VM(Request):
     lifetime, so each wait moves `arrival` and `departure` later.
     """
 
+    turn: Turn
+    """Its place in the order of arrival. That is its number, unless a user has submitted it."""
     began: Began = Began.ARRIVAL
     wait: float = 0.0
     """How long it has waited so far, in the queue or on a booting host."""

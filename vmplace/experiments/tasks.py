@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
-from vmplace.emulator.emulation import run_emulated
+from vmplace.emulator.engine import run_emulated
 from vmplace.policies.policy import Policy
 from vmplace.recording.recorder import Record
 from vmplace.results.run import Run, run_of

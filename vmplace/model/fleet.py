@@ -20,6 +20,7 @@ from vmplace.model.arrays import Flags, Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Allocation, Packing, Usage, members
 from vmplace.model.racks import Racks
+from vmplace.model.requests import Request
 
 
 @dataclass(eq=False, slots=True)
@@ -73,6 +74,8 @@ class Fleet:
         """For each VM type, the host types that can hold it."""
         self.on_numbering: Callable[[int], None] = lambda host: None
         """This is told of each host that is numbered during the run, and may cordon it."""
+        self.bar_for: Callable[[Request], None] = lambda vm: None
+        """This sets `barred` for a VM, where there is an affinity rule."""
 
         self._watchers: list[Watcher] = []
         self._cordons: Counter[int] = Counter()

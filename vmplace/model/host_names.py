@@ -1,8 +1,10 @@
 """This module finds a host by its name, as people and their exports write it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+from vmplace.model.errors import InputError
 from vmplace.text.wording import suggest
 
 
@@ -44,6 +46,21 @@ class HostNames:
         return found or [
             host for short in _without_domain(name) for host in self._folded.get(short, ())
         ]
+
+
+def number_of_host(host: int | str, hosts: int, names: Sequence[str | None]) -> int:
+    """Return the number of one of a run's hosts. Text that is not a whole number is a name."""
+    if not re.fullmatch(r"\s*-?[0-9]{1,18}\s*", str(host)):
+        known = HostNames(names)
+        if (number := known.find(str(host).strip())) is None:
+            raise InputError(f"this run has no host {host!r}. {known.hint(str(host))}")
+        return number
+    if not 0 <= (number := int(host)) < hosts:
+        if str(host) in names:
+            return names.index(str(host))
+        hint = f"Its hosts are 0 to {hosts - 1}." if hosts else "It used no host."
+        raise InputError(f"this run has no host {host}. {hint}")
+    return number
 
 
 def _without_domain(name: str) -> list[str]:

@@ -24,6 +24,11 @@ class NewHost:
 
 NEW_HOST = NewHost()
 
+
+class RejectedByPolicyError(Exception):
+    """A policy raises this to turn a VM away at once, also where there is a queue."""
+
+
 Choice = int | NewHost
 """A policy answers with the number of a host, or asks for a new one."""
 

@@ -38,7 +38,7 @@ class Recorded(Policy):
         first_host_for = first_fitting_host(fleet)
 
         def choose(vm: Request) -> Choice:
-            host: int = hosts[vm.number]
+            host: int = hosts[vm.number] if vm.number >= 0 else NO_HOST  # A user's VM has none.
             if host != NO_HOST and fleet.admits(host, vm.type):
                 return host
             return first_host_for(vm.type)

@@ -98,7 +98,7 @@ class VMView:
         self.size = fleet._views.sizes[request.type]
         self.arrival = request.arrival
         self.group = None if request.group == NO_GROUP else request.group
-        self._type = request.type
+        self._type, self._request = request.type, request
         self._departure = request.departure if foresight else None
 
     @property
@@ -176,6 +176,7 @@ class HostView:
         Args:
             vm: The VM that is being placed.
         """
+        self._fleet.bar_for(vm._request)
         return self._fleet.admits(self.number, vm._type)
 
     @property
@@ -222,6 +223,7 @@ class FleetView:
         Args:
             vm: The VM that is being placed.
         """
+        self._fleet.bar_for(vm._request)
         return list(map(self._all_hosts().__getitem__, self._fitting_hosts(vm._type)))
 
     @cached_property

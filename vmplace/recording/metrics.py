@@ -94,9 +94,9 @@ def _vms_could_move(metrics: "Metrics") -> bool:
 
 
 def _consolidated(metrics: "Metrics") -> bool:
-    """Where hosts were drained, moves are no sign of consolidation."""
-    has_other_moves = bool(metrics.migrations) and not _hosts_were_drained(metrics)
-    return has_other_moves or metrics.hosts_saved is not None
+    """Without savings, moves show consolidation only where it may have served fewer VMs."""
+    may_have_failed = metrics.migrations and metrics.unserved and not _hosts_were_drained(metrics)
+    return bool(may_have_failed) or metrics.hosts_saved is not None
 
 
 def _hosts_were_drained(metrics: "Metrics") -> bool:

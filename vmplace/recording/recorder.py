@@ -35,6 +35,10 @@ class Recorder:
         )
         self._batches: list[Events] = []
 
+    def follow_states(self) -> None:
+        """So far a host was powered just while it was occupied. From now on its states tell."""
+        self._accumulator.powered = deepcopy(self._accumulator.occupied)
+
     def add(self, events: Events) -> None:
         self._accumulator.add(events)
         if self._keeps_history:

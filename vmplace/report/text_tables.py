@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 
-from vmplace.emulator.emulation import OVERTIME
+from vmplace.emulator.engine import OVERTIME
 from vmplace.model.catalog import Catalog, HostType
 from vmplace.recording.metrics import METRICS, Metrics, Unit
 from vmplace.results.bound import Bound, excess_keys

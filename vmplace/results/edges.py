@@ -2,11 +2,12 @@
 
 They are counted from the history, so only the edges that were crossed ever exist, and any time
 window can be asked for afterwards. A run can reach very many configurations, so each is known by
-a node number, and its VMs are worked out only when it is shown.
+a node number, and its VMs are worked out only when it is shown. Where they are too many to take
+in, `FlowsByLoad` groups them.
 """
 
 from collections import Counter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,10 +15,33 @@ import polars as pl
 from vmplace.model.arrays import Ints
 from vmplace.model.catalog import Catalog
 from vmplace.model.configurations import FLOWS, Configuration, configuration_keys, full_graph
-from vmplace.results.history import History, codes
+from vmplace.model.errors import InputError
+from vmplace.results.history import History, codes, events_with_loads
 
 if TYPE_CHECKING:
     import networkx as nx
+
+LOAD_STEP = 10
+"""Loads are grouped in steps of this many per cent."""
+_STEPS = 100 // LOAD_STEP
+
+
+class LoadGroup(NamedTuple):
+    """These are all the configurations in which the main resources are about equally loaded.
+
+    Attributes:
+        loads: For each resource, its name and the upper end of its step, in per cent. The group of
+            the empty hosts has none.
+    """
+
+    loads: tuple[tuple[str, int], ...]
+
+    def __str__(self) -> str:
+        steps = (f"{name} {percent - LOAD_STEP}–{percent}%" for name, percent in self.loads)
+        return ", ".join(steps) or "empty"
+
+
+Node = Configuration | LoadGroup
 
 
 class Flows:
@@ -26,20 +50,25 @@ class Flows:
     Initial VMs are in place before any window starts, so they cross no edge.
     """
 
+    _EDGE_KEYS: tuple[str, ...] = ("source", "target", "type")
+
     def __init__(self, history: History, catalog: Catalog, start: float, end: float) -> None:
         self._catalog = catalog
-        events = history.events().filter(pl.col("time") < end)
+        events = self._events(history).filter(pl.col("time") < end)
         # These three arrays have an entry for each event.
         self._host = events["host"].to_numpy()
         self._vm_type = codes(events["type"])
         self._change = events["change"].to_numpy()
 
-        self._nodes = self._number_nodes(codes(history.hosts["type"]))
+        self._nodes = self._number_nodes(events, codes(history.hosts["type"]))
         is_before_window = (pl.col("time") < start) | (pl.col("event") == "initial")
         self._events_before_window = events.filter(is_before_window).height
         self._edges = self._count_crossings(events)
         self._known_nodes: dict[int, tuple[int, dict[int, int]]] = {}
         """The host type and the VM counts of each node that has been worked out so far."""
+
+    def _events(self, history: History) -> pl.DataFrame:
+        return history.events()
 
     def __len__(self) -> int:
         return self._edges.height
@@ -62,7 +91,7 @@ class Flows:
             *FLOWS,
         )
 
-    def graph(self, full: bool = False, top: int | None = None) -> "nx.DiGraph[Configuration]":
+    def graph(self, full: bool = False, top: int | None = None) -> "nx.DiGraph[Any]":
         """Return the crossed edges as a graph.
 
         Args:
@@ -72,7 +101,7 @@ class Flows:
         """
         import networkx as nx
 
-        graph: nx.DiGraph[Configuration] = full_graph(self._catalog) if full else nx.DiGraph()
+        graph: nx.DiGraph[Any] = full_graph(self._catalog) if full else nx.DiGraph()
         edges = self._edges[:top]
         at_start = self._configuration_counts(self._events_before_window)
         at_end = self._configuration_counts(len(self._host))
@@ -80,7 +109,7 @@ class Flows:
         if top is None:
             nodes.update(at_start, at_end)
 
-        configurations = {node: self._configuration(node) for node in sorted(nodes)}
+        configurations = {node: self._node(node) for node in sorted(nodes)}
         for node, configuration in configurations.items():
             graph.add_node(configuration, hosts_at_start=at_start[node], hosts_at_end=at_end[node])
         for edge in edges.iter_rows(named=True):
@@ -88,7 +117,10 @@ class Flows:
             graph.add_edge(configurations[source], configurations[target], **edge)
         return graph
 
-    def _number_nodes(self, host_types: Ints) -> "_Nodes":
+    def _node(self, number: int) -> Node:
+        return self._configuration(number)
+
+    def _number_nodes(self, events: pl.DataFrame, host_types: Ints) -> "_Nodes":
         """Give a node number to each configuration that an event leads to, and to the empty ones.
 
         A configuration's key is the key of its host type plus those of its VMs. So one running sum
@@ -134,7 +166,7 @@ class Flows:
         )
         return (
             crossings[self._events_before_window :]
-            .group_by("source", "target", "type", maintain_order=True)
+            .group_by(self._EDGE_KEYS, maintain_order=True)
             .agg(pl.col(FLOWS).sum().cast(pl.Int64))
             .sort(pl.col("arrivals") + pl.col("departures"), descending=True, maintain_order=True)
         )
@@ -173,6 +205,55 @@ class Flows:
         vm_types = self._catalog.vm_types
         vms = tuple((vm_types[vm_type].name, counts[vm_type]) for vm_type in sorted(counts))
         return Configuration(self._catalog.host_types[host_type].name, vms)
+
+
+class FlowsByLoad(Flows):
+    """Here a node is a `LoadGroup`, whatever the host type, and an edge takes all VM types.
+
+    The two main resources are those of which the VMs use the most. With fewer than two, the number
+    of VMs stands in, as a share of the most that any host held.
+    """
+
+    _EDGE_KEYS = ("source", "target")
+
+    def table(self, top: int | None = None) -> pl.DataFrame:
+        edges = self._edges[:top]
+        return edges.with_columns(
+            pl.Series(end, [str(self._node(node)) for node in edges[end]], pl.String)
+            for end in self._EDGE_KEYS
+        )
+
+    def graph(self, full: bool = False, top: int | None = None) -> "nx.DiGraph[Any]":
+        if full:
+            raise InputError("the graph by load has only the edges that were crossed, so not full.")
+        return super().graph(full, top)
+
+    def _events(self, history: History) -> pl.DataFrame:
+        """Add each event's `node`. That is 0 if the host is empty, and else counts up the steps."""
+        events, loads = events_with_loads(history, self._catalog)
+        vms = events["vms"].to_numpy()
+        most_used = sorted(loads, key=lambda name: -loads[name].sum())[:2]
+        main = {name: load for name, load in loads.items() if name in most_used}
+        if len(main) < 2:
+            main["VMs"] = vms / vms.max(initial=1)
+        self.axes = list(main)
+        node = np.zeros(len(vms), np.int64)
+        for load in main.values():
+            node = node * _STEPS + np.ceil((load * _STEPS).round(6)).clip(1).astype(np.int64) - 1
+        return events.with_columns(node=(node + 1) * (vms > 0))
+
+    def _number_nodes(self, events: pl.DataFrame, host_types: Ints) -> "_Nodes":
+        before = events.select(pl.col("node").shift(fill_value=0).over("host")).to_series()
+        # No node is retraced here, so `first_event` need only mark the empty one.
+        first_event = np.arange(_STEPS ** len(self.axes) + 1) - 1
+        return _Nodes(before.to_numpy(), events["node"].to_numpy(), first_event)
+
+    def _node(self, number: int) -> Node:
+        if not number:
+            return LoadGroup(())
+        steps = np.unravel_index(number - 1, [_STEPS] * len(self.axes))
+        pairs = zip(self.axes, steps, strict=True)
+        return LoadGroup(tuple((name, (int(step) + 1) * LOAD_STEP) for name, step in pairs))
 
 
 class _Nodes(NamedTuple):

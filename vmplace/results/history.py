@@ -1,6 +1,5 @@
 """A history holds what happened to every VM and host of a run, and answers questions about it."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
@@ -13,7 +12,7 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Clock, Window, exact_sums
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
-from vmplace.model.host_names import HostNames
+from vmplace.model.host_names import number_of_host
 from vmplace.model.limits import SAMPLES
 from vmplace.model.racks import Racks
 from vmplace.model.rejection_reasons import shortage_name
@@ -193,11 +192,13 @@ def _with_host_names(table: pl.DataFrame, names: list[str | None]) -> pl.DataFra
 def _vms_and_types(workload: Workload, rows: Rows) -> pl.DataFrame:
     """Return the columns vm and type. A VM goes by its name in the trace, or else by its number."""
     numbers = pl.Series(rows["vm"].astype(np.int64))
-    names, end = workload.vm_names, int(rows["vm"].max(initial=0)) + 1
-    if names is not None and end > len(names):  # Generated VMs have joined an inventory's.
-        later = "#" + pl.int_range(len(names), end, eager=True).cast(pl.String)
-        names = pl.concat([names.cast(pl.String), later])
-    vms = numbers if names is None else names.gather(numbers)
+    vms, names = numbers, workload.vm_names
+    if names is not None:
+        # Generated VMs may have joined an inventory's, and a user may have submitted some.
+        is_named = numbers.is_between(0, len(names) - 1)
+        vms = names.gather(numbers.clip(0, len(names) - 1))
+        if not is_named.all():
+            vms = vms.cast(pl.String).zip_with(is_named, "#" + numbers.cast(pl.String))
     type_names = [vm_type.name for vm_type in workload.catalog.vm_types]
     return pl.DataFrame({"vm": vms, "type": _name_column(rows["type"], type_names)})
 
@@ -225,18 +226,7 @@ def codes(names: pl.Series) -> np.ndarray:
 
 def host_number(history: History, host: int | str) -> int:
     """Return the number of a host of this run. Text that is not a whole number is a name."""
-    if isinstance(host, str) and not re.fullmatch(r"\s*-?[0-9]{1,18}\s*", host):
-        names = HostNames(host_names(history))
-        if (number := names.find(host.strip())) is None:
-            raise InputError(f"this run has no host {host!r}. {names.hint(host)}")
-        return number
-    if not 0 <= int(host) < history.hosts.height:
-        if str(host) in (all_names := host_names(history)):
-            return all_names.index(str(host))
-        last = history.hosts.height - 1
-        hint = f"Its hosts are 0 to {last}." if last >= 0 else "It used no host."
-        raise InputError(f"this run has no host {host}. {hint}")
-    return int(host)
+    return number_of_host(host, history.hosts.height, host_names(history))
 
 
 def host_names(history: History) -> list[str | None]:
@@ -267,7 +257,12 @@ def host_events(history: History, catalog: Catalog, host: int) -> pl.DataFrame:
         "type",
         vms=pl.col("change").cum_sum().cast(pl.Int64),
         configuration=pl.Series(configurations, dtype=pl.String),
-    ).with_columns(events.select(_PARTS))
+    ).with_columns(
+        *events.select(_PARTS),
+        direction=events["change"].replace_strict(
+            {1: "in", -1: "out", 0: None}, return_dtype=pl.String
+        ),
+    )
 
 
 def _with_state_changes(events: pl.DataFrame, states: pl.DataFrame) -> pl.DataFrame:
@@ -284,6 +279,29 @@ def _with_state_changes(events: pl.DataFrame, states: pl.DataFrame) -> pl.DataFr
         .otherwise(_Turn.HOST_CHANGES),
     )
     return pl.concat([events, changes], how="diagonal").sort("time", "turn", maintain_order=True)
+
+
+def events_with_loads(history: History, catalog: Catalog) -> tuple[pl.DataFrame, dict[str, Floats]]:
+    """Return the events, and for each resource the share of its host that is used after each.
+
+    The events get the column `vms`. Where hosts have no resources, the only share is `VMs`, which
+    is their number over the most that any host held.
+    """
+    events = history.events().with_columns(vms=pl.col("change").cum_sum().over("host"))
+    if not catalog.has_capacities:
+        vms = events["vms"].to_numpy()
+        return events, {"VMs": vms / vms.max(initial=1)}
+    sizes = np.array([vm_type.size for vm_type in catalog.vm_types])[codes(events["type"])]
+    host_types = codes(history.hosts["type"])[events["host"].to_numpy()]
+    capacities = np.array([host_type.capacity for host_type in catalog.host_types])[host_types]
+    shares = np.divide(sizes, capacities, out=np.zeros_like(sizes), where=capacities > 0)
+    loads = {}
+    for resource, share in zip(catalog.resources, shares.T, strict=True):
+        used = (pl.col("change") * pl.col("share")).cum_sum().over("host")
+        # Rounding takes away the drift of the sums, so that a quarter is exactly a quarter.
+        rounded = events.with_columns(share=share).select(used.round(9).clip(0, 1))
+        loads[resource] = rounded.to_series().to_numpy()
+    return events, loads
 
 
 def host_summaries(history: History, catalog: Catalog, window: Window) -> pl.DataFrame:

@@ -6,8 +6,10 @@ from typing import Any
 from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.version import VERSION
+from vmplace.readers.calendar import Calendar
 from vmplace.scenario.host_events import host_events
 from vmplace.scenario.resolve import host_tables
+from vmplace.scenario.schema import Trace
 from vmplace.workload.workload import Workload
 
 
@@ -55,6 +57,12 @@ class RunMetadata:
             notes=workload.notes,
             warnings=workload.warnings,
         )
+
+    @property
+    def calendar(self) -> Calendar:
+        """This tells the dates of the run's times, if its trace has dates."""
+        trace = self.scenario.get("trace")
+        return Calendar.of(self.start, Trace.model_validate(trace) if trace else None)
 
     def warned(self, warnings: list[str]) -> "RunMetadata":
         """Return a copy that has these warnings after its own."""

@@ -7,26 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError
 from vmplace.policies.policy import Policy
+from vmplace.readers.calendar import Calendar, Time, is_date
 from vmplace.recording.events import NEVER
 from vmplace.recording.metrics import Metrics, Service
 from vmplace.recording.recorder import Record
 from vmplace.results import history as queries
 from vmplace.results.bound import Bound, bound_keys, excess_keys
-from vmplace.results.edges import Flows
+from vmplace.results.edges import Flows, FlowsByLoad
 from vmplace.results.flat_tables import Tabular, flat_table
 from vmplace.results.history import History
 from vmplace.results.metadata import RunMetadata
-from vmplace.text.units import duration
+from vmplace.results.waste import waste_by_host
 from vmplace.workload.workload import Workload
 
 if TYPE_CHECKING:
     import networkx as nx
-
-Time = float | str
-"""A time is given in seconds since the start, or as text such as `"2h"`."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +52,9 @@ class Run(Tabular):
     """The result of one policy on one workload. `vmplace.run` makes it.
 
     Tables give times in seconds since the start, and docs/results.md explains their columns.
-    Where a method takes a time, it also takes text such as `"2h"`. The tables of VMs, hosts and
-    edges come from the history, so they raise `InputError` if the run kept none.
+    Where a method takes a time, it also takes text such as `"2h"`, or a date if the trace has
+    dates. The tables of VMs, hosts and edges come from the history, so they raise `InputError` if
+    the run kept none.
 
     Attributes:
         policy: The policy's name, as it was given.
@@ -157,10 +155,29 @@ class Run(Tabular):
         """
         return queries.host_summaries(history_of(self), self.metadata.catalog, self.metadata.window)
 
+    def waste(self) -> pl.DataFrame:
+        """Rank the hosts by the host time that they wasted in the measured window.
+
+        A host wastes the share of its time that its fullest resource is free. It is nearly empty
+        while that resource is at most a quarter used.
+
+        Returns:
+            A row for each host that was occupied. Beside those of the host, its columns are
+            busy_time, wasted_time, share_of_waste, nearly_empty_time and kept_on_by. That lists
+            the ten VMs that were there the longest while it was nearly empty, with their vm, type
+            and time.
+
+        Raises:
+            InputError: The run kept no history.
+        """
+        metadata = self.metadata
+        return waste_by_host(history_of(self), metadata.catalog, metadata.window, self.end)
+
     def host(self, number: int | str) -> pl.DataFrame:
         """Return what happened on one host, in order, with its configuration after each event.
 
-        An event is a VM that came or left, or a change in the host's state.
+        An event is a VM that came or left, or a change in the host's state. The column
+        `direction` says "in" or "out" for a VM, and `date` is null unless the trace has dates.
 
         Args:
             number: The host's number, from 0, or its name.
@@ -170,7 +187,8 @@ class Run(Tabular):
         """
         history = history_of(self)
         host = queries.host_number(history, number)
-        return queries.host_events(history, self.metadata.catalog, host)
+        events = queries.host_events(history, self.metadata.catalog, host)
+        return events.with_columns(date=self.metadata.calendar.dates(pl.col("time")))
 
     def vm(self, name: int | str) -> pl.DataFrame:
         """Return a VM's stays, and a row without a host for each time that it got none.
@@ -181,10 +199,12 @@ class Run(Tabular):
         Raises:
             InputError: The run kept no history, or has no such VM.
         """
-        return queries.vm_stays(history_of(self), name)
+        dates = self.metadata.calendar.dates
+        stays = queries.vm_stays(history_of(self), name)
+        return stays.with_columns(start_date=dates(pl.col("start")), end_date=dates(pl.col("end")))
 
     def occupancy(
-        self, every: Time | None = None, *, host: int | str | None = None
+        self, every: float | str | None = None, *, host: int | str | None = None
     ) -> pl.DataFrame:
         """Return the occupied hosts and the live VMs over time, as the columns time, hosts and vms.
 
@@ -205,9 +225,12 @@ class Run(Tabular):
         curve = queries.occupancy_curve(history_of(self), number)
         if every is None:
             return curve
-        return queries.sample_curve(curve, seconds(every), self.end, self.metadata.window.clock)
+        step = Calendar(None).seconds(every)
+        return queries.sample_curve(curve, step, self.end, self.metadata.window.clock)
 
-    def edges(self, start: Time = 0, end: Time | None = None) -> pl.DataFrame:
+    def edges(
+        self, start: Time = 0, end: Time | None = None, *, by_load: bool = False
+    ) -> pl.DataFrame:
         """Return the edges of the configuration graph that were crossed, the busiest first.
 
         An arrival goes from an edge's source to its target, and a departure goes back.
@@ -215,15 +238,17 @@ class Run(Tabular):
         Args:
             start: The time from which to count.
             end: The time just before which counting stops. By default it goes on to the run's end.
+            by_load: Whether to group the configurations by the load of the two main resources, in
+                steps of 10%. A VM that leaves its host in the same group then crosses a loop.
 
         Raises:
             InputError: The run kept no history, or the window is empty or outside the run.
         """
-        return flows_of(self, start, end).table()
+        return flows_of(self, start, end, by_load).table()
 
     def graph(
-        self, start: Time = 0, end: Time | None = None, *, full: bool = False
-    ) -> "nx.DiGraph[Configuration]":
+        self, start: Time = 0, end: Time | None = None, *, full: bool = False, by_load: bool = False
+    ) -> "nx.DiGraph[Any]":
         """Return the edges that were crossed as a NetworkX graph of `Configuration`s.
 
         A node has the attributes hosts_at_start and hosts_at_end. An edge runs from k − e_i to k,
@@ -233,12 +258,15 @@ class Run(Tabular):
             start: The time from which to count.
             end: The time just before which counting stops. By default it goes on to the run's end.
             full: Whether to include the configurations and edges that no host reached.
+            by_load: Whether to group the configurations by the load of the two main resources, in
+                steps of 10%. A VM that leaves its host in the same group then crosses a loop.
+                A node has `loads`, and an edge has no type.
 
         Raises:
             InputError: The run kept no history, the window is empty or outside the run, or the
                 full graph would have too many configurations.
         """
-        return flows_of(self, start, end).graph(full)
+        return flows_of(self, start, end, by_load).graph(full)
 
     def table(self) -> pl.DataFrame:
         """Return the metrics as a table with one row."""
@@ -260,7 +288,8 @@ def maintenance_keys(runs: Sequence[Run]) -> dict[str, Any]:
         for run in runs
         for drain in run.maintenance
     ]
-    return {"maintenance": drains} if runs[0].metadata.scenario.get("maintenance") else {}
+    has_maintenance = drains or runs[0].metadata.scenario.get("maintenance")
+    return {"maintenance": drains} if has_maintenance else {}
 
 
 def run_of(record: Record, workload: Workload, policy: Policy, replication: int) -> Run:
@@ -300,23 +329,21 @@ def history_of(run: Run) -> History:
     return run.history
 
 
-def flows_of(run: Run, start: Time = 0, end: Time | None = None) -> Flows:
+def flows_of(run: Run, start: Time = 0, end: Time | None = None, by_load: bool = False) -> Flows:
     """Return the flows along the edges of the configuration graph in a window of a run."""
-    first = seconds(start)
-    last = inf if end is None else seconds(end)
+    calendar = run.metadata.calendar
+    first = calendar.seconds(start)
+    if first < 0 and is_date(start):  # A day may well begin before its first VM.
+        first = 0
+    last = inf if end is None else calendar.seconds(end)
     if not 0 <= first < last or first > run.end:
+        since = f", from {calendar.start.isoformat(' ')}" if calendar.start else ""
         raise InputError(
             f"the window from {start} to {'the end' if end is None else end} is empty, "
-            f"or outside the run, which lasts from 0 to {run.end:.15g} s."
+            f"or outside the run, which lasts from 0 to {run.end:.15g} s{since}."
         )
     if last >= run.end:
         last = inf  # A window that reaches the run's end includes the events of that instant.
+    if by_load:
+        return FlowsByLoad(history_of(run), run.metadata.catalog, first, last)
     return Flows(history_of(run), run.metadata.catalog, first, last)
-
-
-def seconds(time: Time) -> float:
-    """Return a time in seconds, or raise an InputError if it cannot be read."""
-    try:
-        return duration(time)
-    except ValueError as error:
-        raise InputError(f"{error}.") from None

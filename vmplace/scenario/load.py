@@ -8,12 +8,12 @@ checked by the same rules as a key of the file.
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
 from glob import glob
 from itertools import product
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict
 
 from pydantic import ValidationError
 
@@ -77,72 +77,12 @@ class Settings(TypedDict, total=False):
     skip_bad_rows: bool | None
 
 
-def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
-    """Read and check a scenario.
-
-    Every function that takes a `source` takes these settings too. A time is a number of seconds,
-    or text such as `"15m"`, `"2h"` or `"7d"`. The settings from `format` on apply only to a trace
-    or an inventory, whose files are not read until they are needed.
-
-    Args:
-        source: The path of a TOML file, the name of a shipped scenario, a dictionary in the form
-            of such a file, or a `Scenario`. It may also be the file, folder or glob of a trace or
-            an inventory, which needs `host` or `fleet` unless it lists its own hosts.
-        **settings: The keywords below, each of which replaces the scenario's own value. One that
-            is None leaves that value as it is.
-
-    Keyword Args:
-        seed: The seed of everything random.
-        scale: The factor on every rate, population, host count and number of initial hosts. A
-            trace or an inventory gets this many times its VMs, at the same times.
-        horizon: The time at which the run ends.
-        warmup: The time at the start that the metrics leave out.
-        replications: How many times a comparison repeats what is random.
-        host: A host type, or a list of them, in place of all the scenario's. Each is text such as
-            `"cores=32,memory=128,count=100"`, or a dictionary with the same keys. Besides
-            resources it takes `name`, `count`, `cost`, `boot`, `idle_timeout`, `numa_nodes`,
-            `devices`, `rack_size`, `overcommit.RESOURCE`, `power.idle`, `power.peak`,
-            `failures.every` and `failures.repair`. One without resources gives its settings to all
-            the hosts of a fleet.
-        format: The file's format, such as `"table"`, `"inventory"`, `"rvtools"` or `"google"`. By
-            default it is recognised from the file.
-        fleet: The path of a table with a row for each machine, in place of host types.
-        fleet_columns: The same as `columns`, for the fleet.
-        fleet_sheet: The same as `sheet`, for the fleet.
-        where: The value, or the list of values, that a row must have in each of these columns,
-            such as `{"Cluster": "prod"}`. It applies to the hosts too, if they have the column.
-        machine: The `machineId` whose VM sizes are used, for Azure's packing trace.
-        start: The start of the run, written like the trace's times. By default it is the first
-            arrival.
-        time_unit: The unit of the times that are plain numbers: `"ns"`, `"us"`, `"ms"`, `"s"`,
-            `"m"`, `"h"` or `"d"`. By default they are seconds.
-        columns: The name of the column for each role or resource that is not recognised, with a
-            unit if it needs one, such as `{"departure": "Gone", "memory": "RAM:mb"}`. These are
-            added to those that the scenario names.
-        encoding: The code page of a file that is not Unicode, such as `"cp1251"`.
-        decimal: The decimal mark, `"point"` or `"comma"`, where the file leaves it open.
-        date_order: The order of a date's parts, `"dmy"`, `"mdy"` or `"ymd"`, where the file leaves
-            it open.
-        timezone: The zone of the dates that name none, such as `"Europe/Paris"`. By default it is
-            UTC.
-        sheet: The worksheet or the database table to read, where several of them hold VMs.
-        skip_bad_rows: Whether to list the rows that cannot be read and go on without them. By
-            default the first such row is an error.
-
-    Returns:
-        The scenario, with the settings applied.
-
-    Raises:
-        InputError: The source cannot be found or read, or a key or a setting has a bad value.
-        TypeError: A keyword is not one of the settings.
-
-    Example:
-        >>> scenario = vmplace.load_scenario("paper-vector", scale=10, horizon="1m")
-        >>> scenario.horizon, scenario.warmup
-        (60.0, 10.0)
-        >>> vmplace.load_scenario(scenario, host="name=big,cores=30").hosts["big"].capacity
-        {'cores': 30.0}
-    """
+def scenario_of(
+    source: Source,
+    settings: Settings,
+    adjust: Callable[[dict[str, Any], Origin], None] = lambda document, origin: None,
+) -> Scenario:
+    """Read a source, apply the settings, let a function adjust the document, and check it."""
     for key in settings:
         if key not in Settings.__annotations__:
             raise TypeError(f"unknown setting {key!r}. {suggest(key, Settings.__annotations__)}")
@@ -160,15 +100,16 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
         flags[place] = flag
         arguments += _as_arguments(flag, value)
 
+    host_specs = given.get("host", origin.host_specs)
+    origin = Origin(origin.name, origin.text, flags, tuple(arguments), host_specs)
+    adjust(document, origin)
     original = None
     if any(map(document.get, HOST_EVENTS)) and ("scale" in given or "host" in given):
         original = _with_declared_fleet(document, declared_fleet)
-    host_specs = given.get("host", origin.host_specs)
-    origin = Origin(origin.name, origin.text, flags, tuple(arguments), host_specs)
     return validated(document, origin, original)
 
 
-def load_inventory(source: Source, **settings: Unpack[Settings]) -> Scenario:
+def load_inventory(source: Source, settings: Settings) -> Scenario:
     """Load a scenario of which only the inventory matters, so that the settings apply to that."""
     document, origin = _read_source(source)
     if "inventory" in document and isinstance(trace := document.pop("trace", None), dict):
@@ -176,7 +117,7 @@ def load_inventory(source: Source, **settings: Unpack[Settings]) -> Scenario:
         inventory = document["inventory"]
         document["inventory"] = {**inventory, **fleet} if isinstance(inventory, dict) else inventory
         source = validated(document, origin)
-    return load_scenario(source, **settings)
+    return scenario_of(source, settings)
 
 
 def _with_declared_fleet(document: dict[str, Any], declared: dict[str, Any]) -> Scenario | None:

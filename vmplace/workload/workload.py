@@ -66,6 +66,15 @@ class Workload(ABC):
             host_type.boot or host_type.idle_timeout for host_type in self.catalog.host_types
         )
 
+    def name_of_vm(self, number: int) -> str | int:
+        """Return what the tables call a VM. Beside named VMs, one without a name is `#number`."""
+        if self.vm_names is None:
+            return number
+        name: str | int = (
+            self.vm_names[number] if 0 <= number < len(self.vm_names) else f"#{number}"
+        )
+        return name
+
     def with_host_count(self, host_type: int, count: int) -> "Workload":
         """Return the same VMs on a fleet with another number of hosts of one type.
 

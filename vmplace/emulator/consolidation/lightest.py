@@ -77,8 +77,7 @@ class Lightest:
     def _fullest_target(self, vm: VM, fullest_first: Ints, reserved: set[int]) -> int | None:
         """Return the fullest host with room. The `reserved` ones are fuller than the order says."""
         fleet = self._fleet
-        if self._controller.affinity is not None:
-            self._controller.affinity.bar_hosts_for(vm)
+        fleet.bar_for(vm)
         options = [host for host in reserved if fleet.admits(host, vm.type)]
         for host in map(int, fullest_first):
             if host != vm.host and host not in reserved and host not in fleet.barred:

@@ -211,8 +211,7 @@ class _Round:
         )
 
     def _targets(self, vm: VM) -> Ints:
-        if self._controller.affinity is not None:
-            self._controller.affinity.bar_hosts_for(vm)
+        self._fleet.bar_for(vm)
         targets = self._fleet.arrays.fitting(vm.type)
         targets = targets[targets != vm.host]
         if self._fleet.catalog.has_boot_times:
