@@ -4,7 +4,8 @@ Start with `compare`, which ranks policies on the same VMs. `run` runs one, `siz
 smallest fleet, `plan` finds the moves that free hosts of a real cluster, and `score` and `chooser`
 make policies of your own.
 
-The names in `__all__` are public, with `vmplace.figures` and `vmplace.theory`. Nothing else is.
+The names in `__all__` are public, with `vmplace.figures`, `vmplace.gym` and `vmplace.theory`.
+Nothing else is.
 """
 
 from importlib import import_module
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
 else:
     # Loading on first use keeps `vmplace --help` quick.
     def __getattr__(name: str) -> object:
-        if name in ("figures", "theory"):
+        if name in ("figures", "gym", "theory"):
             return import_module(f"vmplace.{name}")
         if name not in __all__:
             raise AttributeError(f"module 'vmplace' has no attribute {name!r}")
