@@ -44,6 +44,7 @@ def test_numa_span_fixes_the_number_and_is_ignored_without_nodes(place):
     vms = ("cores,numa_span", "2,2 2, 6,1")
     run = place(*vms, "cores=8,numa_nodes=2")
     assert (run.stays["numa_nodes"].to_list(), run.metrics.rejected) == ([[0, 1], [0]], 1)
+    assert "numa_span=1" in run.warnings[0]
     assert place(*vms, "cores=10").metrics.peak_hosts == 1
 
 
@@ -96,6 +97,8 @@ def test_parts_are_saved_and_printed(cli, place):
     [
         ("cores=4,gpu=2.5,devices=gpu", "a whole number of devices"),
         ("cores=4,gpu=2,devices=gup", "Did you mean 'gpu'"),
+        ("cores=4,numa_node=2", "write it as numa_nodes=2"),
+        ("cores=4,rack_size=0", "a whole number from 1"),
         ("gpu=2,numa_nodes=2", "this host type has neither"),
     ],
 )

@@ -81,3 +81,14 @@ def test_an_outage_stays_with_its_rack_when_other_counts_change(save):
 def test_a_rack_that_is_not_there_is_refused(operate, host, tables, cause):
     with pytest.raises(vmplace.InputError, match=cause):
         operate(TRIPLE, host=host, **tables)
+
+
+def test_what_a_fleets_file_does_not_decide_is_warned_of(save):
+    save("t.csv", "arrival,departure,cores,group / 0,9,1,a / 0,9,1,a")
+    save("hosts.csv", "rack,cores,NUMA nodes / A,4,2 / A,4,2")
+    scenario = {"trace": {"path": "t.csv", "fleet": "hosts.csv"}, "affinity": SPREAD}
+    unread, own_racks = vmplace.size(scenario, "first-fit", max_rejected=0).warnings
+    assert "'NUMA nodes' is not read" in unread
+    assert "beyond the file's 2 are each taken to stand in a rack" in own_racks
+    (replaced,) = vmplace.run(scenario, "first-fit", host="rack_size=1,numa_nodes=2").warnings
+    assert "rack_size takes the place" in replaced

@@ -98,6 +98,7 @@ def run_sizing(
         *policy_warnings(workload, policies),
         *_larger_fleets_that_miss(searches),
         *_fleets_that_do_not_drain(searches),
+        *_hosts_in_no_rack(searches, fleets),
     ]
     sizing = Sizing(
         sizes=tuple(_size_found(search, fleets) for search in searches),
@@ -604,6 +605,19 @@ def _fleets_that_do_not_drain(searches: Sequence[_Search]) -> list[str]:
     return [
         f"under {listed(policies, 20)}, the smallest fleet meets the target, but a host in "
         "maintenance never becomes empty. To size for that, write it as an [[outage]]."
+    ]
+
+
+def _hosts_in_no_rack(searches: Sequence[_Search], fleets: _Fleets) -> list[str]:
+    """A fleet's file cannot say where the hosts that are yet to be bought will stand."""
+    affinity, catalog = fleets.given.scenario.affinity, fleets.given.catalog
+    with_racks = len(catalog.host_types[fleets.host_type].racks)
+    largest = max(search.answer or 0 for search in searches)
+    if not (affinity and affinity.max_per_rack and 0 < with_racks < largest):
+        return []
+    return [
+        f"the hosts beyond the file's {with_racks:,} are each taken to stand in a rack of their "
+        "own. If they will share racks, give the host type a rack_size."
     ]
 
 

@@ -181,6 +181,10 @@ class Catalog:
         vm_types = tuple(self.vm_types[i] for i in kept)
         return Catalog(self.resources, vm_types, tuple(map(narrowed, self.host_types)))
 
+    def describe_vm(self, vm_type: VMType) -> str:
+        span = "" if vm_type.numa_span is None else f", numa_span={vm_type.numa_span}"
+        return self.describe(vm_type.size) + span
+
     def describe(self, amounts: tuple[float, ...]) -> str:
         """Return amounts as a user would write them, such as `cores=2, memory=3.5`."""
         pairs = zip(self.resources, amounts, strict=True)

@@ -373,27 +373,21 @@ class FleetArrays:
     def admits(self, vm_type: int) -> Flags:
         """Return which hosts, empty or not, admit the VM that is being placed."""
         if self._by_vectors:
-            admits = self._has_room_in_total(vm_type)
+            admits = self.has_room_in_total(vm_type)
         else:
             admits = (self._admitted[vm_type // 8] & 1 << vm_type % 8) > 0
-        return self._unbarred(admits)
+        if barred := self._fleet.barred:
+            hosts = np.fromiter(barred, np.int64, len(barred))
+            admits[hosts[hosts < len(admits)]] = False
+        return admits
 
-    def admits_in_total(self, vm_type: int) -> Flags:
-        """Return which hosts would admit the VM that is being placed, if each were one pool."""
-        return self._unbarred(self._has_room_in_total(vm_type))
-
-    def _has_room_in_total(self, vm_type: int) -> Flags:
+    def has_room_in_total(self, vm_type: int) -> Flags:
+        """Return which hosts that are not cordoned would have room, if each were one pool."""
         size = self._packing.sizes[vm_type]
         has_room: Flags = self.headroom[0] >= size[0]
         for resource in range(1, len(size)):
             has_room &= self.headroom[resource] >= size[resource]
         return has_room
-
-    def _unbarred(self, admits: Flags) -> Flags:
-        if barred := self._fleet.barred:
-            hosts = np.fromiter(barred, np.int64, len(barred))
-            admits[hosts[hosts < len(admits)]] = False
-        return admits
 
     def fitting(self, vm_type: int) -> Ints:
         """Return the occupied hosts that admit the VM that is being placed, in order."""

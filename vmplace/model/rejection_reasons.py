@@ -99,7 +99,7 @@ class Shortages:
     def _has_room_only_in_total(self, vm_type: int) -> bool:
         fleet, host_types = self._fleet, self._fleet.catalog.host_types
         arrays, size = fleet.arrays, self._packing.sizes[vm_type]
-        roomy_types = set(arrays.host_type[arrays.admits_in_total(vm_type)].tolist())
+        roomy_types = set(arrays.host_type[arrays.has_room_in_total(vm_type)].tolist())
         # An unlimited type may have no host with a number yet.
         for index in self._unlimited_types:
             if all(map(le, size, self._packing.limits[index])):

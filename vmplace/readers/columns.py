@@ -14,6 +14,7 @@ from shlex import quote
 from typing import NamedTuple
 
 from vmplace.model.errors import InputError
+from vmplace.scenario.resolve import hint_for_resource
 from vmplace.text.units import SECONDS_IN, size_units, standard_name
 from vmplace.text.wording import listed, suggest
 
@@ -152,6 +153,8 @@ class Header:
                 f"no column for {role}{alternative} among {listed(map(repr, self.names), 15)}. "
                 f"Name it with {self.flag} {role}=NAME."
             )
+            if hint := hint_for_resource(role):
+                cause += f" {hint}"
             if role in ("arrival", "departure"):
                 cause += " If the file lists the VMs that run now, add --format inventory."
         raise InputError(f"{self.where}: {cause}")

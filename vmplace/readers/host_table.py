@@ -8,7 +8,7 @@ import polars as pl
 
 from vmplace.model.errors import InputError
 from vmplace.readers import numbers
-from vmplace.readers.columns import HOST_ROLES, Column, Header
+from vmplace.readers.columns import HOST_ROLES, Column, Header, simplified
 from vmplace.readers.doubts import implausible_sizes, overlooked_columns
 from vmplace.readers.formats.format import Format, is_one_of, says_yes
 from vmplace.readers.gathering import gather
@@ -19,6 +19,7 @@ from vmplace.scenario.schema import Trace
 from vmplace.text.units import standard_name
 from vmplace.text.wording import counted, listed
 
+_PART_COLUMNS = ("numa", "numanodes", "devices")
 _OUT_OF_SERVICE = "down offline off poweredoff maintenance disabled notready drained retired"
 
 
@@ -48,6 +49,8 @@ class HostTable:
     warnings: tuple[str, ...]
     conditions: tuple[str, ...]
     """The columns of `--where` by which these hosts were chosen."""
+    part_columns: tuple[str, ...]
+    """The columns that seem to describe NUMA nodes or devices, which are not read."""
 
 
 def read_hosts(
@@ -100,7 +103,10 @@ def read_hosts(
     if cordoned := [host.name or "?" for host in hosts if host.cordoned]:
         notes.append(f"These hosts keep their VMs, and take no other: {listed(cordoned)}.")
     warnings = (*rows.skip_warnings(), *rows.warnings, *implausible_sizes(rows, resources, "host"))
-    return HostTable(hosts, tuple(notes), warnings, conditions)
+    read = {column.name for column in rows.columns.values()}
+    unread = (name for name in first.header.names if name not in read)
+    part_columns = tuple(name for name in unread if simplified(name) in _PART_COLUMNS)
+    return HostTable(hosts, tuple(notes), warnings, conditions, part_columns)
 
 
 def _apply_where(rows: Rows, trace: Trace) -> tuple[str, ...]:

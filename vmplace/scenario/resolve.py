@@ -1,6 +1,7 @@
 """This module turns a scenario's names and numbers into the model's catalog, window and hosts."""
 
 from collections.abc import Collection, Mapping, Sequence
+from difflib import get_close_matches
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -14,6 +15,15 @@ from vmplace.text.units import exact, standard_name
 from vmplace.text.wording import listed, suggest
 
 _RESOURCE = "resource of the hosts"
+_NUMA = "numa_nodes=2, with a whole number from 1, and in a scenario beside the capacity"
+_RACKS = "rack_size=10, with a whole number from 1, and in a scenario beside the capacity"
+_MEANT_KEYS = {
+    "numa_nodes": _NUMA,
+    "numa": _NUMA,
+    "rack_size": _RACKS,
+    "racks": _RACKS,
+    "devices": 'devices=gpu, or in a scenario as devices = ["gpu"] beside the capacity',
+}
 
 
 def window_of(scenario: Scenario, catalog: Catalog, horizon: float) -> Window:
@@ -61,6 +71,13 @@ def catalog_on(scenario: Scenario, hosts: Catalog) -> Catalog:
         amounts = tuple(size.get(resource, 0.0) for resource in resources)
         vm_types.append(VMType(name, amounts, vm.numa_span))
     return Catalog(resources, tuple(vm_types), host_types)
+
+
+def hint_for_resource(name: str) -> str:
+    """A resource may have any name, so a key that is misspelt or misplaced passes for one."""
+    if meant := get_close_matches(name.lower(), _MEANT_KEYS, n=1, cutoff=0.75):
+        return f"If {name} is not meant as a resource, write it as {_MEANT_KEYS[meant[0]]}."
+    return ""
 
 
 def is_settings(host: Host) -> bool:

@@ -4,7 +4,13 @@ from vmplace.model import limits
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import Packing
 from vmplace.scenario.host_events import host_events, hosts_of
-from vmplace.scenario.resolve import catalog_of, initial_hosts, is_settings, window_of
+from vmplace.scenario.resolve import (
+    catalog_of,
+    hint_for_resource,
+    initial_hosts,
+    is_settings,
+    window_of,
+)
 from vmplace.scenario.schema import Scenario
 
 
@@ -17,7 +23,8 @@ def check_scenario(scenario: Scenario) -> None:
     fleets = [key for key, file in files.items() if file.fleet is not None]
     if fleets and (declares_hosts or len(fleets) > 1):
         cause = "the hosts are given twice. Keep the fleet, or the host types"
-        raise error(cause, fleets[0], "fleet")
+        hints = filter(None, map(hint_for_resource, scenario.resources))
+        raise error(". ".join([cause, *hints]), fleets[0], "fleet")
     if not files and not scenario.hosts:
         raise error("needs a host type, such as [hosts.standard]", "hosts")
     if (scenario.vms and scenario.trace) or not (scenario.vms or files):
@@ -105,8 +112,10 @@ def check_generated(scenario: Scenario, catalog: Catalog) -> None:
     packing = Packing(catalog)
     for index, vm_type in enumerate(catalog.vm_types):
         if not any(room >> index & 1 for room in packing.empty_room):
-            size = f" ({catalog.describe(vm_type.size)})" if catalog.resources else ""
+            size = f" ({catalog.describe_vm(vm_type)})" if catalog.resources else ""
             cause = f"this VM type{size} fits no host, even an empty one"
+            if vm_type.numa_span:
+                cause += ". Its span needs that many NUMA nodes, each with room for an equal slice"
             raise error(f"{cause}. Shrink it, or add a host that holds it", "vms", vm_type.name)
     initial_hosts(scenario, packing)
     has_batches = any(vm.batch for vm in scenario.vms.values())

@@ -79,6 +79,13 @@ def hosts_for(scenario: Scenario, export: Export, pools_clusters: bool = True) -
         clusters = set(vms.clusters)
     if pools_clusters:
         warnings += _pooled(sorted(cluster or "hosts in none" for cluster in clusters))
+    if export.hosts.part_columns and not catalog.has_parts:
+        warnings.append(
+            f"the fleet's column {listed(map(repr, export.hosts.part_columns))} is not read, so each "
+            "host is one pool. To divide the hosts, give --host numa_nodes=2 or --host devices=gpu."
+        )
+    if any(row.rack for row in rows) and any(each.rack_size for each in host_types):
+        warnings.append("rack_size takes the place of the racks that the fleet's file names.")
     if any(host_events(scenario)) and any(name and name.isdigit() for name in catalog.host_names):
         warnings.append(
             "some hosts have a number for a name. In an outage or maintenance a number means a "

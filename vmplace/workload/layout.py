@@ -84,7 +84,8 @@ def _fragmented_host(table: VMTable, catalog: Catalog) -> str | None:
             name = vm if table.names is None else table.names[vm]
             return (
                 f"host {catalog.host_names[host]} has room for VM {name} in total, but not in its "
-                "NUMA nodes or devices, when the VMs take those in the order of the file."
+                "NUMA nodes or devices, when the VMs take those in the order of the file. Sort "
+                "its rows with the largest VM first, or give a higher overcommit with --host."
             )
         heappush(running, (table.departure[vm], vm, fleet.add(host, vm_type)))
     return None

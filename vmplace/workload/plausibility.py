@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from vmplace.model.catalog import Catalog
 from vmplace.model.packing import TOLERANCE, Packing
 from vmplace.scenario.host_events import host_events
+from vmplace.scenario.resolve import hint_for_resource
 from vmplace.text.wording import counted, listed
 from vmplace.workload.combined import Combined
 from vmplace.workload.replayed import Replayed
@@ -18,13 +18,6 @@ from vmplace.workload.workload import Workload
 AnyWorkload = TypeVar("AnyWorkload", bound=Workload)
 
 _MANY_ROUNDS = 100_000
-_MEANT_KEYS = {
-    "numa_nodes": "numa_nodes = 2",
-    "numa": "numa_nodes = 2",
-    "rack_size": "rack_size = 10",
-    "racks": "rack_size = 10",
-    "devices": 'devices = ["gpu"]',
-}
 
 
 def with_warnings(workload: AnyWorkload) -> AnyWorkload:
@@ -53,7 +46,7 @@ def _oversized_vms(workload: Workload) -> Iterator[str]:
     oversized = [vm_type for vm_type in present if not packing.holders(vm_type)]
     if oversized:
         sizes = [
-            f"{counts[vm_type]:,} of ({catalog.describe(catalog.vm_types[vm_type].size)})"
+            f"{counts[vm_type]:,} of ({catalog.describe_vm(catalog.vm_types[vm_type])})"
             for vm_type in oversized
         ]
         total = counted(counts[oversized].sum(), "VM")
@@ -67,6 +60,8 @@ def _likely_cause(catalog: Catalog, oversized: list[int]) -> str:
     """When most VMs fit no host, one resource was probably read in two different units."""
     sizes = np.array([catalog.vm_types[vm_type].size for vm_type in oversized])
     largest = np.array([host_type.capacity for host_type in catalog.host_types]).max(axis=0)
+    if (sizes <= largest).all():
+        return " They would fit a host as one pool, but not its NUMA nodes or devices."
     resource = catalog.resources[(sizes > largest).sum(axis=0).argmax()]
     return (
         f" That is most of them, so the VMs and the hosts may give {resource} in different units. "
@@ -87,15 +82,11 @@ def _doubtful_consolidation(workload: Workload) -> Iterator[str]:
 
 
 def _keys_as_resources(workload: Workload) -> Iterator[str]:
-    """A resource may have any name, so a key that is misspelt or misplaced passes for one."""
     catalog = workload.catalog
     for index, resource in enumerate(catalog.resources):
-        meant = get_close_matches(resource.lower(), _MEANT_KEYS, n=1, cutoff=0.75)
-        if meant and not any(vm_type.size[index] for vm_type in catalog.vm_types):
-            yield (
-                f"{resource} is taken as a resource, and no VM asks for it. If you meant "
-                f"{_MEANT_KEYS[meant[0]]}, write that beside the capacity, and not inside it."
-            )
+        hint = hint_for_resource(resource)
+        if hint and not any(vm_type.size[index] for vm_type in catalog.vm_types):
+            yield f"{resource} is taken as a resource, and no VM asks for it. {hint}"
 
 
 def _late_events(workload: Workload) -> Iterator[str]:
