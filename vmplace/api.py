@@ -40,7 +40,7 @@ from vmplace.results.sizing import Sizing
 from vmplace.results.study import Study
 from vmplace.results.sweep_result import Sweep, Value
 from vmplace.run_inputs import RunInputs
-from vmplace.scenario.load import HostSpec, Settings, Source, load_inventory, scenario_of
+from vmplace.scenario.load import HostSpec, Settings, Source, load_inventory, read_scenario
 from vmplace.scenario.schema import Scenario
 from vmplace.storage.checkpoints import Checkpoints
 from vmplace.storage.safe_writing import PathLike, add_files, folder_of, write_file, write_folder
@@ -166,7 +166,7 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
         >>> vmplace.load_scenario(scenario, host="name=big,cores=30").hosts["big"].capacity
         {'cores': 30.0}
     """
-    return scenario_of(source, settings, dates_to_times)
+    return read_scenario(source, settings, dates_to_times)
 
 
 def run(

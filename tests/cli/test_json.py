@@ -308,11 +308,24 @@ def test_host_vm_and_edges(printed):
         "stays": 3,
         "busy_time": 8,
         "utilisation": {"cores": 20 / 32},
-        "events": [dict(zip(keys, event, strict=True)) for event in events],
+        "events": [
+            dict(zip(keys, event, strict=True))
+            | {"direction": "in" if event[1] == "arrival" else "out", "date": None}
+            for event in events
+        ],
     }
     stay = {"vm": "c", "type": "c2", "host": 0, "start": 2, "end": 6, "runs_from": 2}
-    stay |= {"began": "arrival", "ended": "departure", "short": None}
+    stay |= {
+        "began": "arrival",
+        "ended": "departure",
+        "short": None,
+        "start_date": None,
+        "end_date": None,
+    }
     assert printed("vm", "o", "c") == head | {"vm": "c", "stays": [stay]}
+    waste = {"host": 0, "type": "host", "busy_time": 8, "wasted_time": 3, "share_of_waste": 1}
+    waste |= {"nearly_empty_time": 2, "kept_on_by": [{"vm": "a", "type": "c1", "time": 2}]}
+    assert printed("hosts", "o") == head | {"wasted_time": 3, "hosts": [waste]}
     edge = {"host_type": "host", "source": "empty", "target": "1×c1", "type": "c1"}
     edge |= {"arrivals": 1, "departures": 1, "by_failure": 0, "by_migration": 0}
     assert printed("edges", "o", "--top=1") == head | {"edges_crossed": 5, "edges": [edge]}

@@ -45,6 +45,7 @@ for command in (
     run_commands.sweep,
     run_commands.size,
     run_commands.plan,
+    history_commands.hosts,
     history_commands.host,
     history_commands.vm,
     history_commands.edges,

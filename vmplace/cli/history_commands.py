@@ -1,4 +1,4 @@
-"""These commands look into a saved run: host, vm, edges and report."""
+"""These commands look into a saved run: hosts, host, vm, edges and report."""
 
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,33 @@ if TYPE_CHECKING:
     import polars as pl
 
     from vmplace.results.run import Run
+
+
+def hosts(
+    folder: options.Folder,
+    policy: Annotated[
+        str | None, Option("--policy", metavar="P", help="Whose run. Default: the best policy's.")
+    ] = None,
+    top: Annotated[int, Option(metavar="N", min=0, help="How many to list; 0 for all.")] = 20,
+    json: options.Json = False,
+) -> None:
+    """Rank the hosts by wasted time, with the VMs that kept each on."""
+    from vmplace.cli.summaries import print_rows
+    from vmplace.cli.terminal import errors_about, say
+    from vmplace.report import text_tables
+
+    run = _saved_run(folder, policy, or_best=True)
+    with errors_about(folder):
+        waste = run.waste()
+    worst = waste[: top or None]
+    if json:
+        _print_json(run, wasted_time=waste["wasted_time"].sum(), hosts=worst.to_dicts())
+        return
+    say(f"Under {_policy_name(run)}, {text_tables.waste_sentence(waste, worst.height)}")
+    if worst.height:
+        say()
+        print_rows(text_tables.waste_rows(worst))
+        say(text_tables.WASTE_NOTE)
 
 
 def host(
@@ -59,7 +86,18 @@ def host(
         shares = ", ".join(f"{name} {share(used)}" for name, used in utilisation.items())
         facts.append(f"utilisation while busy: {shares}")
     say("; ".join(facts))
-    _print_table(run, events)
+    _print_table(run, _readable_events(events))
+
+
+def _readable_events(events: "pl.DataFrame") -> "pl.DataFrame":
+    """Put any date beside its time, and say which way a move went."""
+    import polars as pl
+
+    is_move = pl.col("event") == "migration"
+    event = pl.when(is_move).then("move " + pl.col("direction")).otherwise("event")
+    dates = ["date"] if events["date"].count() else []
+    others = pl.exclude("date", "time", "event", "direction")
+    return events.select(*dates, "time", event.alias("event"), others)
 
 
 def vm(
@@ -91,8 +129,11 @@ def edges(
     folder: options.Folder,
     policy: options.SavedPolicy = None,
     top: Annotated[int, Option(metavar="N", min=0, help="How many to list; 0 for all.")] = 20,
-    start: Annotated[str, Option(metavar="TIME", help="Count from this time.")] = "0",
+    start: Annotated[str, Option(metavar="TIME", help="Count from this time or date.")] = "0",
     end: Annotated[str | None, Option(metavar="TIME", help="Count until just before this.")] = None,
+    by_load: Annotated[
+        bool, Option("--by-load", help="Group the configurations by how loaded the host is.")
+    ] = False,
     graphml: Annotated[Path | None, Option(metavar="FILE", help="Export the graph.")] = None,
     full: Annotated[bool, Option("--full", help="Export the edges never crossed, too.")] = False,
     force: options.ForceFile = False,
@@ -104,7 +145,7 @@ def edges(
 
     run = _saved_run(folder, policy)
     with errors_about(folder):
-        flows = flows_of(run, start, end)
+        flows = flows_of(run, start, end, by_load)
         graph = None if graphml is None else flows.graph(full)
     busiest = flows.table(top or None)
     if graphml is not None and graph is not None:
@@ -117,7 +158,7 @@ def edges(
     say(f"The busiest {busiest.height:,} of {all_edges} under {_policy_name(run)}")
     say("An arrival goes from source to target, and a departure goes back.")
     needless = [name for name in ("by_failure", "by_migration") if not busiest[name].sum()]
-    if len(run.metadata.catalog.host_types) == 1:
+    if len(run.metadata.catalog.host_types) == 1 and not by_load:
         needless.append("host_type")
     _print_table(run, busiest.drop(needless))
 
@@ -157,7 +198,7 @@ def _save_timeline_plot(run: "Run", host: int, path: Path, force: bool) -> None:
     remark(f"Saved the timeline in {path}.")
 
 
-def _saved_run(folder: Path, policy: str | None) -> "Run":
+def _saved_run(folder: Path, policy: str | None, or_best: bool = False) -> "Run":
     """Load a policy's first replication. The policy need not be named if there is only one."""
     result = vmplace.load(folder)
     if not isinstance(result, vmplace.Run | vmplace.Comparison):
@@ -168,6 +209,8 @@ def _saved_run(folder: Path, policy: str | None) -> "Run":
     first_runs = {run.policy: run for run in runs if run.replication == 0}
     if policy is None and len(first_runs) == 1:
         return runs[0]
+    if policy is None and or_best and isinstance(result, vmplace.Comparison):
+        policy = result.standings[0].policy
     if policy not in first_runs:
         raise InputError(f"{folder}: holds {listed(first_runs, 20)}. Choose one with --policy.")
     return first_runs[policy]
@@ -199,6 +242,8 @@ def _print_table(run: "Run", table: "pl.DataFrame") -> None:
         for column in table
         if column.dtype == pl.List
     )
+    zones = {column.dtype.time_zone for column in table if isinstance(column.dtype, pl.Datetime)}
+    table = table.with_columns(pl.col(pl.Datetime).dt.to_string("%Y-%m-%d %H:%M:%S%.f"))
     columns = [
         instants(column.to_list(), run.end) if column.dtype.is_float() else column.to_list()
         for column in table
@@ -207,5 +252,7 @@ def _print_table(run: "Run", table: "pl.DataFrame") -> None:
     for row in zip(*columns, strict=True):
         rows.append(["-" if cell is None else cell for cell in row])
     align = "".join(">" if column.dtype.is_numeric() else "<" for column in table)
+    if zones:
+        say(f"Dates are in {listed(zones)}, and times are seconds since the start.")
     say()
     print_table(table.columns, rows, align)

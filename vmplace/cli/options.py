@@ -87,7 +87,9 @@ SCENARIO: OptionGroup = {
     ),
     "seed": Annotated[int | None, Option(metavar="N", help="The seed of everything random.")],
     "scale": text_option("R", "Multiplies the VMs, and any count of hosts."),
-    "horizon": text_option("TIME", "When the run ends: seconds, or 90s, 15m, 2h, 7d."),
+    "horizon": text_option(
+        "TIME", "When the run ends: seconds, 90s, 15m, 2h, 7d, or a trace's date."
+    ),
     "warmup": text_option("TIME", "How much of the start the metrics leave out."),
 }
 FLEET_SETTINGS: OptionGroup = {

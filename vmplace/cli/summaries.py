@@ -51,9 +51,9 @@ def _show_comparison(comparison: Comparison) -> None:
     replications = max(standing.replications for standing in comparison.standings)
     say(f"{text_tables.heading(comparison.metadata)}, {counted(replications, 'replication')}")
     say()
-    _print_rows(text_tables.ranking_rows(comparison))
+    print_rows(text_tables.ranking_rows(comparison))
     if operations := text_tables.operations_rows(comparison):
-        _print_rows(operations)
+        print_rows(operations)
     if comparison.runs[0].maintenance:
         if replications > 1:
             say("In the first replication:")
@@ -64,7 +64,7 @@ def _show_comparison(comparison: Comparison) -> None:
 
 def _print_maintenance(runs: list[Run]) -> None:
     rows = text_tables.maintenance_rows(runs)
-    _print_rows(rows[:_MOST_ROWS])
+    print_rows(rows[:_MOST_ROWS])
     if len(rows) > _MOST_ROWS:
         say(f"These are the first {_MOST_ROWS} of {len(rows):,} drains. --json lists them all.")
 
@@ -72,16 +72,16 @@ def _print_maintenance(runs: list[Run]) -> None:
 def _show_sweep(sweep: Sweep) -> None:
     say(f"{sweep.first.metadata.source}, {counted(len(sweep.points), 'point')}")
     say()
-    _print_rows(text_tables.sweep_rows(sweep))
+    print_rows(text_tables.sweep_rows(sweep))
     say(text_tables.SWEEP_NOTE)
 
 
 def _show_sizing(sizing: Sizing) -> None:
     say(text_tables.heading(sizing.metadata))
     say()
-    _print_rows(text_tables.sizing_rows(sizing, best_of_each_type=sizing.compare_hosts))
+    print_rows(text_tables.sizing_rows(sizing, best_of_each_type=sizing.compare_hosts))
     if sizing.compare_hosts:
-        _print_rows(text_tables.host_model_rows(sizing))
+        print_rows(text_tables.host_model_rows(sizing))
     say(sizing.verdict)
 
 
@@ -95,9 +95,9 @@ def _show_plan(plan: Plan) -> None:
             say(paragraph, indent=2)
             say()
         if cluster.options:
-            _print_rows(advice.option_rows(cluster))
+            print_rows(advice.option_rows(cluster))
         if moves := advice.move_rows(cluster):
-            _print_rows(moves[:_MOST_MOVES])
+            print_rows(moves[:_MOST_MOVES])
         if len(moves) > _MOST_MOVES:
             say(
                 f"These are the first {_MOST_MOVES} of {len(moves):,} moves. --out DIR saves them "
@@ -115,7 +115,7 @@ def _show_study(study: Study) -> None:
         say()
 
 
-def _print_rows(rows: list[text_tables.Row]) -> None:
+def print_rows(rows: list[text_tables.Row]) -> None:
     """Print a table with the columns of its first row, and then an empty line."""
     headings = list(rows[0])
     align = "".join("<" if heading in text_tables.WORD_COLUMNS else ">" for heading in headings)

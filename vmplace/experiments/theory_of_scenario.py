@@ -18,7 +18,7 @@ from vmplace.model.configurations import Configuration, TooManyConfigurationsErr
 from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
 from vmplace.results.run import Run
-from vmplace.scenario.load import scenario_of
+from vmplace.scenario.load import read_scenario
 from vmplace.scenario.resolve import initial_hosts
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import listed
@@ -110,7 +110,7 @@ def fluid_limit(run: Run) -> tuple[Floats, Floats] | None:
     if run.grand_a is None or is_limited or {"trace", "inventory"} & set(document):
         return None
     with suppress(InputError):
-        workload = prepare(scenario_of(document, {}))
+        workload = prepare(read_scenario(document, {}))
         if _is_in_the_papers_model(workload):
             system = system_of(workload)
             if system.configurations and system.configurations <= _MOST_CONFIGURATIONS:

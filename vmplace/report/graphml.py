@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 
 from vmplace.model.configurations import Configuration
+from vmplace.results.edges import LoadGroup
 from vmplace.text.wording import harmless
 
 
@@ -33,6 +34,8 @@ def graphml_of(graph: "nx.DiGraph[Configuration]") -> bytes:
 
 def _description(node: object) -> dict[str, object]:
     """Return the attributes that say what a node is. A user may have added nodes of any type."""
+    if isinstance(node, LoadGroup):
+        return {"label": str(node), **{f"load.{name}": percent for name, percent in node.loads}}
     if not isinstance(node, Configuration):
         return {"label": str(node)}
     vms = sum(count for _, count in node.vms)

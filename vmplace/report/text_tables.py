@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 
+import polars as pl
+
 from vmplace.emulator.engine import OVERTIME
 from vmplace.model.catalog import Catalog, HostType
 from vmplace.recording.metrics import METRICS, Metrics, Unit
@@ -12,6 +14,7 @@ from vmplace.results.metadata import RunMetadata
 from vmplace.results.run import Run
 from vmplace.results.sizing import Size, Sizing, Trial
 from vmplace.results.sweep_result import Sweep
+from vmplace.results.waste import NEARLY_EMPTY
 from vmplace.text.wording import (
     Interval,
     counted,
@@ -34,6 +37,7 @@ WORD_COLUMNS = (
     "host type",
     "one host",
     "maintenance",
+    "kept on by",
     "move",
     "from",
     "to",
@@ -214,6 +218,47 @@ def maintenance_rows(runs: Sequence[Run]) -> list[Row]:
                 outcome = f"empty after {span(drain.empty_at - drain.start, 3)}"
             row[shown_name(run)] = outcome
         rows.append(row)
+    return rows
+
+
+# Why hosts were on.
+
+WASTE_NOTE = (
+    "A host wastes the share of its time that its fullest resource is free. It is nearly empty "
+    f"while that resource is at most {NEARLY_EMPTY:.0%} used. Beside a VM stands how long it was "
+    "there in such periods."
+)
+_NAMED_VMS = 3
+
+
+def waste_sentence(waste: pl.DataFrame, shown: int) -> str:
+    """Say how much the hosts waste, and what share of that the worst few explain."""
+    wasted, busy = (float(waste[column].sum()) for column in ("wasted_time", "busy_time"))
+    if not wasted:
+        return "no host time is wasted."
+    text = f"{share(wasted / busy)} of the host time is wasted"
+    if shown >= waste.height:
+        return f"{text}, on {counted(waste.height, 'host')}."
+    explained = share(float(waste["share_of_waste"][:shown].sum()))
+    verb = "explains" if shown == 1 else "explain"
+    return f"{text}. The worst {shown:,} of {waste.height:,} hosts {verb} {explained} of that."
+
+
+def waste_rows(waste: pl.DataFrame) -> list[Row]:
+    rows = []
+    for host in waste.iter_rows(named=True):
+        vms = [f"{vm['vm']} ({span(vm['time'], 3)})" for vm in host["kept_on_by"][:_NAMED_VMS]]
+        others = ", and others" if len(host["kept_on_by"]) > _NAMED_VMS else ""
+        rows.append(
+            {
+                "host": str(host.get("host_name") or host["host"]),
+                "occupied": span(host["busy_time"], 3),
+                "wasted": span(host["wasted_time"], 3),
+                "of all waste": share(host["share_of_waste"]),
+                "nearly empty": span(host["nearly_empty_time"], 3) if vms else "never",
+                "kept on by": ", ".join(vms) + others or "-",
+            }
+        )
     return rows
 
 

@@ -9,7 +9,7 @@ from vmplace.model.version import VERSION
 from vmplace.readers.calendar import Calendar
 from vmplace.scenario.host_events import host_events
 from vmplace.scenario.resolve import host_tables
-from vmplace.scenario.schema import Trace
+from vmplace.scenario.schema import HOST_EVENTS, Trace
 from vmplace.workload.workload import Workload
 
 
@@ -63,6 +63,15 @@ class RunMetadata:
         """This tells the dates of the run's times, if its trace has dates."""
         trace = self.scenario.get("trace")
         return Calendar.of(self.start, Trace.model_validate(trace) if trace else None)
+
+    @property
+    def is_static(self) -> bool:
+        """Whether the VMs are an inventory's alone, and nothing happens to them after time 0."""
+        scenario = self.scenario
+        has_arrivals = self.start is not None or scenario.get("vms")
+        has_arrivals = has_arrivals or (scenario.get("inventory") and scenario.get("trace"))
+        has_events = any(map(scenario.get, (*HOST_EVENTS, "consolidation")))
+        return not (has_arrivals or has_events or self.catalog.has_random_failures)
 
     def warned(self, warnings: list[str]) -> "RunMetadata":
         """Return a copy that has these warnings after its own."""

@@ -77,7 +77,7 @@ class Settings(TypedDict, total=False):
     skip_bad_rows: bool | None
 
 
-def scenario_of(
+def read_scenario(
     source: Source,
     settings: Settings,
     adjust: Callable[[dict[str, Any], Origin], None] = lambda document, origin: None,
@@ -117,7 +117,7 @@ def load_inventory(source: Source, settings: Settings) -> Scenario:
         inventory = document["inventory"]
         document["inventory"] = {**inventory, **fleet} if isinstance(inventory, dict) else inventory
         source = validated(document, origin)
-    return scenario_of(source, settings)
+    return read_scenario(source, settings)
 
 
 def _with_declared_fleet(document: dict[str, Any], declared: dict[str, Any]) -> Scenario | None:

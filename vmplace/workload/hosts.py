@@ -81,8 +81,8 @@ def hosts_for(scenario: Scenario, export: Export, pools_clusters: bool = True) -
         warnings += _pooled(sorted(cluster or "hosts in none" for cluster in clusters))
     if export.hosts.part_columns and not catalog.has_parts:
         warnings.append(
-            f"the fleet's column {listed(map(repr, export.hosts.part_columns))} is not read, so each "
-            "host is one pool. To divide the hosts, give --host numa_nodes=2 or --host devices=gpu."
+            f"the fleet's column {listed(map(repr, export.hosts.part_columns))} is not read, so "
+            "each host is one pool. To divide them, give --host numa_nodes=2 or --host devices=gpu."
         )
     if any(row.rack for row in rows) and any(each.rack_size for each in host_types):
         warnings.append("rack_size takes the place of the racks that the fleet's file names.")

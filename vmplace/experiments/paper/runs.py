@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from vmplace.scenario.load import document_of, scenario_of
+from vmplace.scenario.load import document_of, read_scenario
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.shipped import shipped_scenarios
 
@@ -39,12 +39,12 @@ class RunKey(NamedTuple):
                 vm.update(VARIANTS[self.variant])
             document["initial"] = []  # Long first lives would keep the paper's bad start in place.
         window = {"horizon": self.horizon, "warmup": self.horizon / 2}
-        return scenario_of({**document, **window, "scale": self.scale, "seed": seed}, {})
+        return read_scenario({**document, **window, "scale": self.scale, "seed": seed}, {})
 
 
 def scenario_of(system: str) -> Scenario:
     """Load one of the paper's systems by its path, so that no local file can stand in for it."""
-    return scenario_of(shipped_scenarios()[f"paper-{system}"], {"scale": 1})
+    return read_scenario(shipped_scenarios()[f"paper-{system}"], {"scale": 1})
 
 
 @dataclass(frozen=True)
