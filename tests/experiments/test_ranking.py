@@ -11,7 +11,7 @@ import vmplace
 from tests.examples import tiny
 from vmplace.experiments.ranking import lead, rank, verdict
 from vmplace.experiments.statistics import mean_metrics
-from vmplace.report.page.headline import answer, sweep_answer
+from vmplace.report.page.headline import headline
 from vmplace.results.bound import Bound
 
 
@@ -104,7 +104,7 @@ def test_a_policy_that_rejects_vms_neither_wins_nor_saves(replay, cli):
     assert printed["verdict"].endswith("nova served fewer VMs, and so cannot win.")
     assert "-0.833 (served fewer VMs)" in cli(*arguments.split()).out
     result = vmplace.compare("vms.csv", ["nova", "first-fit"], host="cores=4,count=2")
-    assert "nova" not in answer(result)
+    assert "nova" not in str(headline(result))
 
 
 @pytest.mark.parametrize("tables", [{}, {"queue": {}}, {"warmup": 2}])
@@ -137,35 +137,35 @@ def test_a_shortfall_within_noise_may_win_and_is_named(made_up):
 
 
 @pytest.mark.parametrize(
-    ("rank_by", "order", "figures", "headline"),
+    ("rank_by", "order", "figures", "sentence"),
     [
         (
             "mean",
             ["big", "small"],
             [1, 2],
-            "On average, big needs the fewest hosts (1.00), 50.0% fewer",
+            "big needs the fewest hosts on average",
         ),
         (
             "peak",
             ["big", "small"],
             [1, 2],
-            "At the peak, big needs the fewest hosts (1), 50.0% fewer",
+            "big needs the fewest hosts at the peak",
         ),
         (
             "cost",
             ["small", "big"],
             [2, 5],
-            "small has the lowest cost (2.00), 60.0% less than big.",
+            "small has the lowest cost",
         ),
         (
             "energy",
             ["small", "big"],
             [0.2, 0.8],
-            "small has the least energy in kWh (0.200), 75.0%",
+            "small has the least energy in kWh",
         ),
     ],
 )
-def test_each_measure_ranks_and_heads_the_page(replay, rank_by, order, figures, headline):
+def test_each_measure_ranks_and_heads_the_page(replay, rank_by, order, figures, sentence):
     replay("0-3600:2 0-3600:2")
     hosts = [
         "name=small,cores=2,count=2,cost=1,power.idle=100,power.peak=100",
@@ -179,9 +179,9 @@ def test_each_measure_ranks_and_heads_the_page(replay, rank_by, order, figures, 
     assert [standing.policy for standing in result.standings] == order
     assert result.standings[1].difference == pytest.approx(figures[1] - figures[0])
     assert result.verdict.startswith(f"{order[0]} has the")
-    assert answer(result).startswith(headline)
+    assert headline(result).sentence == f"{sentence}."
     swept = vmplace.sweep("vms.csv", {"seed": [1, 2]}, policies, host=hosts, rank_by=rank_by)
-    assert sweep_answer(swept).startswith(f"{headline.partition(' (')[0]} at 2 of 2 points")
+    assert headline(swept).sentence == f"{sentence} at 2 of 2 points."
 
 
 def test_cost_ranks_only_hosts_that_have_one_and_is_named_for_a_single_policy(replay):
@@ -190,7 +190,7 @@ def test_cost_ranks_only_hosts_that_have_one_and_is_named_for_a_single_policy(re
     Path("t.csv").write_text("arrival,departure,cores\n0,3600,2\n0,3600,2")
     result = vmplace.compare("t.csv", ["first-fit"], host="cores=2,cost=1.5", rank_by="cost")
     assert result.verdict.endswith("Its cost is 3.")
-    assert answer(result).startswith("first-fit costs 3.00, and needs 2.00 hosts on average")
+    assert headline(result).figures[0] == ("3.00", "cost")
 
 
 def test_consolidation_saves_nothing_on_average_if_one_replication_served_fewer_vms():

@@ -120,7 +120,7 @@ def test_it_is_saved_with_its_moves_and_opens_again(cli, files, save):
         ]
     assert vmplace.load("o").to_dict() == json.loads(printed)
     assert vmplace.load("o").hosts()["used_after.cores"].to_list() == [0, 0.75, 0.5]
-    assert "The hosts after the moves" in Path("o/report.html").read_text()
+    assert "After the moves: 2 hosts on" in Path("o/report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import vmplace
 from tests.examples import tiny
 from vmplace import figures
-from vmplace.report.page.headline import answer
+from vmplace.report.page.headline import headline
 from vmplace.report.page.repeat_command import command
 
 
@@ -68,10 +68,9 @@ def test_a_page_can_be_made_when_nothing_was_placed(replay):
 def test_the_answer_gives_the_lead_and_the_distance_from_the_bound(replay):
     replay("0-4:1 0-4:1 0-4:1 0-2:1")
     result = vmplace.compare("vms.csv", ["nova", "best-fit"], host="cores=2,count=9")
-    assert answer(result).startswith(
-        "On average, best-fit needs the fewest hosts (2.00), 42.9% fewer than nova and level with "
-        "the lower bound; at the peak, best-fit needs the fewest (2), 50.0% fewer than nova"
-    )
+    sentence, figures = headline(result)
+    assert sentence == "best-fit needs the fewest hosts on average."
+    assert figures[2:] == [("0.0%", "above the lower bound"), ("42.9%", "ahead of nova")]
 
 
 @pytest.mark.parametrize(

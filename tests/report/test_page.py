@@ -1,10 +1,19 @@
 """The page, in a real browser."""
 
+import json
+import re
 import shutil
+import zlib
+from base64 import b64decode
 from contextlib import chdir
+from io import BytesIO
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 import vmplace
 from vmplace.report.page import picker
@@ -59,7 +68,7 @@ def test_it_works_offline_and_names_stay_text(browser, saved, width):
         for host in (2, 1):
             page.select_option("#host", str(host))
             stays = result.run(standing.policy).stays.filter(host=host)
-            assert f"Host {host}: {stays.height} stays" in page.inner_text("#reading")
+            page.wait_for_selector(f"#reading:has-text('Host {host}: {stays.height} stays')")
             assert page.locator("#timeline rect").count() > stays.height
     page.locator("#timeline rect").first.dispatch_event("click")
     assert f"VM {stays['vm'][0]} (" in page.inner_text("#reading")
@@ -92,8 +101,110 @@ def test_report_makes_the_same_page_again_and_spares_other_files(cli, saved):
     assert "exists already" in cli("report", "bare").err
 
 
-def test_a_picker_with_only_some_hosts_says_so(saved, monkeypatch):
-    monkeypatch.setattr(picker, "_BYTES", 3500)
-    (shown,) = picker.picker_data([saved[0].runs[0]])["runs"]
-    assert 0 < len(shown["hosts"]) < 4
-    assert f"{len(shown['hosts'])} of the 4 hosts" in shown["note"]
+def opened(browser, result, width=1280):
+    vmplace.save(result, "sent", force=True)
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    page.goto(Path("sent/report.html").resolve().as_uri())
+    page.wait_for_selector("#reading:has-text('Host')")
+    return page
+
+
+@pytest.fixture
+def staircase(save):
+    """Host n holds one VM, from n o'clock until midnight."""
+    rows = (f"v{n},2026-03-02 {n:02}:00,2026-03-03 00:00,{4 - n % 2}" for n in range(20))
+    trace = save("t.csv", " / ".join(["vm,arrival,departure,cores", *rows]))
+    return vmplace.run(trace, "first-fit", host="cores=4")
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_a_click_on_the_heat_map_opens_the_host_under_it(browser, staircase, width):
+    page = opened(browser, staircase, width)
+    image = page.locator("img[data-map]")
+    # The dark rows are found in the picture itself, and not from the data that the script uses.
+    pixels = imread(BytesIO(image.screenshot()))[..., :3]
+    column = int(0.93 * pixels.shape[1])
+    rows = np.flatnonzero(np.abs(pixels[:, column] - to_rgb("#3d93c6")).sum(axis=1) < 0.02)
+    for y, host in ((rows[-2], 1), (rows[1], 19)):
+        image.click(position={"x": column, "y": int(y)})
+        page.wait_for_selector(f"#reading:has-text('Host {host}: 1 stay')")
+
+
+def test_the_timeline_zooms_and_tells_dates(browser, staircase):
+    page = opened(browser, staircase)
+    page.select_option("#host", "12")
+    bar, box = page.locator("#timeline rect"), page.locator("#timeline").bounding_box()
+
+    def start_of_bar():
+        return round(float(bar.get_attribute("x")) / box["width"], 2)
+
+    bar.click()
+    assert "v12 (c4): from 2026-03-02 12:00:00 to 2026-03-03" in page.inner_text("#reading")
+    assert start_of_bar() == 0.5
+    page.click("#zoom-in")
+    page.click("#later")
+    assert start_of_bar() == 0
+    page.click("#zoom-all")
+    box = page.locator("#timeline").bounding_box()
+    page.mouse.move(box["x"] + 0.4 * box["width"], box["y"] + 5)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.8 * box["width"], box["y"] + 5)
+    page.mouse.up()
+    assert start_of_bar() == 0.25
+
+
+def test_the_heat_maps_legend_names_every_colour_in_it(saved):
+    ax = vmplace.figures.heat_map(saved[0].runs[0], Figure().subplots())
+    named = {patch.get_facecolor()[:3] for patch in ax.get_legend().get_patches()}
+    used = set(map(tuple, ax.images[0].get_array().reshape(-1, 3).tolist()))
+    assert used == named
+
+
+def test_a_picker_that_must_leave_hosts_out_keeps_the_most_wasteful():
+    run = vmplace.run("paper-vector", "grand", scale=200)
+    data = picker.picker_data([run], None, budget=12_000)
+    (shown,) = data["runs"]
+    hosts = json.loads(zlib.decompress(b64decode(data["columns"][shown["columns"]["hosts"]])))
+    assert 1 < len(hosts) < run.waste().height
+    assert {number for number, *_ in hosts} == set(run.waste()["host"][: len(hosts)])
+    assert f"the most wasteful {len(hosts)} of" in shown["note"]
+    assert len(json.dumps(data)) < 12_500
+
+
+@pytest.mark.parametrize(
+    ("trace", "host"),
+    [("huawei-east-1.csv.gz", "cores=64,memory=128"), ("azure-2017.csv.gz", "cores=32,memory=128")],
+)
+def test_the_page_of_a_real_trace_holds_every_host_in_5_mb(browser, traces, trace, host):
+    result = vmplace.compare(
+        traces / trace, "first-fit", baseline="grand", replications=1, host=host, history=True
+    )
+    page = opened(browser, result)
+    assert Path("sent/report.html").stat().st_size < 5e6
+    for policy in ("grand", "first-fit"):
+        page.select_option("#policy", label=policy)
+        stays = result.run(policy).hosts()["stays"]
+        page.wait_for_function("n => document.getElementById('host').length == n", arg=len(stays))
+        page.select_option("#host", str(len(stays) - 1))
+        assert f": {stays[-1]:,} stay" in page.inner_text("#reading")
+
+
+def test_an_inventory_has_no_chart_over_time_and_lists_a_hosts_vms(browser):
+    result = vmplace.compare("small-cluster", ["recorded", "best-fit"], history=True)
+    page = opened(browser, result, 360)
+    assert not {"Hosts over time", "The fleet"} & set(page.locator("h2").all_inner_texts())
+    vms = result.run("best-fit").stays.filter(host=0)["vm"].to_list()
+    assert page.locator("#vms td:first-child").all_inner_texts() == vms
+
+
+def test_the_page_names_no_folder_of_the_sender(cli, save, tmp_path):
+    save("secret/vms.csv", "arrival,departure,cores / 0,9,1")
+    save("secret/hosts.csv", "cores,count / 4,2")
+    save("secret/mine.py", "import vmplace / tight = vmplace.score(lambda host, vm: 0)")
+    flags = ["--fleet", "./secret/hosts.csv", "--policy", f"{tmp_path}/secret/mine.py:tight"]
+    assert cli("compare", tmp_path / "secret/vms.csv", *flags, "--out", "o").code == 0
+    html = Path("o/report.html").read_text("utf-8")
+    pictures = b"".join(map(b64decode, re.findall(r"svg\+xml;base64,([^\"]+)", html))).decode()
+    assert "vmplace compare vms.csv --fleet hosts.csv --policy mine.py:tight" in html
+    assert "secret" not in html + pictures
+    assert tmp_path.name not in html

@@ -21,6 +21,7 @@ from vmplace.report.figures.style import (
     add_legend,
     drawing,
     label,
+    line_style,
     name_rows,
     time_axis,
 )
@@ -92,7 +93,7 @@ def occupancy(result: Run | Comparison, ax: Axes | None = None) -> Axes:
     runs = first_runs(result)
     best = runs[0]
     with drawing(ax) as ax:
-        unit = time_axis(ax, best.end)
+        unit = time_axis(ax, best.end, best.metadata.calendar.start)
         times = np.array(best.samples["time"]) / unit
         legend: LegendEntries = []
         fluid_line = None
@@ -127,6 +128,25 @@ def occupancy(result: Run | Comparison, ax: Axes | None = None) -> Axes:
         ax.set_ylim(bottom=0)
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        add_legend(ax, legend)
+    return ax
+
+
+def moves(result: Run | Comparison, ax: Axes | None = None) -> Axes:
+    """Draw the completed migrations of each policy's first replication, added up over time."""
+    runs = first_runs(result)
+    with drawing(ax) as ax:
+        unit = time_axis(ax, runs[0].end, runs[0].metadata.calendar.start)
+        legend: LegendEntries = []
+        for index, run in enumerate(runs):
+            ends = run.stays.filter(ended="migration")["end"].sort().to_numpy()
+            times = np.array(run.samples["time"])
+            so_far = ends.searchsorted(times, "right")
+            (line,) = ax.step(times / unit, so_far, where="post", **line_style(index))
+            legend.append((line, label(shown_name(run), 24)))
+        ax.set_ylabel("moves so far")
+        ax.set_ylim(bottom=0)
+        ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         add_legend(ax, legend)
     return ax
 

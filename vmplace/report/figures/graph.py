@@ -1,9 +1,10 @@
 """This figure shows the configuration graph, with each edge as wide as its flow."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -20,8 +21,9 @@ from vmplace.report.figures.style import (
     name_rows,
     width_in_inches,
 )
-from vmplace.results.edges import Flows
+from vmplace.results.edges import LOAD_STEP, LoadGroup
 from vmplace.results.run import Run, flows_of
+from vmplace.text.wording import share
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -30,6 +32,7 @@ Positions = dict[Configuration, tuple[float, float]]
 
 _MOST_LATTICE_EDGES = 2000
 _MOST_TREE_EDGES = 14
+_LARGEST_DOT = 260
 _CROWDED_EDGES = 150
 """With this many edges or more, lines and dots are drawn thinner so that they stay apart."""
 
@@ -44,8 +47,8 @@ class _Edge(NamedTuple):
 def graph(run: Run, ax: Axes | None = None) -> Axes:
     """Draw the configuration graph of a run, with each edge as wide as its flow.
 
-    With two VM types on one host type the graph is a lattice. Any other graph has too many
-    dimensions for that, so only its busiest edges are drawn, with a row for each configuration.
+    With two VM types on one host type the graph is a lattice. Any other small graph gets a row for
+    each configuration. A large one is grouped by the load of the two main resources.
 
     Args:
         run: A run that kept its history.
@@ -64,7 +67,7 @@ def graph(run: Run, ax: Axes | None = None) -> Axes:
         >>> ax.get_xlabel(), ax.get_ylabel()
         ('small VMs on a host', 'large VMs on a host')
     """
-    return draw_graph(run, busiest_subgraph(run, flows_of(run)), ax)
+    return draw_graph(run, drawable_graph(run), ax)
 
 
 def is_lattice(run: Run) -> bool:
@@ -73,13 +76,22 @@ def is_lattice(run: Run) -> bool:
     return len(catalog.vm_types) == 2 and len(catalog.host_types) == 1
 
 
-def busiest_subgraph(run: Run, flows: Flows) -> "nx.DiGraph[Configuration]":
-    """Return as many of the busiest edges as the figure has room for."""
-    return flows.graph(top=_MOST_LATTICE_EDGES if is_lattice(run) else _MOST_TREE_EDGES)
+def drawable_graph(run: Run) -> "nx.DiGraph[Any]":
+    """Return all the crossed edges, grouped by load if the figure has no room for them."""
+    flows = flows_of(run)
+    if len(flows) > (_MOST_LATTICE_EDGES if is_lattice(run) else _MOST_TREE_EDGES):
+        flows = flows_of(run, by_load=True)
+    return flows.graph(top=len(flows))
 
 
-def draw_graph(run: Run, subgraph: "nx.DiGraph[Configuration]", ax: Axes | None = None) -> Axes:
-    """Draw a part of a run's graph, with a colour for each of its busiest VM types."""
+def is_by_load(graph: "nx.DiGraph[Any]") -> bool:
+    return any(isinstance(node, LoadGroup) for node in graph)
+
+
+def draw_graph(run: Run, subgraph: "nx.DiGraph[Any]", ax: Axes | None = None) -> Axes:
+    """Draw a run's graph, with a colour for each of its busiest VM types."""
+    if is_by_load(subgraph):
+        return _draw_by_load(subgraph, ax)
     edges = [
         _Edge(source, target, data["type"], flow=data["arrivals"] + data["departures"])
         for source, target, data in subgraph.edges(data=True)
@@ -108,6 +120,46 @@ def draw_graph(run: Run, subgraph: "nx.DiGraph[Configuration]", ax: Axes | None 
             add_legend(ax, legend)
         ax.grid(False)
     return ax
+
+
+def _draw_by_load(graph: "nx.DiGraph[LoadGroup]", ax: Axes | None) -> Axes:
+    """Each group sits in the middle of its cell. Its dot grows with the flow that stays in it."""
+    flows = {(a, b): data["arrivals"] + data["departures"] for a, b, data in graph.edges(data=True)}
+    between = sorted((edge for edge in flows if edge[0] != edge[1]), key=flows.__getitem__)
+    total, busiest = sum(flows.values()), max((flows[edge] for edge in between), default=1)
+    names = next([name for name, _ in node.loads] for node in graph if node.loads)
+    positions = {}
+    for node in graph:
+        x, y, *_ = [percent - LOAD_STEP / 2 for _, percent in node.loads] + [0, 0]
+        positions[node] = (x, y)
+    with drawing(ax) as ax:
+        strengths = [flows[edge] / busiest for edge in between]
+        lines = LineCollection(
+            [(positions[source], positions[target]) for source, target in between],
+            linewidths=[0.3 + 7 * strength for strength in strengths],
+            colors=[to_rgba(COLOURS[0], 0.2 + 0.8 * strength**0.5) for strength in strengths],
+            capstyle="round",
+        )
+        ax.add_collection(lines)
+        within = [flows.get((node, node), 0) / total for node in graph]
+        xs, ys = zip(*positions.values(), strict=True)
+        areas = [6 + _LARGEST_DOT * part / (max(within) or 1) for part in within]
+        ax.scatter(xs, ys, areas, color=COLOURS[4], ec=INK, lw=0.5, zorder=3)
+        ticks = range(0, 101, LOAD_STEP)
+        ax.set(xlim=(-3, 101), ylim=(-3, 101), xticks=ticks, yticks=ticks if len(names) > 1 else [])
+        ax.set_xlabel(_load_axis(names[0]))
+        ax.set_ylabel(_load_axis(names[1]) if len(names) > 1 else "")
+        dot = Line2D([], [], marker="o", ls="", color=COLOURS[4], mec=INK, mew=0.5)
+        legend: LegendEntries = [
+            (Line2D([], [], color=COLOURS[0], lw=3), f"between cells: {share(1 - sum(within))}"),
+            (dot, f"within a cell: {share(sum(within))}"),
+        ]
+        add_legend(ax, legend, handle_length=1.2)
+    return ax
+
+
+def _load_axis(name: str) -> str:
+    return "VMs, % of the most on any host" if name == "VMs" else f"{label(name)} used on a host, %"
 
 
 def _lay_out_lattice(ax: Axes, run: Run, subgraph: "nx.DiGraph[Configuration]") -> Positions:

@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LinearSegmentedColormap, to_rgba
+from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from vmplace.model.arrays import Floats
 from vmplace.report.figures.style import (
+    AXIS_COLOUR,
     COLOURS,
     FALLBACK,
     LegendEntries,
@@ -27,10 +28,15 @@ from vmplace.results.history import host_label, host_number
 from vmplace.results.run import Run, history_of
 
 STATE_COLOURS = {"booting": "#f3c98b", "idle": "#e3e6ec", "failed": "#b3261e"}
-MOST_ROWS = 400
-"""A heat map with more hosts than this blends neighbouring hosts into one row."""
+_MOST_ROWS = 400
+"""A heat map with more hosts than this shows only every second, or third, and so on."""
 
-_FULLNESS_COLOURS = ["#f6e3c2", "#8fc6e8", COLOURS[0], "#0b3a5c"]
+_FULLNESS_COLOURS = {
+    "≤25%": "#f6e3c2",
+    "≤50%": "#a9d3ee",
+    "≤75%": "#3d93c6",
+    "≤100%": "#0b3a5c",
+}
 _CROWDED_STAYS = 400
 """With this many stays or more, a timeline's bars get no outline, which would hide them."""
 
@@ -61,34 +67,40 @@ def heat_map(run: Run, ax: Axes | None = None, *, hosts: int | None = None) -> A
         ('host', 'first-fit')
     """
     fleet = snapshots(run)
-    shades = LinearSegmentedColormap.from_list("", _FULLNESS_COLOURS)
-    pixels = shades(fleet.fullness.clip(0, 1))
-    pixels[fleet.vms < 0.5] = to_rgba("white")
-    pixels[fleet.failed] = to_rgba(STATE_COLOURS["failed"])
-    pixels = _blend_rows(pixels)
+    rows = slice(None, None, hosts_per_row(run) // fleet.stride)
+    colours = {"empty": "white", **_FULLNESS_COLOURS}
+    # Rounding keeps floating-point error from moving a host across the edge of a band.
+    bands = np.ceil((fleet.fullness * len(_FULLNESS_COLOURS)).round(6))
+    bands = np.where(fleet.vms < 0.5, 0, bands.clip(1, len(_FULLNESS_COLOURS))).astype(np.int64)
+    if fleet.failed[rows].any():
+        bands[fleet.failed] = len(colours)
+        colours["failed"] = STATE_COLOURS["failed"]
+    pixels = to_rgba_array(list(colours.values()))[bands[rows]]
     with drawing(ax) as ax:
-        unit = time_axis(ax, run.end)
+        unit = time_axis(ax, run.end, run.metadata.calendar.start)
         ax.imshow(
-            pixels[..., :3].clip(0, 1),
+            pixels[..., :3],
             aspect="auto",
             origin="lower",
-            extent=(0, run.end / unit or 1, -0.5, fleet.hosts_spanned - 0.5),
+            extent=(0, run.end / unit or 1, -0.5, len(pixels) * hosts_per_row(run) - 0.5),
             interpolation="none",
         )
         ax.set(ylabel="host", ylim=(-0.5, (hosts or fleet.hosts_spanned) - 0.5))
         ax.set_title(label(shown_name(run), 40), y=1, pad=22, fontweight="bold")
-        shares = (0.25, 0.5, 0.75, 1.0)
-        add_legend(ax, [(Patch(color=shades(share)), f"{share:.0%}") for share in shares])
+        patches = [Patch(fc=colour, ec=AXIS_COLOUR, lw=0.5) for colour in colours.values()]
+        # This legend is set tightly, so that it keeps to one row below the title.
+        spacing = {"handlelength": 0.9, "handletextpad": 0.3, "columnspacing": 0.7, "borderpad": 0}
+        place = {"loc": "lower left", "bbox_to_anchor": (-0.02, 1), "ncols": len(colours)}
+        ax.legend(patches, list(colours), fontsize=8.5, **place, **spacing)
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         ax.grid(False)
     return ax
 
 
-def _blend_rows(pixels: Floats) -> Floats:
-    """Average neighbouring rows of an image, so that at most `MOST_ROWS` are left."""
-    group_starts = np.arange(0, len(pixels), ceil(len(pixels) / MOST_ROWS))
-    group_sizes = np.diff(group_starts, append=len(pixels))
-    return np.asarray(np.add.reduceat(pixels, group_starts) / group_sizes[:, None, None])
+def hosts_per_row(run: Run) -> int:
+    """Return how many host numbers a row of the heat map stands for. It shows the first of them."""
+    fleet = snapshots(run)
+    return fleet.stride * ceil(len(fleet.hosts) / _MOST_ROWS)
 
 
 def timeline(run: Run, host: int | str, ax: Axes | None = None) -> Axes:
@@ -130,7 +142,7 @@ def timeline(run: Run, host: int | str, ax: Axes | None = None) -> Axes:
         groups.append((f"host {state}", colour, states.filter(state=state)))
 
     with drawing(ax) as ax:
-        unit = time_axis(ax, run.end)
+        unit = time_axis(ax, run.end, run.metadata.calendar.start)
         outline = 0.4 if stays.height < _CROWDED_STAYS else 0
         legend: LegendEntries = []
         for name, colour, rows in groups:

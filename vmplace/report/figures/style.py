@@ -6,6 +6,7 @@ Curves differ in dash as well as in colour, so that they can be told apart in gr
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from io import BytesIO
 from typing import Any
 
@@ -77,10 +78,14 @@ def drawing(ax: Axes | None) -> Iterator[Axes]:
 
 def picture(draw: Callable[..., Axes], size: tuple[float, float], file_format: str) -> bytes:
     """Return the file of a figure that `draw` fills. It avoids pyplot, so no window opens."""
+    return rendered(drawn(draw, size), file_format)
+
+
+def drawn(draw: Callable[..., Axes], size: tuple[float, float]) -> Figure:
     with styled():
         figure = Figure(size, layout="constrained")
         draw(ax=figure.subplots())
-    return rendered(figure, file_format)
+    return figure
 
 
 def rendered(figure: Figure, file_format: str) -> bytes:
@@ -112,10 +117,11 @@ def shortened(name: object, max_length: int) -> str:
     return text if len(text) <= max_length else f"{text[: max_length - 1]}…"
 
 
-def time_axis(ax: Axes, end: float) -> float:
+def time_axis(ax: Axes, end: float, start: datetime | None = None) -> float:
     """Make the x axis show time from 0 to `end`, and return the seconds in its unit."""
     unit, seconds = unit_of_time(end)
-    ax.set(xlabel=f"time, {unit}", xlim=(0, end / seconds or 1))
+    since = "" if start is None else f" since {start:%Y-%m-%d %H:%M %Z}"
+    ax.set(xlabel=f"time, {unit}{since}", xlim=(0, end / seconds or 1))
     return seconds
 
 

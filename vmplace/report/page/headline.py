@@ -1,155 +1,170 @@
-"""This module words the sentence that a page opens with.
+"""This module words the sentence that a page opens with, and the key figures beside it.
 
 `experiments.ranking` decides who won, so the page cannot disagree with the terminal.
 """
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from vmplace.experiments.ranking import MEASURES, Lead, lead
+from vmplace.experiments.ranking import MEASURES, lead
+from vmplace.report import advice
 from vmplace.results.bound import excess_keys
 from vmplace.results.comparison import Comparison, Standing
+from vmplace.results.plan import Plan
 from vmplace.results.run import Run
-from vmplace.results.sweep_result import Point, Sweep
+from vmplace.results.sizing import Sizing
+from vmplace.results.sweep_result import Sweep
 from vmplace.text.wording import counted, figure, in_prose, listed, share
 
-_HOST_MEASURES = {"mean": "on average", "peak": "at the peak"}
-"""The measures that count hosts, with the words that say when they are counted."""
-
-_AMOUNT_MEASURES = {"cost": "costs {}", "energy": "uses {} kWh"}
-"""The other measures, with the words that state an amount."""
+_UNITS = {"mean": "hosts on average", "peak": "hosts at the peak", "cost": "cost", "energy": "kWh"}
 
 
-def answer(result: Run | Comparison) -> str:
-    """Return the headline of a run or a comparison."""
-    if isinstance(result, Run):
-        return _one_policy_sentence(result, result, "mean")
-    if len(result.standings) == 1:
-        return _one_policy_sentence(result, result.standings[0], result.rank_by)
-    return _sentence([_lead_clause(result, measure) for measure in _measures(result.rank_by)])
+class KeyFigure(NamedTuple):
+    value: str
+    meaning: str
 
 
-def sweep_answer(sweep: Sweep) -> str:
-    """Return the headline of a sweep."""
-    points = [(point, point.comparison) for point in sweep.points if point.comparison]
-    return _sentence([_sweep_clause(points, measure) for measure in _measures(sweep.first.rank_by)])
+class Headline(NamedTuple):
+    sentence: str
+    figures: list[KeyFigure]
 
 
-def _measures(rank_by: str) -> list[str]:
-    """Return the measures that get a clause. Mean and peak go together, the ranking one first."""
-    if rank_by not in _HOST_MEASURES:
-        return [rank_by]
-    return [rank_by, *(measure for measure in _HOST_MEASURES if measure != rank_by)]
+def headline(result: Run | Comparison | Sweep | Sizing | Plan) -> Headline:
+    if isinstance(result, Sweep):
+        return _of_sweep(result)
+    if isinstance(result, Sizing):
+        return _of_sizing(result)
+    if isinstance(result, Plan):
+        return _of_plan(result)
+    if isinstance(result, Comparison) and len(result.standings) > 1:
+        return _of_comparison(result)
+    row = result if isinstance(result, Run) else result.standings[0]
+    hosts = f"{figure(row.metrics.mean_hosts)} hosts on average"
+    if result.metadata.is_static:
+        hosts = counted(row.metrics.peak_hosts, "host")
+    caveat = ", but does not serve every VM" if row.metrics.unserved else ""
+    return Headline(f"{_name(row)} needs {hosts}{caveat}.", list(_figures_of(result, row)))
 
 
-def _sentence(clauses: list[str]) -> str:
-    text = "; ".join(clauses)
-    # Any other sentence starts with a policy's name, which must keep its letter case.
-    if text.startswith(tuple(_HOST_MEASURES.values())):
-        text = text[0].upper() + text[1:]
-    return f"{text}."
-
-
-def _one_policy_sentence(result: Run | Comparison, row: Run | Standing, rank_by: str) -> str:
-    """Say what a policy needs, when there is no other to compare it with."""
-    metrics = row.metrics
-    amount = ""
-    if rank_by in _AMOUNT_MEASURES:
-        value = MEASURES[rank_by].figure(metrics)
-        amount = f"{_AMOUNT_MEASURES[rank_by].format(figure(value))}, and "
-    mean = f"{figure(metrics.mean_hosts)} hosts on average{_above_bound(result, row, 'mean')}"
-    peak = f"{figure(metrics.peak_hosts)} at the peak{_above_bound(result, row, 'peak')}"
-    return f"{_name(row)} {amount}needs {mean}, and {peak}."
-
-
-def _lead_clause(comparison: Comparison, measure: str) -> str:
-    """Say who wins by one measure, and how far that is from the runner-up and from the bound."""
+def _of_comparison(comparison: Comparison) -> Headline:
+    measure, is_static = comparison.rank_by, comparison.metadata.is_static
     ahead = lead(comparison.standings, comparison.runs, measure)
-    winners = listed(map(_name, ahead.winners), 3)
-    text = _wins(winners, measure, several=len(ahead.winners) > 1)
-    if measure != comparison.rank_by:
-        text = text.removesuffix(" hosts")  # The first clause has said what is counted.
-    text += f" ({figure(ahead.value)})"
-    if ahead.runner_up is not None:
-        less = "fewer" if measure in _HOST_MEASURES else "less"
-        text += f", {share(ahead.margin)} {less} than {_name(ahead.runner_up)}"
-    if ahead.runner_up in ahead.within_noise:
-        text += " (within noise)"
-    if measure in _HOST_MEASURES:
-        conjunction = " and" if ahead.runner_up else ","
-        text += _above_bound(comparison, ahead.winners[0], measure, conjunction)
-    if ahead.served_most is not None:
-        text += ", but by serving fewer VMs"
-    return text
+    best, winners = ahead.winners[0], len(ahead.winners)
+    names = " and ".join(map(_name, ahead.winners)) if winners < 3 else f"{winners} policies"
+    sentence = _wins(names, measure, is_static, several=winners > 1)
+    if is_static and measure in ("mean", "peak") and best.metrics.served_all:
+        sentence = f"The VMs fit on {counted(ahead.value, 'host')}, under {names}"
+    elif ahead.served_most is not None:
+        sentence += ", but by serving fewer VMs"
+    elif ahead.runner_up in ahead.within_noise:
+        sentence += ", but within noise"
+
+    figures = list(_figures_of(comparison, best))
+    saving = best.saving if best.policy != comparison.baseline else None
+    if saving is not None:
+        figures.append(KeyFigure(share(saving), f"saved against {comparison.baseline}"))
+    elif ahead.runner_up is not None:
+        figures.append(KeyFigure(share(ahead.margin), f"ahead of {_name(ahead.runner_up)}"))
+    at_peak = lead(comparison.standings, comparison.runs, "peak")
+    if best not in at_peak.winners and not is_static:
+        meaning = f"at the peak under {_name(at_peak.winners[0])}, the fewest"
+        figures.append(KeyFigure(_count(at_peak.value), meaning))
+    return Headline(f"{sentence}.", figures)
 
 
-def _sweep_clause(points: list[tuple[Point, Comparison]], measure: str) -> str:
-    """Say who wins most often by one measure, and how the lead and the excess vary."""
-    leads = []
-    excesses = []
+def _figures_of(result: Run | Comparison, row: Run | Standing) -> Iterator[KeyFigure]:
+    metrics = row.metrics
+    if isinstance(result, Comparison) and result.rank_by in ("cost", "energy"):
+        yield KeyFigure(figure(MEASURES[result.rank_by].figure(metrics)), _UNITS[result.rank_by])
+    if result.metadata.is_static:
+        yield KeyFigure(_count(metrics.peak_hosts), "hosts")
+    else:
+        yield KeyFigure(figure(metrics.mean_hosts), _UNITS["mean"])
+        yield KeyFigure(_count(metrics.peak_hosts), _UNITS["peak"])
+    if (excess := excess_keys(metrics, result.bound)["excess"]) is not None:
+        yield KeyFigure(share(excess), "above the lower bound")
+    elif metrics.unserved:
+        yield KeyFigure(_count(metrics.unserved), "VMs not served")
+    if metrics.hosts_saved is not None:
+        meaning = f"hosts saved by {counted(round(metrics.migrations), 'move')}"
+        yield KeyFigure(figure(metrics.hosts_saved), meaning)
+
+
+def _of_sweep(sweep: Sweep) -> Headline:
+    measure, is_static = sweep.first.rank_by, sweep.first.metadata.is_static
+    leads, excesses = [], []
     wins: Counter[str] = Counter()
-    for point, comparison in points:
-        ahead = lead(comparison.standings, comparison.runs, measure)
-        leads.append(ahead)
-        excesses.append(_excess(comparison, ahead.winners[0], measure))
-        for winner in ahead.winners:
-            wins[in_prose(point.series[winner.policy], winner.foresight)] += 1
+    for point in sweep.points:
+        if (comparison := point.comparison) is not None:
+            leads.append(ahead := lead(comparison.standings, comparison.runs, measure))
+            excesses.append(excess_keys(ahead.winners[0].metrics, comparison.bound)["excess"])
+            wins.update(
+                in_prose(point.series[each.policy], each.foresight) for each in ahead.winners
+            )
 
     name, points_won = wins.most_common(1)[0]
-    if any(len(comparison.standings) > 1 for _, comparison in points):
-        text = f"{_wins(name, measure)} at {points_won} of {counted(len(points), 'point')}"
-    else:
-        text = _needs_range(name, measure, leads)
-    if margins := [ahead.margin for ahead in leads if ahead.runner_up is not None]:
-        text += f", and the winner leads by {_share_range(margins)}"
-    if noisy_leads := [ahead for ahead in leads if ahead.runner_up in ahead.within_noise]:
-        text += f" (within noise at {len(noisy_leads)})"
-    if known_excesses := [excess for excess in excesses if excess is not None]:
-        text += f", at {_share_range(known_excesses)} above the lower bound"
-        if len(known_excesses) < len(excesses):
-            text += " where that applies"
-    if any(ahead.served_most for ahead in leads):
-        text += ", at some by serving fewer VMs"
-    return text
+    values = _range(figure(end(each.value for each in leads)) for end in (min, max))
+    sentence = f"Under {name}, the grid spans {values} {_UNITS[measure]}"
+    if len(sweep.first.standings) > 1:
+        where = f"at {points_won} of {counted(len(leads), 'point')}"
+        sentence = f"{_wins(name, measure, is_static)} {where}"
+    if any(each.served_most for each in leads):
+        sentence += ", at some by serving fewer VMs"
+
+    figures = [KeyFigure(values, f"{_UNITS[measure]}, at best")]
+    if margins := [each.margin for each in leads if each.runner_up is not None]:
+        noisy = sum(each.runner_up in each.within_noise for each in leads)
+        meaning = "ahead of the next" + (f", within noise at {noisy}" if noisy else "")
+        figures.append(KeyFigure(_range(map(share, (min(margins), max(margins)))), meaning))
+    if known := [excess for excess in excesses if excess is not None]:
+        meaning = "above the lower bound" + (", where it applies" if None in excesses else "")
+        figures.append(KeyFigure(_range(map(share, (min(known), max(known)))), meaning))
+    return Headline(f"{sentence}.", figures)
 
 
-def _wins(names: str, measure: str, several: bool = False) -> str:
+def _of_sizing(sizing: Sizing) -> Headline:
+    best = sizing.sizes[0]
+    if best.hosts is None:
+        return Headline("No fleet was found that meets the target.", [])
+    tied = [size for size in sizing.sizes if (size.hosts, size.cost) == (best.hosts, best.cost)]
+    policies = dict.fromkeys(in_prose(size.policy, size.foresight) for size in tied)
+    figures = [KeyFigure(figure(best.hosts), f"hosts, under {listed(policies, 2)}")]
+    if sizing.spare:
+        figures.append(KeyFigure(figure(sizing.spare), "of them may be down"))
+    if best.cost is not None and best.cost != best.hosts:
+        figures.append(KeyFigure(f"{best.cost:,.10g}", "cost of the fleet"))
+    model = f" of type {best.host_type}" if len(sizing.metadata.catalog.host_types) > 1 else ""
+    return Headline(f"The target needs {counted(best.hosts, 'host')}{model}.", figures)
+
+
+def _of_plan(plan: Plan) -> Headline:
+    today = sum(cluster.hosts_on for cluster in plan.clusters)
+    freed = sum(len(cluster.switch_off) for cluster in plan.clusters)
+    figures = [KeyFigure(figure(today), "hosts on today")]
+    if freed:
+        moves = sum(len(cluster.moves) for cluster in plan.clusters)
+        figures.append(KeyFigure(figure(today - freed), f"after {counted(moves, 'move')}"))
+    bound = sum(cluster.lower_bound for cluster in plan.clusters)
+    figures.append(KeyFigure(figure(bound), "at the very least"))
+    return Headline(advice.headline(plan), figures)
+
+
+def _wins(names: str, measure: str, is_static: bool, several: bool = False) -> str:
     """Say that one policy, or several that tie, are the best by a measure."""
-    if measure in _HOST_MEASURES:
-        verb = "need" if several else "needs"
-        return f"{_HOST_MEASURES[measure]}, {names} {verb} the fewest hosts"
-    verb = "have" if several else "has"
-    return f"{names} {verb} {MEASURES[measure].best}"
+    if measure not in ("mean", "peak"):
+        return f"{names} {'have' if several else 'has'} {MEASURES[measure].best}"
+    hosts = "hosts" if is_static else _UNITS[measure]
+    return f"{names} {'need' if several else 'needs'} the fewest {hosts}"
 
 
-def _needs_range(name: str, measure: str, leads: list[Lead]) -> str:
-    """Say between which values a sweep's only policy moves."""
-    values = [ahead.value for ahead in leads]
-    span = f"{figure(min(values))} to {figure(max(values))}"
-    if measure in _HOST_MEASURES:
-        return f"{_HOST_MEASURES[measure]}, {name} needs {span} hosts"
-    return f"{name} {_AMOUNT_MEASURES[measure].format(span)}"
+def _count(value: float) -> str:
+    """A mean over replications keeps its decimals only if it has any."""
+    return figure(int(value) if value == int(value) else value)
 
 
-def _above_bound(
-    result: Run | Comparison, row: Run | Standing, measure: str, conjunction: str = ","
-) -> str:
-    """Say how far a policy is above the lower bound, or nothing if the bound does not apply."""
-    excess = _excess(result, row, measure)
-    if excess is None:
-        return ""
-    distance = f"{share(excess)} above" if excess else "level with"
-    return f"{conjunction} {distance} the lower bound"
-
-
-def _excess(result: Run | Comparison, row: Run | Standing, measure: str) -> float | None:
-    """Return a policy's share above the lower bound. Cost and energy have no bound."""
-    excesses = excess_keys(row.metrics, result.bound)
-    return {"mean": excesses["excess"], "peak": excesses["peak_excess"]}.get(measure)
-
-
-def _share_range(shares: list[float]) -> str:
-    lowest, highest = share(min(shares)), share(max(shares))
-    return lowest if lowest == highest else f"{lowest} to {highest}"
+def _range(ends: Iterable[str]) -> str:
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _name(row: Run | Standing) -> str:

@@ -1,17 +1,21 @@
 """This module puts a result's headline and sections into the page's template."""
 
+from functools import partial
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from vmplace.recording.metrics import METRICS
-from vmplace.report import advice, text_tables
-from vmplace.report.page.headline import answer, sweep_answer
+from vmplace.report import text_tables
+from vmplace.report.figures.comparisons import first_runs
+from vmplace.report.page.folders import without_folders
+from vmplace.report.page.headline import headline
+from vmplace.report.page.picker import picker_data
 from vmplace.report.page.repeat_command import command
 from vmplace.report.page.sections import (
-    Section,
     sections_of_plan,
     sections_of_runs,
+    sections_of_sizing,
     sections_of_sweep,
 )
 from vmplace.results.comparison import Comparison
@@ -23,34 +27,32 @@ from vmplace.results.sweep_result import Sweep
 from vmplace.scenario.writing import toml_of
 from vmplace.text.wording import counted
 
+_MOST_BYTES = 4_950_000
+"""The host picker gets what the rest of the page leaves of this, so that it stays under 5 MB."""
 _LONGEST_SCENARIO = 200_000
 """The page shows at most this many characters of the scenario."""
 
 
 def page(result: Run | Comparison | Sweep | Sizing | Plan) -> str:
     """Return the HTML of a result's report."""
-    metadata = result.first.metadata if isinstance(result, Sweep) else result.metadata
-    about = text_tables.heading(metadata)
+    result = without_folders(result, _metadata_of(result), _policies_of(result))
+    metadata = _metadata_of(result)
+    about = metadata.source if metadata.is_static else text_tables.heading(metadata)
     if isinstance(result, Sweep):
         about = f"{metadata.source}, {counted(len(result.points), 'point')}"
-        headline = sweep_answer(result)
         sections = list(sections_of_sweep(result))
     elif isinstance(result, Sizing):
-        headline = result.verdict
-        sections = [Section("Evidence", tables=[text_tables.sizing_rows(result)])]
-        if result.compare_hosts:
-            sections.insert(0, Section("Host models", tables=[text_tables.host_model_rows(result)]))
+        sections = list(sections_of_sizing(result))
     elif isinstance(result, Plan):
         about = metadata.source
-        headline = advice.headline(result)
         sections = list(sections_of_plan(result))
     else:
-        headline = answer(result)
         sections = list(sections_of_runs(result))
     failures = [failure.message for failure in getattr(result, "failures", ())]
-    return _template().render(
+    render = partial(
+        _template().render,
         about=about,
-        answer=headline,
+        headline=headline(result),
         warnings=[*result.warnings, *failures],
         sections=sections,
         help={text_tables.heading_of(name): metric.help for name, metric in METRICS.items()},
@@ -61,6 +63,21 @@ def page(result: Run | Comparison | Sweep | Sizing | Plan) -> str:
         is_plan=isinstance(result, Plan),
         is_sweep=isinstance(result, Sweep),
     )
+    html = render(picker=None)
+    if isinstance(result, Run | Comparison) and any(section.has_picker for section in sections):
+        room = _MOST_BYTES - len(html.encode(errors="replace"))
+        baseline = result.baseline if isinstance(result, Comparison) else None
+        html = render(picker=picker_data(first_runs(result), baseline, room))
+    return html
+
+
+def _metadata_of(result: Run | Comparison | Sweep | Sizing | Plan) -> RunMetadata:
+    return result.first.metadata if isinstance(result, Sweep) else result.metadata
+
+
+def _policies_of(result: Run | Comparison | Sweep | Sizing | Plan) -> list[str]:
+    ran = [row["policy"] for row in result.to_dict().get("results", ())]
+    return ran + [failure.policy for failure in getattr(result, "failures", ())]
 
 
 def _template() -> Template:

@@ -1,123 +1,182 @@
-"""This module makes the data from which picker.js draws the timeline of any host.
+"""This module packs the data from which picker.js draws any host, to a size that can be mailed.
 
-The data is cut to a size at which the page can still be sent by mail.
+Each column of a run is a JSON list of whole numbers or of names, compressed with zlib. Policies
+that serve the same VMs have the same times, types and names, and those columns are stored once.
 """
 
 import json
+import zlib
+from base64 import b64encode
 from collections.abc import Sequence
+from math import floor, log10
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from vmplace.model.arrays import Ints
+from vmplace.recording.events import Began, Ended
 from vmplace.report.figures.host_history import STATE_COLOURS, type_colours
 from vmplace.report.figures.style import FALLBACK, shortened
 from vmplace.report.text_tables import shown_name
-from vmplace.report.timeline import in_lanes, state_periods
-from vmplace.results.history import host_label
+from vmplace.report.timeline import state_periods
+from vmplace.results.history import codes, host_names
 from vmplace.results.run import Run, history_of
 from vmplace.text.wording import counted, harmless, unit_of_time
 
-_BYTES = 1_800_000
-"""The runs of a page share this many bytes."""
-_BYTES_PER_STAY = 36
-"""A stay takes about this many bytes of JSON, besides the names of its VM and its type."""
-_SAMPLED_NAMES = 200
 _LONGEST_NAME = 48
+_TIME_DIGITS = 7
+"""Times keep this many digits of the run's length, unless they are all whole seconds."""
+_WEIGHT_OF_MAIN_RUNS = 8
+"""If not all hosts fit, the best policy and the baseline get this many times the room of others."""
+
+Columns = dict[str, bytes]
+"""The compressed columns of one run, by name."""
 
 
-def picker_data(runs: Sequence[Run]) -> dict[str, Any]:
-    """Return the picker's data for these runs, with times in the unit that suits their length."""
-    unit, unit_seconds = unit_of_time(runs[0].end)
-    colours = type_colours(runs[0])
-    return {
-        "end": runs[0].end / unit_seconds,
-        "unit": unit,
-        "colours": [[_short(vm_type), colour] for vm_type, colour in colours.items()],
+def picker_data(runs: Sequence[Run], baseline: str | None, budget: int) -> dict[str, Any]:
+    """Return the picker's data, in about `budget` bytes at most. The best run comes first."""
+    best, calendar = runs[0], runs[0].metadata.calendar
+    colours = type_colours(best)
+    unit, unit_seconds = unit_of_time(best.end)
+    tick = _tick(runs)
+    vm_types = [each.name for each in best.metadata.catalog.vm_types]
+    data = {
+        "isStatic": best.metadata.is_static,
+        "end": best.end,
+        "tick": tick,
+        "unit": [unit, unit_seconds],
+        "start": calendar.start and calendar.start.timestamp(),
+        "zone": calendar.zone,
+        "types": [[_short(name), colours.get(name)] for name in vm_types],
         "fallback": FALLBACK,
-        "states": STATE_COLOURS,
-        "runs": [_run_data(run, unit_seconds, budget=_BYTES // len(runs)) for run in runs],
+        "states": list(STATE_COLOURS.items()),
+        "began": [each.name.lower() for each in Began],
+        "ended": [each.name.lower() for each in Ended],
     }
+    store = _Store(tick, budget - len(json.dumps(data)))
+    main = [run for run in runs if run is best or run.policy == baseline]
+    entries = store.add(main, [run for run in runs if run not in main])
+    return data | {"runs": [entries[run] for run in runs], "columns": store.encoded()}
 
 
-def _run_data(run: Run, unit_seconds: float, budget: int) -> dict[str, Any]:
-    """Return the bars of as many of a run's hosts as fit in a budget of bytes."""
-    most_bars = int(budget / _bytes_per_stay(run))
-    states = state_periods(run)
-    bars_by_host = np.bincount(np.r_[run.stays["host"].to_numpy(), states["host"].to_numpy()])
-    chosen = _hosts_that_fit(bars_by_host, most_bars)
-
-    is_chosen = pl.col("host").is_in(chosen)
-    times = (pl.col("start", "end") / unit_seconds).round_sig_figs(6)
-    stays = in_lanes(run.stays.filter(is_chosen).head(most_bars)).with_columns(times)
-    states = states.filter(is_chosen).head(most_bars // 4).with_columns(times)
-    return {
-        "policy": harmless(shown_name(run)),
-        "note": _coverage_note(bars_by_host, chosen, most_bars),
-        "hosts": _hosts_data(run, chosen, stays, states),
-    }
+def _tick(runs: Sequence[Run]) -> float:
+    """Return the seconds that the packed times are counted in."""
+    finest = 10.0 ** (floor(log10(runs[0].end or 1)) + 1 - _TIME_DIGITS)
+    times = (run.stays.select(pl.col("start", "end") % 1) for run in runs)
+    are_whole = not any(table.to_numpy().any() for table in times) and runs[0].states.is_empty()
+    return max(finest, 1.0) if are_whole else finest
 
 
-def _bytes_per_stay(run: Run) -> float:
-    """Estimate the size of a stay's JSON from the names in the first few stays."""
-    name_bytes = 0.0
-    for column in ("vm", "type"):
-        names = run.stays[column][:_SAMPLED_NAMES].cast(pl.String)
-        lengths = [len(json.dumps(_short(name))) for name in names]
-        if lengths:
-            name_bytes += sum(lengths) / len(lengths)
-    return _BYTES_PER_STAY + name_bytes
+class _Store:
+    """This holds the distinct columns of all runs, and shares the budget out among the runs."""
 
+    def __init__(self, tick: float, budget: int) -> None:
+        self._tick, self._bytes_left = tick, budget
+        self._index_of_column: dict[bytes, int] = {}
+        self._compressed: dict[str, bytes] = {}
 
-def _hosts_that_fit(bars_by_host: Ints, most_bars: int) -> Ints:
-    """Thin the used hosts out evenly, a fifth at a time, until they fit or only one is left."""
-    used = np.flatnonzero(bars_by_host)
-    chosen = used
-    # A host's own entry takes about as much room as one more bar.
-    while len(chosen) > 1 and (bars_by_host[chosen] + 1).sum() > most_bars:
-        fewer = len(chosen) * 4 // 5
-        chosen = used[np.linspace(0, len(used) - 1, fewer).astype(int)]
-    return chosen
+    def add(self, main: list[Run], others: list[Run]) -> dict[Run, dict[str, Any]]:
+        """Return each run's entry. The main runs are kept whole whenever they fit together."""
+        entries = {}
+        if sum(run.stays.height for run in main) <= self._bytes_left:
+            whole = {run: self._columns(run, run.stays, state_periods(run)) for run in main}
+            if self._cost(*whole.values()) <= self._bytes_left:
+                entries = {run: self._entry(run, columns, "") for run, columns in whole.items()}
+        weights = dict.fromkeys(main, _WEIGHT_OF_MAIN_RUNS) | dict.fromkeys(others, 1)
+        for run in entries:
+            del weights[run]
+        for run in list(weights):
+            allowance = self._bytes_left * weights[run] / sum(weights.values())
+            entries[run] = self._entry(run, *self._as_much_as_fits(run, allowance))
+            del weights[run]
+        return entries
 
+    def encoded(self) -> list[str]:
+        return [b64encode(column).decode() for column in self._index_of_column]
 
-def _hosts_data(
-    run: Run, chosen: Ints, stays: pl.DataFrame, states: pl.DataFrame
-) -> dict[int, Any]:
-    """Return each host's bars. To save room, a bar is a list, which picker.js reads by position."""
-    host_types = history_of(run).hosts["type"]
-    hosts: dict[int, Any] = {
-        host: {
-            "name": _short(host_label(history_of(run), host)),
-            "type": _short(host_types[host]),
-            "stays": [],
-            "states": [],
+    def _as_much_as_fits(self, run: Run, allowance: float) -> tuple[Columns, str]:
+        """Keep the most wasteful hosts, and of the worst at least its first stays."""
+        stays, states = run.stays, state_periods(run)
+        rows_by_host = np.bincount(np.r_[stays["host"].to_numpy(), states["host"].to_numpy()])
+        by_waste = run.waste()["host"].to_numpy()
+        used = np.r_[by_waste, np.setdiff1d(np.flatnonzero(rows_by_host), by_waste)]
+        most_rows = int(max(allowance, 0) * 2)  # No row takes less than half a byte.
+        while True:
+            kept = used[: max(rows_by_host[used].cumsum().searchsorted(most_rows, "right"), 1)]
+            tables = [
+                table.filter(pl.col("host").is_in(kept)).head(most_rows)
+                for table in (stays, states)
+            ]
+            columns = self._columns(run, *tables)
+            if (cost := self._cost(columns)) <= allowance or not most_rows:
+                break
+            most_rows = int(sum(map(len, tables)) * 0.95 * max(allowance, 0) / cost)
+        if sum(map(len, tables)) == rows_by_host.sum():
+            return columns, ""
+        is_cut = tables[0].height < stays["host"].is_in(kept).sum()
+        cut = f", and only its first {counted(tables[0].height, 'stay')}" if is_cut else ""
+        return columns, (
+            f"To stay small, this file holds the most wasteful {len(kept):,} of the "
+            f"{counted(len(used), 'host')} that this policy used{cut}. "
+            "“vmplace host DIR ID --plot FILE” draws any other."
+        )
+
+    def _columns(self, run: Run, stays: pl.DataFrame, states: pl.DataFrame) -> Columns:
+        """Starts and numbers that rise are stored as differences, which compress far better."""
+        start, end, state_start, state_end = (
+            np.rint(table[column].to_numpy() / self._tick).astype(np.int64)
+            for table in (stays, states)
+            for column in ("start", "end")
+        )
+        hosts, names = history_of(run).hosts, host_names(history_of(run))
+        shown = np.union1d(stays["host"], states["host"]).tolist()
+        host_types = hosts["type"].gather(shown)
+        columns: dict[str, Any] = {
+            "hosts": [
+                [host, _short((names and names[host]) or host), _short(host_type)]
+                for host, host_type in zip(shown, host_types, strict=True)
+            ],
+            "host": stays["host"],
+            "start": np.diff(start, prepend=0),
+            "length": end - start,
+            **{name: codes(stays[name]) for name in ("type", "began", "ended")},
+            **_vm_column(stays["vm"]),
+            **{f"part {name}": stays[name] for name in run.metadata.catalog.division_names},
+            "stateHost": states["host"],
+            "state": states["state"].cast(pl.Enum(list(STATE_COLOURS))).to_physical(),
+            "stateStart": np.diff(state_start, prepend=0),
+            "stateLength": state_end - state_start,
         }
-        for host in chosen.tolist()
-    }
-    rows = stays.select("host", "lane", "start", "end", "type", "vm", "ended").iter_rows()
-    for host, lane, start, end, vm_type, vm, ended in rows:
-        bar = [lane, start, end, _short(vm_type), _short(vm)]
-        if ended != "departure":
-            bar.append(ended)
-        hosts[host]["stays"].append(bar)
-    for host, state, start, end in states.iter_rows():
-        hosts[host]["states"].append([state, start, end])
-    return hosts
+        return {name: self._compress(values) for name, values in columns.items()}
+
+    def _compress(self, values: Any) -> bytes:
+        as_list = values.to_list() if isinstance(values, pl.Series) else values
+        as_list = as_list.tolist() if isinstance(as_list, np.ndarray) else as_list
+        text = json.dumps(as_list, separators=(",", ":"))
+        if text not in self._compressed:
+            self._compressed[text] = zlib.compress(text.encode())
+        return self._compressed[text]
+
+    def _cost(self, *runs: Columns) -> int:
+        """Return the bytes of Base64, and of references, that these runs would add."""
+        new = {each for run in runs for each in run.values()} - self._index_of_column.keys()
+        return sum(len(column) * 4 // 3 + 6 for column in new) + 20 * sum(map(len, runs))
+
+    def _entry(self, run: Run, columns: Columns, note: str) -> dict[str, Any]:
+        self._bytes_left -= self._cost(columns) + len(note)
+        indices = {
+            name: self._index_of_column.setdefault(column, len(self._index_of_column))
+            for name, column in columns.items()
+        }
+        return {"policy": harmless(shown_name(run)), "note": note, "columns": indices}
 
 
-def _coverage_note(bars_by_host: Ints, chosen: Ints, most_bars: int) -> str:
-    """Say which part of the run the page holds, or nothing if it holds all of it."""
-    used_hosts = int(np.count_nonzero(bars_by_host))
-    is_cut_short = bars_by_host[chosen].sum() > most_bars
-    if len(chosen) == used_hosts and not is_cut_short:
-        return ""
-    cut = f", and only its first {most_bars:,} stays" if is_cut_short else ""
-    return (
-        f"To stay small, this file holds {len(chosen):,} of the {counted(used_hosts, 'host')} "
-        f"that this policy used, evenly spaced by number{cut}. "
-        "“vmplace host DIR ID --plot FILE” draws any other."
-    )
+def _vm_column(names: pl.Series) -> dict[str, Any]:
+    """Names that are whole numbers, as far as JavaScript's are exact, are stored as such."""
+    texts = names.cast(pl.String)
+    if texts.str.contains(r"^(0|-?[1-9][0-9]{0,14})$").fill_null(False).all():
+        return {"vmNumber": np.diff(texts.cast(pl.Int64).to_numpy(), prepend=0)}
+    return {"vmName": [_short(name) for name in texts]}
 
 
 def _short(name: object) -> str:

@@ -1,7 +1,7 @@
 """This module decides what a page says, section by section. page.html lays it out."""
 
 from base64 import b64encode
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,21 +10,22 @@ from matplotlib.axes import Axes
 
 from vmplace.recording.metrics import Metrics
 from vmplace.report import advice, text_tables
-from vmplace.report.figures import comparisons, graph, host_history, plans, sweeps, waste
-from vmplace.report.figures.style import picture
-from vmplace.report.page.picker import picker_data
+from vmplace.report.figures import comparisons, graph, host_history, layouts, sweeps, waste
+from vmplace.report.figures.style import drawn, rendered
 from vmplace.report.snapshots import INSTANTS, MOST_HOSTS, snapshots
 from vmplace.results.comparison import Comparison, Standing
 from vmplace.results.plan import ClusterPlan, Plan
-from vmplace.results.run import Run, flows_of
+from vmplace.results.run import Run
+from vmplace.results.sizing import Sizing
 from vmplace.results.sweep_result import Sweep
-from vmplace.text.wording import counted, listed, share
+from vmplace.text.wording import listed
 
 _NARROW_INCHES = 4.6
 _WIDE_INCHES = 9.8
 _MOST_HEAT_MAPS = 4
 _MOST_TABLE_ROWS = 2000
 _MOST_RESOURCES = 5
+_WORST_HOSTS = 5
 _MOST_DRAWN_CLUSTERS = 30
 
 
@@ -40,7 +41,7 @@ class Section:
         pictures: The figures, which the page sets in two columns.
         notes: The lines of small print at the end.
         facts: Figures that are listed one below the other, each after its name.
-        picker: The data of the host picker, if the section has it.
+        has_picker: Whether the section has the host picker.
     """
 
     title: str
@@ -50,7 +51,7 @@ class Section:
     pictures: Sequence["Picture"] = ()
     notes: Sequence[str] = ()
     facts: text_tables.Row = field(default_factory=dict)
-    picker: dict[str, Any] | None = None
+    has_picker: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,13 @@ class Picture:
         narrow: The figure at the width of one column, or of a phone.
         wide: The figure at the width of both columns, or None if it takes only one. A wide figure
             is drawn in both widths, so that its text can be read on a phone.
+        map: For a heat map, what picker.js needs to tell which host was clicked.
     """
 
     about: str
     narrow: str
     wide: str | None
+    map: dict[str, Any] | None = None
 
 
 # A run or a comparison.
@@ -76,25 +79,36 @@ def sections_of_runs(result: Run | Comparison) -> Iterator[Section]:
     """Yield the sections of a run or a comparison, without those that have nothing to show."""
     runs = comparisons.first_runs(result)
     best = runs[0]
+    is_static = best.metadata.is_static
+    has_stays = best.history is not None and best.stays.height > 0
     yield _ranking(result) if isinstance(result, Comparison) else _run_figures(result)
-    yield _hosts_over_time(result)
+    if not is_static:
+        yield _hosts_over_time(result)
     if isinstance(result, Comparison):
         yield from _operations(result)
+    if has_stays and any(run.metrics.migrations for run in runs):
+        yield _migrations(result)
     if best.maintenance:
         yield _maintenance(runs)
+    if is_static and has_stays:
+        yield _layouts(result)
     yield from _waste(result, best)
     if best.history is None:
         yield Section("Hosts", "This result kept no history, so single hosts cannot be shown.")
-    elif best.stays.height:
+    elif is_static and has_stays:
+        yield Section("One host", has_picker=True)
+    elif has_stays:
+        yield from _why_hosts_were_on(best, has_rivals=len(runs) > 1)
         yield _fleet(runs)
-        text = "Each bar is a VM. Point at one, or tap it, to see its name."
-        yield Section("One host", text, picker=picker_data(runs))
+        text = "Each bar is a VM. Point at one, or tap it, to see its name. Drag across to zoom."
+        yield Section("One host", text, has_picker=True)
         yield from _graph(best, has_rivals=len(runs) > 1)
 
 
 def _ranking(comparison: Comparison) -> Section:
-    about = "Mean and peak hosts of each policy"
-    draw = partial(comparisons.ranking, comparison)
+    about, draw = "Mean and peak hosts of each policy", partial(comparisons.ranking, comparison)
+    if comparison.metadata.is_static:
+        about, draw = "Hosts of each policy", partial(comparisons.bars, comparison, "peak_hosts")
     return Section(
         "Ranking",
         tables=[text_tables.ranking_rows(comparison)],
@@ -128,6 +142,38 @@ def _operations(comparison: Comparison) -> Iterator[Section]:
         for name in _metrics_to_chart([standing.metrics for standing in comparison.standings])
     ]
     yield Section("Operations", tables=[table], pictures=pictures)
+
+
+def _migrations(result: Run | Comparison) -> Section:
+    text = "A move holds capacity on both hosts while it lasts, and counts here once it is over."
+    picture = _picture("Moves over time", partial(comparisons.moves, result), 3.0, wide=True)
+    return Section("Moves", text, pictures=[picture])
+
+
+def _layouts(result: Run | Comparison) -> Section:
+    """Return the hosts of an inventory under the best policy, after those under the baseline."""
+    best, *others = comparisons.first_runs(result)
+    baseline = result.baseline if isinstance(result, Comparison) else None
+    runs = [*(run for run in others if run.policy == baseline), best]
+    text = "A policy places all the VMs anew. To get there by few moves, ask “vmplace plan”."
+    return Section("The hosts", text, pictures=_layout_pictures(map(layouts.layout_of_run, runs)))
+
+
+def _why_hosts_were_on(run: Run, has_rivals: bool) -> Iterator[Section]:
+    waste = run.waste()
+    if not waste["wasted_time"].sum():
+        return
+    sentence = text_tables.waste_sentence(waste, _WORST_HOSTS)
+    yield Section(
+        "Why hosts were on",
+        f"Under {_name_of_best(run, has_rivals)}, {sentence}",
+        tables=[text_tables.waste_rows(waste[:_WORST_HOSTS])],
+        notes=[text_tables.WASTE_NOTE, "“vmplace hosts DIR” ranks them all."],
+    )
+
+
+def _name_of_best(run: Run, has_rivals: bool) -> str:
+    return text_tables.shown_name(run) + (", the first in the ranking" if has_rivals else "")
 
 
 def _maintenance(runs: Sequence[Run]) -> Section:
@@ -170,9 +216,10 @@ def _waste(result: Run | Comparison, best: Run) -> Iterator[Section]:
                 notes.append("These figures take each host as one pool, without its parts.")
         else:
             text = "These hosts have no resources: the fullest is the one with the most VMs."
+        when = "" if best.metadata.is_static else f" at {INSTANTS} instants of the measured window,"
         notes.append(
-            f"Stranded capacity and fullness are sampled at {INSTANTS} instants of the measured "
-            f"window, on up to {MOST_HOSTS:,} evenly spaced hosts of the first replication."
+            f"Stranded capacity and fullness are sampled{when} on up to {MOST_HOSTS:,} evenly "
+            "spaced hosts of the first replication."
         )
     if pictures:
         yield Section("Where the waste is", text, pictures=pictures, notes=notes)
@@ -186,53 +233,59 @@ def _fleet(runs: Sequence[Run]) -> Section:
         best_count = _MOST_HEAT_MAPS - 1
         shown = [*runs[:best_count], runs[-1]]
         notes.append(f"Of {len(runs)} policies, these are the best {best_count} and the last.")
-    fleets = [snapshots(run) for run in shown]
-    if (stride := max(fleet.stride for fleet in fleets)) > 1:
-        notes.append(
-            f"There are more hosts than pixels, so a map shows one in up to {stride}, from host 0."
-        )
-    if max(len(fleet.hosts) for fleet in fleets) > host_history.MOST_ROWS:
-        notes.append(f"Neighbouring hosts are blended, into at most {host_history.MOST_ROWS} rows.")
-
-    text = "Each row is a host, and the darker it is, the fuller. White is empty"
-    text += ", and red is failed." if any(fleet.failed.any() for fleet in fleets) else "."
-    hosts = max(fleet.hosts_spanned for fleet in fleets)
+    if (step := max(map(host_history.hosts_per_row, shown))) > 1:
+        notes.append(f"There are more hosts than pixels, so a map shows one in up to {step}.")
+    hosts = max(snapshots(run).hosts_spanned for run in shown)
     heat_maps = [
         _picture(
             f"Hosts against time under {run.policy}",
             partial(host_history.heat_map, run, hosts=hosts),
             height=3.3,
             wide=len(runs) == 1,
+            map={
+                "run": runs.index(run),
+                "hosts": hosts,
+                "hostsPerRow": host_history.hosts_per_row(run),
+            },
         )
         for run in shown
     ]
+    text = "Each row is a host, and the darker it is, the fuller. Click a row to open that host."
     return Section("The fleet", text, pictures=heat_maps, notes=notes)
 
 
 def _graph(run: Run, has_rivals: bool) -> Iterator[Section]:
     """Yield the section on the configuration graph, if any edge was crossed."""
-    flows = flows_of(run)
-    subgraph = graph.busiest_subgraph(run, flows)
-    if not subgraph:
+    drawable = graph.drawable_graph(run)
+    if not drawable:
         return
-    policy = text_tables.shown_name(run)
-    if has_rivals:
-        policy += ", the first in the ranking"
-    text = (
-        f"Each dot is a configuration of a host under {policy}. An arrival takes a host along an "
-        "edge, and a departure takes it back: the wider the edge, the more often."
-    )
+    policy = _name_of_best(run, has_rivals)
+    text = f"Each dot is a configuration, which is a set of VMs that a host held, under {policy}."
+    height = 3.9 if graph.is_lattice(run) else 1.3 + 0.2 * len(drawable)
     notes = []
-    if subgraph.size() < len(flows):
-        carried = (subgraph.size("arrivals") + subgraph.size("departures")) / flows.crossings
-        notes.append(
-            f"These are the busiest {subgraph.size():,} of {counted(len(flows), 'edge')}, "
-            f"and carry {share(carried)} of the flow."
+    if graph.is_by_load(drawable):
+        text = (
+            f"Under {policy}, hosts held too many different sets of VMs to draw. So each dot "
+            "stands for all that load a host about equally. The one in the corner is an empty host."
         )
+        height = 5.0
+        notes.append("All of the flow is drawn. “vmplace edges DIR --by-load” lists it.")
+    text += (
+        " An arrival takes a host along an edge, and a departure takes it back: the wider the "
+        "edge, the more often."
+    )
     title = "The configuration graph"
-    height = 3.9 if graph.is_lattice(run) else 1.3 + 0.2 * len(subgraph)
-    draw = partial(graph.draw_graph, run, subgraph)
+    draw = partial(graph.draw_graph, run, drawable)
     yield Section(title, text, pictures=[_picture(title, draw, height, wide=True)], notes=notes)
+
+
+# A sizing.
+
+
+def sections_of_sizing(sizing: Sizing) -> Iterator[Section]:
+    models = [text_tables.host_model_rows(sizing)] if sizing.compare_hosts else []
+    yield Section("The answer", sizing.verdict, tables=models)
+    yield Section("Evidence", tables=[text_tables.sizing_rows(sizing)])
 
 
 # A sweep.
@@ -310,15 +363,20 @@ def sections_of_plan(plan: Plan) -> Iterator[Section]:
 
 
 def _hosts_before_and_after(cluster: ClusterPlan) -> list[Picture]:
-    height = 1.3 + 0.24 * cluster.hosts if cluster.hosts <= plans.MOST_NAMED_HOSTS else 3.4
-    pictures = [_picture("The hosts today", partial(plans.hosts, cluster, False), height)]
-    if cluster.switch_off:
-        draw = partial(plans.hosts, cluster, True)
-        pictures.append(_picture("The hosts after the moves", draw, height))
-    return pictures
+    moments = [False, True] if cluster.switch_off else [False]
+    return _layout_pictures(layouts.layout_of_plan(cluster, after) for after in moments)
 
 
 # Pictures.
+
+
+def _layout_pictures(to_draw: Iterable[layouts.Layout]) -> list[Picture]:
+    """The pictures share their scale and their height, so that they can be compared."""
+    shown = list(to_draw)
+    fullest = max(max(shares.values()) for layout in shown for shares in layout.used)
+    hosts = max(len(layout.names) for layout in shown)
+    height = 1.3 + 0.24 * hosts if hosts <= layouts.MOST_NAMED_HOSTS else 3.4
+    return [_picture(each.title, partial(layouts.hosts, each, fullest), height) for each in shown]
 
 
 def _metrics_to_chart(all_metrics: Sequence[Metrics]) -> list[str]:
@@ -332,17 +390,19 @@ def _height_of_rows(result: Run | Comparison) -> float:
     return 1.25 + 0.3 * len(comparisons.policy_results(result))
 
 
-def _picture(about: str, draw: Callable[..., Axes], height: float, wide: bool = False) -> Picture:
-    if not wide:
-        return Picture(about, narrow=_data_url(draw, _NARROW_INCHES, height), wide=None)
-    # The narrow form of a wide figure is taller, because its legend takes more rows.
-    return Picture(
-        about,
-        narrow=_data_url(draw, _NARROW_INCHES, height + 0.5),
-        wide=_data_url(draw, _WIDE_INCHES, height),
-    )
-
-
-def _data_url(draw: Callable[..., Axes], width: float, height: float) -> str:
-    svg = picture(draw, (width, height), "svg")
-    return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
+def _picture(
+    about: str,
+    draw: Callable[..., Axes],
+    height: float,
+    wide: bool = False,
+    map: dict[str, Any] | None = None,
+) -> Picture:
+    sizes = {"narrow": (_NARROW_INCHES, height)}
+    if wide:  # The narrow form of a wide figure is taller, because its legend takes more rows.
+        sizes = {"narrow": (_NARROW_INCHES, height + 0.5), "wide": (_WIDE_INCHES, height)}
+    urls, plot_areas = {}, {}
+    for form, size in sizes.items():
+        figure = drawn(draw, size)
+        urls[form] = f"data:image/svg+xml;base64,{b64encode(rendered(figure, 'svg')).decode()}"
+        plot_areas[form] = [round(each, 5) for each in figure.axes[0].get_position().bounds]
+    return Picture(about, urls["narrow"], urls.get("wide"), map and map | plot_areas)
