@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from measure import Usage, command, python, show
 
-_WRITE = """
+WRITE = """
 import sys, numpy as np, polars as pl
 vms, rng = int(sys.argv[2]), np.random.default_rng(1)
 cores = 2 ** rng.integers(5, size=vms)
@@ -17,7 +17,7 @@ if sys.argv[3] == "dates":
 table = pl.DataFrame({"vm": np.arange(vms), **times, "vcpus": cores, "memory_mb": 4096 * cores})
 table.with_columns(vm=pl.format("vm-{}", "vm")).write_csv(sys.argv[1])
 """
-_READ = """
+READ = """
 import sys, vmplace
 from vmplace.workload.prepare import prepare
 prepare(vmplace.load_scenario(sys.argv[1], host="cores=32,memory=128"))
@@ -42,8 +42,8 @@ def rows(folder: Path) -> Iterator[list[str]]:
     )
     yield row("emulator with history, 100,000 live VMs, horizon 5", python("-c", emulated))
     for vms, times in ((500_000, "numbers"), (5_000_000, "numbers"), (5_000_000, "dates")):
-        python("-c", _WRITE, folder / "vms.csv", vms, times)
-        yield row(f"reading {vms:,} VMs, times as {times}", python("-c", _READ, folder / "vms.csv"))
+        python("-c", WRITE, folder / "vms.csv", vms, times)
+        yield row(f"reading {vms:,} VMs, times as {times}", python("-c", READ, folder / "vms.csv"))
 
 
 if __name__ == "__main__":
