@@ -16,7 +16,7 @@ MODULES = [
 ]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (vmplace, vmplace.figures, vmplace.theory)
+    for module in (vmplace, vmplace.figures, vmplace.gym, vmplace.theory)
     for name in module.__all__
 }
 

@@ -80,7 +80,9 @@ def test_phases_order_an_instant_and_what_an_event_sets_off_comes_at_once():
 def test_a_vm_is_an_ordinary_process_whose_end_can_be_waited_for():
     emulation = vmplace.emulate(tiny(scale=5))
     emulation.advance(3)
-    vm = next(vm for host in emulation._controller.hosts.values() for vm in host.vms.values())
+    vm = next(
+        vm for host in emulation._engine.controller.hosts.values() for vm in host.vms.values()
+    )
     assert type(vm.process) is simpy.Process
     emulation.env.run(until=vm.process)
     assert emulation.env.now == vm.departure
