@@ -3,9 +3,7 @@
 That is a knapsack problem, and the pricing step of the column generation in `optimum.py`.
 """
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from math import gcd, prod
 from typing import NamedTuple
 
@@ -14,6 +12,7 @@ import numpy as np
 from vmplace.model.arrays import Floats, Ints
 from vmplace.model.configurations import feasible_counts
 from vmplace.model.packing import Packing, members
+from vmplace.theory import highs
 
 _LARGEST_GRID = 2_000_000
 """Dynamic programming is used while its grid points times the VM types are at most this many."""
@@ -113,37 +112,14 @@ def _by_dynamic_programming(prices: Floats, sizes: Ints, limits: Ints) -> Best:
 
 def _by_branch_and_bound(prices: Floats, sizes: Ints, limits: Ints) -> Best:
     """Solve the knapsack as an integer program with HiGHS."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     most = np.where(sizes > 0, limits // np.maximum(sizes, 1), 2**62).min(axis=1)
     factor = 1e4 / max(prices.max(), 1e-300)  # HiGHS stops at an absolute gap of 1e-6.
-    with _muted():
-        result = milp(
-            -factor * prices,
-            integrality=np.ones(len(prices), dtype=np.int64),
-            bounds=Bounds(0, most),
-            constraints=LinearConstraint((1e3 * sizes / limits).T, ub=1e3),
-            options={"mip_rel_gap": 0, "node_limit": _NODE_LIMIT},
-        )
-    counts = np.zeros(len(prices), dtype=np.int64)
-    if result.x is None or result.mip_dual_bound is None:
-        return Best(counts, float(prices @ most))
-    counts += np.rint(result.x).astype(np.int64)
+    rows = (1e3 * sizes / limits).T
+    result = highs.whole_minimum(-factor * prices, rows, np.full(len(rows), 1e3), most, _NODE_LIMIT)
+    if result is None:
+        return Best(np.zeros(len(prices), dtype=np.int64), float(prices @ most))
+    counts, at_least = result
     # HiGHS has looser tolerances than the model, so the cheapest VMs go until the rest fit.
     while (counts @ sizes > limits).any():
         counts[np.where(counts > 0, prices, np.inf).argmin()] -= 1
-    return Best(counts, max(-result.mip_dual_bound / factor, float(prices @ counts)))
-
-
-@contextmanager
-def _muted() -> Iterator[None]:
-    """Discard standard output, to which HiGHS's integer solver prints whatever it is told."""
-    stdout = os.dup(1)
-    sink = os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(sink, 1)
-        yield
-    finally:
-        os.dup2(stdout, 1)
-        os.close(stdout)
-        os.close(sink)
+    return Best(counts, max(-at_least / factor, float(prices @ counts)))

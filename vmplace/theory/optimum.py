@@ -15,6 +15,7 @@ from vmplace.model.arrays import Floats
 from vmplace.model.configurations import Configuration, named
 from vmplace.model.errors import InputError
 from vmplace.model.packing import Packing
+from vmplace.theory import highs
 from vmplace.theory.knapsack import pricer
 
 _BUDGET = 30_000
@@ -186,31 +187,24 @@ class Program:
 
     def _solve_master(self, load: Floats) -> _MasterSolution:
         """Solve the LP over the known columns, with a slack for the VMs that are left out."""
-        from scipy.optimize import linprog
-        from scipy.sparse import csc_array, eye_array, hstack, vstack
-
         vm_types = len(load)
         host_types = np.array([column.host_type for column in self._columns])
-        counts = csc_array(np.array([column.counts for column in self._columns], dtype=float).T)
+        counts = np.array([column.counts for column in self._columns], dtype=float).T
         limited = np.flatnonzero(np.isfinite(self._supply))
-        load_rows = -hstack([counts, eye_array(vm_types)])
+        load_rows = -np.c_[counts, np.eye(vm_types)]
         supply_rows = np.c_[limited[:, None] == host_types, np.zeros((len(limited), vm_types))]
         penalties = np.full(vm_types, _PENALTY * self._weights.max())
         # The solver's tolerances are absolute, so loads and weights are brought to a fixed scale.
         load_unit = load.sum() / 1e3
         weight_unit = self._weights.min()
-        result = linprog(
+        result = highs.linear_minimum(
             np.r_[self._weights[host_types], penalties] / weight_unit,
-            A_ub=vstack([load_rows, csc_array(supply_rows)]),
-            b_ub=np.r_[-load, self._supply[limited]] / load_unit,
-            method="highs-ds",
-            options={"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-9},
+            np.r_[load_rows, supply_rows],
+            np.r_[-load, self._supply[limited]] / load_unit,
         )
         self.budget -= 5 + vm_types * len(host_types) / 2000  # This estimates its milliseconds.
-        if not result.success:
-            raise InputError(f"HiGHS could not solve the linear program: {result.message}")
 
-        duals = np.maximum(-result.ineqlin.marginals, 0) * weight_unit
+        duals = np.maximum(-result.duals, 0) * weight_unit
         rents = np.zeros(len(self._supply))
         rents[limited] = duals[vm_types:]
         column_hosts = zip(self._columns, (load_unit * result.x).tolist(), strict=False)
@@ -218,7 +212,7 @@ class Program:
         leaves_vms_out = result.x[-vm_types:].sum() > 1e-7
         return _MasterSolution(
             mix=None if leaves_vms_out else mix,
-            value=result.fun * load_unit * weight_unit,
+            value=result.value * load_unit * weight_unit,
             prices=duals[:vm_types],
             rents=rents,
         )

@@ -89,9 +89,18 @@ def heat_map(run: Run, ax: Axes | None = None, *, hosts: int | None = None) -> A
         ax.set_title(label(shown_name(run), 40), y=1, pad=22, fontweight="bold")
         patches = [Patch(fc=colour, ec=AXIS_COLOUR, lw=0.5) for colour in colours.values()]
         # This legend is set tightly, so that it keeps to one row below the title.
-        spacing = {"handlelength": 0.9, "handletextpad": 0.3, "columnspacing": 0.7, "borderpad": 0}
-        place = {"loc": "lower left", "bbox_to_anchor": (-0.02, 1), "ncols": len(colours)}
-        ax.legend(patches, list(colours), fontsize=8.5, **place, **spacing)
+        ax.legend(
+            patches,
+            list(colours),
+            loc="lower left",
+            bbox_to_anchor=(-0.02, 1),
+            ncols=len(colours),
+            fontsize=8.5,
+            handlelength=0.9,
+            handletextpad=0.3,
+            columnspacing=0.7,
+            borderpad=0,
+        )
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         ax.grid(False)
     return ax
