@@ -139,7 +139,7 @@ class _Run:
             arguments = (*state, batch, next_vm, switches[rows:], self._rng)
             if self._loop is None:
                 self._loop = compiled_loop(self._setup.code).taking(arguments)
-            next_vm, new_rows = self._loop(arguments)
+            next_vm, new_rows = self._loop(*arguments)
             rows += new_rows
             if next_vm == len(batch.type):
                 return switches[:rows].ravel().view(SWITCH)

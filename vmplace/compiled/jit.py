@@ -20,6 +20,13 @@ from vmplace.policies.policy import tie_margin
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_LOOP_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
 
 def inlined(function: F) -> F:
     """Compile a part of the loop that allocates nothing, to be inlined into its callers.
@@ -58,25 +65,29 @@ def share(*helpers: Callable[..., Any]) -> None:
 share(tie_margin)
 
 
-def _entry(arguments: tuple[Any, ...]) -> Any:
-    """This is a template. `Cached` copies it, and gives each copy its own global `loop`."""
-    return loop(*arguments)  # type: ignore[name-defined]  # noqa: F821
+def with_globals(function: Callable[..., Any], **values: object) -> FunctionType:
+    """Return a copy of a function that sees these values under their global names.
+
+    This stands in for a closure, which numba would not cache.
+    """
+    copy = FunctionType(function.__code__, {**function.__globals__, **values})
+    copy.__qualname__ = function.__qualname__
+    return copy
 
 
 class Cached:
     """This is a compiled loop that is kept on disk.
 
-    numba caches no closure over compiled parts, and notices changes in one file only. So the loop
-    is reached as a global of a fresh function, whose name holds a digest of all the loop's code.
+    numba notices changes in one file only, so the loop's name holds a digest of all of its code.
     """
 
-    def __init__(self, name: str, loop: Callable[..., Any]) -> None:
-        self._entry = FunctionType(_entry.__code__, {"__name__": __name__, "loop": loop})
-        self._entry.__qualname__ = f"{name}_{_digest(loop)}"
+    def __init__(self, name: str, loop: FunctionType) -> None:
+        self._loop = loop
+        self._loop.__qualname__ = f"{name}_{_digest(loop)}"
         try:
-            self._function = numba.njit(cache=True, nogil=True)(self._entry)
+            self._function = numba.njit(cache=True, **_LOOP_OPTIONS)(self._loop)
         except RuntimeError:  # No folder can be written.
-            self._function = numba.njit(nogil=True)(self._entry)
+            self._function = numba.njit(**_LOOP_OPTIONS)(self._loop)
 
     @property
     def ready(self) -> bool:
@@ -91,7 +102,7 @@ class Cached:
         The cache only saves time, so no fault of it stops a run. If reading it failed, the second
         attempt compiles afresh. If writing it failed, the second attempt finds the code in memory.
         """
-        signature = (numba.typeof(arguments),)
+        signature = tuple(map(numba.typeof, arguments))
         for _ in range(2):
             try:
                 return cast(Callable[..., Any], self._function.compile(signature))
@@ -100,14 +111,14 @@ class Cached:
             except Exception:  # A damaged pickle can raise nearly anything.
                 self._delete_files()
         if signature not in self._function.signatures:  # The cache is unusable, so do without it.
-            self._function = numba.njit(nogil=True)(self._entry)
+            self._function = numba.njit(**_LOOP_OPTIONS)(self._loop)
         return cast(Callable[..., Any], self._function.compile(signature))
 
     def _files(self) -> list[Path]:
         folder = self._function.stats.cache_path
         if not folder:
             return []
-        return list(Path(folder).glob(f"*.{self._entry.__qualname__}*"))
+        return list(Path(folder).glob(f"*.{self._loop.__qualname__}*"))
 
     def _delete_files(self) -> None:
         for path in self._files():

@@ -24,7 +24,7 @@ from vmplace.compiled.hosts import (
     next_empty,
     type_to_open,
 )
-from vmplace.compiled.jit import Cached, inlined, pasted
+from vmplace.compiled.jit import Cached, inlined, pasted, with_globals
 from vmplace.compiled.memo import Callback
 from vmplace.model.arrays import Floats, Ints
 
@@ -99,77 +99,81 @@ _TIME, _HOST_TYPE, _CHANGE = 0, 1, 2
 @cache
 def compiled_loop(code: PolicyCode) -> Cached:
     """Return the loop for one family of policies. It is compiled when it is first used."""
-    choose, update = code.choose, code.update
+    place = pasted(with_globals(_place, _choose=code.choose))
+    return Cached(code.name, with_globals(_loop, _place=place, _update=code.update))
 
-    @inlined
-    def loop(
-        index: Any,
-        hosts: Hosts,
-        departures: Departures,
-        batch: Batch,
-        vm: int,
-        switches: Floats,
-        rng: Generator,
-    ) -> tuple[int, int]:
-        """Go on from `vm` until the batch ends or the hosts need more slots.
 
-        Return the VM that comes next, and how many rows of `switches` were written.
-        """
-        # The indexes are empty at the start of a run, and again whenever the arrays have grown.
-        for host in range(hosts.totals[INDEXED], hosts.totals[NUMBERED]):
-            set_member(hosts.empty, hosts.host_type[host], host, hosts.vms[host] == 0)
-            update(index, hosts, host)
-        hosts.totals[INDEXED] = hosts.totals[NUMBERED]
+# `compiled_loop` copies the next two functions, and gives each copy its policy's parts.
+_choose: Any = None
+_update: Any = None
 
-        rows = 0
-        while True:
-            now = batch.arrival[vm] if vm < len(batch.type) else batch.until
-            if is_due(departures, now):
-                now, host, vm_type = pop(departures)
-                change = -1
-            elif vm == len(batch.type) or hosts.totals[NUMBERED] == len(hosts.vms):
-                return vm, rows
-            else:
-                # An initial VM has its host already, and a VM with no lifetime gets none.
-                if batch.host[vm] == NOWHERE and batch.departure[vm] > now:
-                    batch.host[vm] = place(index, hosts, batch, vm, rng)
-                host = batch.host[vm]
-                vm_type = batch.type[vm]
-                departure, predicted = batch.departure[vm], batch.predicted[vm]
-                change = 1
-                vm += 1
-                if host == NOWHERE:
-                    continue
-                push(departures, departure, host, vm_type)
-                # A VM without a prediction has NaN, which fails the first test.
-                if predicted >= 0 and (not hosts.vms[host] or predicted > hosts.expected_end[host]):
-                    hosts.expected_end[host] = predicted
 
-            # Arrivals and departures share these calls, so that their code is inlined only once.
-            if add_or_remove_vm(hosts, host, vm_type, change):
-                switches[rows, _TIME] = now
-                switches[rows, _HOST_TYPE] = hosts.host_type[host]
-                switches[rows, _CHANGE] = change
-                rows += 1
-            update(index, hosts, host)
+def _loop(
+    index: Any,
+    hosts: Hosts,
+    departures: Departures,
+    batch: Batch,
+    vm: int,
+    switches: Floats,
+    rng: Generator,
+) -> tuple[int, int]:
+    """Go on from `vm` until the batch ends or the hosts need more slots.
 
-    @pasted
-    def place(index: Any, hosts: Hosts, batch: Batch, vm: int, rng: Generator) -> int:
-        """Return the host that the policy chooses or opens, or NOWHERE if the VM is rejected."""
-        vm_type = batch.type[vm]
-        choice = choose(index, hosts, vm_type, batch.arrival[vm], batch.predicted[vm], rng)
-        if choice.host != NOWHERE:
-            return choice.host
-        host_type = choice.host_type
-        if host_type == ANY_TYPE:
-            host_type = type_to_open(hosts, vm_type)
-        if host_type != NOWHERE:
-            return next_empty(hosts, host_type)
-        if hosts.rules.shortage[vm_type] == VARIES:
-            _note_lacking(hosts, batch, vm)
-        return NOWHERE
+    Return the VM that comes next, and how many rows of `switches` were written.
+    """
+    # The indexes are empty at the start of a run, and again whenever the arrays have grown.
+    for host in range(hosts.totals[INDEXED], hosts.totals[NUMBERED]):
+        set_member(hosts.empty, hosts.host_type[host], host, hosts.vms[host] == 0)
+        _update(index, hosts, host)
+    hosts.totals[INDEXED] = hosts.totals[NUMBERED]
 
-    return Cached(code.name, loop)
+    rows = 0
+    while True:
+        now = batch.arrival[vm] if vm < len(batch.type) else batch.until
+        if is_due(departures, now):
+            now, host, vm_type = pop(departures)
+            change = -1
+        elif vm == len(batch.type) or hosts.totals[NUMBERED] == len(hosts.vms):
+            return vm, rows
+        else:
+            # An initial VM has its host already, and a VM with no lifetime gets none.
+            if batch.host[vm] == NOWHERE and batch.departure[vm] > now:
+                batch.host[vm] = _place(index, hosts, batch, vm, rng)
+            host = batch.host[vm]
+            vm_type = batch.type[vm]
+            departure, predicted = batch.departure[vm], batch.predicted[vm]
+            change = 1
+            vm += 1
+            if host == NOWHERE:
+                continue
+            push(departures, departure, host, vm_type)
+            # A VM without a prediction has NaN, which fails the first test.
+            if predicted >= 0 and (not hosts.vms[host] or predicted > hosts.expected_end[host]):
+                hosts.expected_end[host] = predicted
+
+        # Arrivals and departures share these calls, so that their code is inlined only once.
+        if add_or_remove_vm(hosts, host, vm_type, change):
+            switches[rows, _TIME] = now
+            switches[rows, _HOST_TYPE] = hosts.host_type[host]
+            switches[rows, _CHANGE] = change
+            rows += 1
+        _update(index, hosts, host)
+
+
+def _place(index: Any, hosts: Hosts, batch: Batch, vm: int, rng: Generator) -> int:
+    """Return the host that the policy chooses or opens, or NOWHERE if the VM is rejected."""
+    vm_type = batch.type[vm]
+    choice = _choose(index, hosts, vm_type, batch.arrival[vm], batch.predicted[vm], rng)
+    if choice.host != NOWHERE:
+        return choice.host
+    host_type = choice.host_type
+    if host_type == ANY_TYPE:
+        host_type = type_to_open(hosts, vm_type)
+    if host_type != NOWHERE:
+        return next_empty(hosts, host_type)
+    if hosts.rules.shortage[vm_type] == VARIES:
+        _note_lacking(hosts, batch, vm)
+    return NOWHERE
 
 
 @inlined

@@ -86,7 +86,7 @@ class Candidates(NamedTuple):
 CPU, RAM = 0, 1
 """The rows of each array in `Hardware`."""
 
-_ABSENT = -1
+ABSENT = -1
 
 
 class Hardware(NamedTuple):
@@ -107,7 +107,7 @@ class Hardware(NamedTuple):
 def hardware_of(packing: Packing) -> Hardware:
     catalog = packing.catalog
     found = (find_resource(catalog.resources, name) for name in ("cores", "memory"))
-    positions = [_ABSENT if position is None else position for position in found]
+    positions = [ABSENT if position is None else position for position in found]
 
     def cpu_and_ram(amounts: object, dtype: type = np.int64) -> Ints:
         # An absent resource has the position -1, so it reads the column of zeros that is added.
@@ -129,7 +129,7 @@ def hardware_of(packing: Packing) -> Hardware:
 def units_used(candidates: Candidates, hardware: Hardware, hosts: Ints, cpu_or_ram: int) -> Ints:
     """Return how much CPU or RAM is in use on each of these hosts."""
     resource = hardware.resource[cpu_or_ram]
-    if resource == _ABSENT:
+    if resource == ABSENT:
         return np.zeros_like(hosts)
     limit: Ints = hardware.limit[cpu_or_ram][candidates.host_type[hosts]]
     headroom: Ints = candidates.headroom[resource][hosts]

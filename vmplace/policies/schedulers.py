@@ -95,20 +95,22 @@ def pick_nova(
     host_types = candidates.host_type[hosts]
     ram = hardware.physical[RAM][host_types] - units_used(candidates, hardware, hosts, RAM)
     cpu = hardware.allocatable[CPU][host_types] - units_used(candidates, hardware, hosts, CPU)
-    scores = settings.ram_multiplier * weighed(ram) + settings.cpu_multiplier * weighed(cpu)
+    ram_weight, cpu_weight = weighed(ram, ram.max()), weighed(cpu, cpu.max())
+    scores = settings.ram_multiplier * ram_weight + settings.cpu_multiplier * cpu_weight
     rank = int(rng.random() * min(settings.subset, len(hosts)))
     return nth_best(scores, rank)
 
 
-def weighed(raw: Ints) -> Floats:
+def weighed(raw: Ints, most: int) -> Floats:
     """Nova divides raw weights by their maximum, and does not shift them."""
-    return np.maximum(raw, 0) / max(raw.max(), 1)
+    return np.maximum(raw, 0) / max(most, 1)
 
 
 # Kubernetes' kube-scheduler.
 
 CpuAndRam = tuple[Ints, Ints]
-"""An amount of CPU and an amount of RAM for each of several nodes."""
+"""An amount of CPU and an amount of RAM for each of several nodes. The compiled engine gives these
+formulas one node's plain numbers instead, so they keep to what works for both."""
 
 NO_BALANCE, BALANCE_WITH_POD, CHANGE_IN_BALANCE = range(3)
 """How BalancedAllocation scores: not at all; as up to Kubernetes 1.35; as from 1.36 on."""
@@ -189,12 +191,12 @@ def nodes_to_find(nodes: int, pct: int) -> int:
 
 def node_scores(
     before: CpuAndRam, after: CpuAndRam, allocatable: CpuAndRam, most: bool, balance: int
-) -> Ints:
+) -> Floats:
     """Add NodeResourcesFit and BalancedAllocation, from the requests before and after the pod."""
     cpu_fit = resource_fit(after[CPU], allocatable[CPU], most)
     ram_fit = resource_fit(after[RAM], allocatable[RAM], most)
     has_both = (allocatable[CPU] > 0) & (allocatable[RAM] > 0)
-    fit: Ints = (cpu_fit + ram_fit) // np.where(has_both, 2, 1)
+    fit: Floats = np.floor((cpu_fit + ram_fit) / (1 + has_both))
     if balance == NO_BALANCE:
         return fit
     balanced = balance_of(after, allocatable)
@@ -210,7 +212,7 @@ def resource_fit(requested: Ints, allocatable: Ints, most: bool) -> Ints:
     return _MAX_SCORE * rewarded // np.maximum(allocatable, 1)
 
 
-def balance_of(requested: CpuAndRam, allocatable: CpuAndRam) -> Ints:
+def balance_of(requested: CpuAndRam, allocatable: CpuAndRam) -> Floats:
     """Score how close each node's shares of CPU and RAM are to each other.
 
     This truncates the same floats as the Go code, so shares of 0.8 and 0.6 score 89 and not 90.
@@ -218,6 +220,5 @@ def balance_of(requested: CpuAndRam, allocatable: CpuAndRam) -> Ints:
     cpu = np.minimum(requested[CPU], allocatable[CPU]) / np.maximum(allocatable[CPU], 1)
     ram = np.minimum(requested[RAM], allocatable[RAM]) / np.maximum(allocatable[RAM], 1)
     has_both = (allocatable[CPU] > 0) & (allocatable[RAM] > 0)
-    deviation = np.where(has_both, np.abs((cpu - ram) / 2), 0.0)
-    score: Ints = ((1 - deviation) * _MAX_SCORE).astype(np.int64)
-    return score
+    deviation = has_both * np.abs((cpu - ram) / 2)
+    return np.floor((1 - deviation) * _MAX_SCORE)

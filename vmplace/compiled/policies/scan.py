@@ -20,16 +20,10 @@ from vmplace.policies.scan import (
     nth_best,
     units_used,
 )
-from vmplace.policies.schedulers import (
-    balance_of,
-    node_scores,
-    nodes_to_find,
-    resource_fit,
-    weighed,
-)
+from vmplace.policies.schedulers import weighed
 
-# Every function that a `pick` calls must be listed here.
-share(balance_of, node_scores, nodes_to_find, nth_best, resource_fit, units_used, weighed)
+# Every function that a compiled `pick` calls must be listed here.
+share(nth_best, units_used, weighed)
 
 
 class Index(NamedTuple):
