@@ -91,40 +91,44 @@ def _read(
 ) -> pl.DataFrame:
     """Read the rows below the header, as `Sheet.read` describes."""
     ROWS.check(data.count(b"\n") - header_line, name)
-    lines = lines_of(data)
-    for _ in range(header_line):
-        lines.readline()
     # Resolving quotes takes a Python loop over the rows, so a file without any is spared that.
     if b'"' in data:
-        blocks = _quoted_blocks(name, lines, delimiter, header_line)
+        blocks = _quoted_blocks(name, data, delimiter, header_line)
         separator = "\0"
     else:
-        blocks = _plain_blocks(lines, header_line)
+        blocks = _plain_blocks(data, header_line)
         separator = delimiter
     split = partial(_split, separator=separator, indices=indices, width=width)
     with ThreadPoolExecutor(2) as threads:  # Blocks are split while the next ones are read.
         return pl.concat(threads.map(split, blocks))
 
 
-def _plain_blocks(lines: TextIOWrapper, header_line: int) -> Iterator[pl.DataFrame]:
+def _plain_blocks(data: bytes, header_line: int) -> Iterator[pl.DataFrame]:
     """Yield blocks of whole lines, as the columns `line` and `text`. There is at least one."""
-    next_line = header_line + 1
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    start, next_line = 0, 1
     while True:
-        block = lines.read(_BLOCK_SIZE) + lines.readline()
-        text = pl.Series("text", [block.removesuffix("\n")]).str.split("\n")[0]
-        yield pl.DataFrame({"text": text}).with_row_index("line", next_line)
-        next_line += len(text)
-        if not block:
+        end = data.find(b"\n", start + _BLOCK_SIZE)
+        block = data[start:] if end < 0 else data[start:end]
+        text = pl.Series("text", [block]).cast(pl.String).str.split("\n").explode()
+        lines = pl.DataFrame({"text": text}).with_row_index("line", next_line)
+        yield lines.slice(max(header_line + 1 - next_line, 0))
+        if end < 0:
             return
+        start, next_line = end + 1, next_line + len(text)
 
 
 def _quoted_blocks(
-    name: str, lines: TextIOWrapper, delimiter: str, header_line: int
+    name: str, data: bytes, delimiter: str, header_line: int
 ) -> Iterator[pl.DataFrame]:
     """Yield blocks of rows with their quotes resolved, and with NUL between the cells.
 
     A quoted cell may span several lines, so a row gets the number of the line on which it starts.
     """
+    lines = lines_of(data)
+    for _ in range(header_line):
+        lines.readline()
     # The strict reader would refuse spaces after a closing quote.
     padded_quote = re.compile(rf'" +(?=[{re.escape(delimiter)}\n]|$)')
     unpadded = (padded_quote.sub('"', line) if '" ' in line else line for line in lines)

@@ -107,7 +107,8 @@ def warn_of_vms_that_are_off(rows: Rows, trace: Trace) -> None:
 
 
 def warn_of_names_alive_twice(rows: Rows) -> None:
-    if "vm" not in rows or rows["vm"].n_unique() == rows.frame.height:
+    # Counting hashes is far quicker than counting names, and if those differ, so do the names.
+    if "vm" not in rows or rows["vm"].hash().n_unique() == rows.frame.height:
         return
     lives = rows.frame.select("vm", "arrival.at", "departure.at").filter(pl.col("vm").is_not_null())
     ends = pl.col("departure.at")

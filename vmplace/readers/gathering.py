@@ -148,7 +148,8 @@ def _set_aside_totals(rows: Rows) -> None:
     amounts = amount_roles(rows)
     labels = [role for role in rows.frame.columns if rows[role].dtype == pl.String]
     names = [role for role in ("vm", "host_name") if role in rows.columns]
-    for (file,), last in rows.frame.group_by("file", maintain_order=True).tail(1).group_by("file"):
+    last_rows = rows.frame.filter(pl.col("file").ne_missing(pl.col("file").shift(-1)))
+    for (file,), last in last_rows.group_by("file"):
         is_labelled = last.select(pl.any_horizontal(pl.col(labels).str.contains(_TOTAL))).item()
         has_no_name = bool(names) and last[names[0]].item() is None
         if not (is_labelled or has_no_name):

@@ -32,6 +32,7 @@ _COMPACT_DATE = (
 )
 """This matches 20250304 and 20250304090000, which could be plain numbers as well."""
 
+_ISO_DATE = r"\d{4}-\d\d-\d\d(?P<separator>[ T])\d\d:\d\d:\d\d(?P<zone>Z|[+-]\d\d:\d\d|)"
 _ISO_SPAN = r"p(?P<days>(?:[\d.]+[wd])*)(?:t(?P<time>.+))?"
 _CLOCK_SPAN = (
     r"(?:^|(?<=[\s,]))(?:(?P<days>\d+)[-.])?"
@@ -77,7 +78,8 @@ def int128(number: int) -> pl.Expr:
 
 def as_seconds(time: pl.Expr) -> pl.Expr:
     """Convert to floats. The whole seconds go separately, so that whole times stay exact."""
-    whole, rest = time // int128(SECOND), time % int128(SECOND)
+    whole = time // int128(SECOND)
+    rest = time - whole * int128(SECOND)
     return whole.cast(pl.Float64) + rest.cast(pl.Float64) / float(SECOND)
 
 
@@ -185,6 +187,48 @@ def _refuse_missing_zones(rows: Rows, roles: list[str]) -> None:
 
 def _parse_dates(text: pl.Series, order: str, timezone: str | None) -> tuple[pl.Series, pl.Series]:
     """Return the attoseconds since 1970, and whether each date names its zone."""
+    parts = _parts_of_iso_dates(text)
+    if parts is None:
+        parts = _parts_of_any_dates(text, order)
+
+    local_seconds = pl.col("local_seconds")
+    in_default_zone = local_seconds
+    if timezone is not None:
+        # A local time that occurs twice or never, as the clocks change, becomes null.
+        local = (local_seconds * 1000).cast(pl.Datetime("ms"))
+        zoned = local.dt.replace_time_zone(timezone, ambiguous="null", non_existent="null")
+        in_default_zone = zoned.dt.epoch("s")
+    seconds = (local_seconds - pl.col("utc_offset")).fill_null(in_default_zone).cast(pl.Int128)
+    attoseconds = seconds * int128(SECOND)
+    if parts["fraction"].count():
+        decimals = pl.col("fraction").str.head(_DECIMALS).str.pad_end(_DECIMALS, "0")
+        attoseconds += decimals.cast(pl.Int128).fill_null(0)
+    return parts.select(attoseconds).to_series(), parts["utc_offset"].is_not_null()
+
+
+def _parts_of_iso_dates(text: pl.Series) -> pl.DataFrame | None:
+    """Return the same as `_parts_of_any_dates` if all are like 2025-03-04 09:00:00, or else None.
+
+    That spelling is the most common in large files, and polars reads it several times as fast.
+    """
+    if not (match := re.fullmatch(_ISO_DATE, text.drop_nulls().head(1).str.join().item())):
+        return None
+    if not (text.str.len_bytes() == len(match[0])).all():
+        return None
+    local = text.str.head(19).str.to_datetime(
+        f"%Y-%m-%d{match['separator']}%H:%M:%S", time_unit="ms", strict=False, cache=False
+    )
+    if local.null_count() > text.null_count() or not text.str.ends_with(match["zone"]).all():
+        return None
+    offset = dates.time_of_day(f"00:00{match['zone']}").utc_offset
+    return pl.DataFrame({"local_seconds": local.dt.epoch("s")}).with_columns(
+        utc_offset=pl.when(text.is_not_null()).then(pl.lit(offset, pl.Int64)),
+        fraction=pl.lit(None, pl.String),
+    )
+
+
+def _parts_of_any_dates(text: pl.Series, order: str) -> pl.DataFrame:
+    """Return the columns `local_seconds`, `utc_offset`, and `fraction` as the digits written."""
     parts = dates.split_dates(text)
     distinct_clocks, codes = dates.factorise(parts["clock"])
     times_of_day = pl.DataFrame(
@@ -199,18 +243,7 @@ def _parse_dates(text: pl.Series, order: str, timezone: str | None) -> tuple[pl.
             parts["day"], lambda day: dates.day_numbers(day).get(order), pl.Int64
         ),
     )
-
-    local_seconds = pl.col("day") * _SECONDS_A_DAY + pl.col("clock")
-    in_default_zone = local_seconds
-    if timezone is not None:
-        # A local time that occurs twice or never, as the clocks change, becomes null.
-        local = (local_seconds * 1000).cast(pl.Datetime("ms"))
-        zoned = local.dt.replace_time_zone(timezone, ambiguous="null", non_existent="null")
-        in_default_zone = zoned.dt.epoch("s")
-    seconds = (local_seconds - pl.col("utc_offset")).fill_null(in_default_zone).cast(pl.Int128)
-    decimals = pl.col("fraction").str.head(_DECIMALS).str.pad_end(_DECIMALS, "0")
-    attoseconds = seconds * int128(SECOND) + decimals.cast(pl.Int128).fill_null(0)
-    return parts.select(attoseconds).to_series(), parts["utc_offset"].is_not_null()
+    return parts.with_columns(local_seconds=pl.col("day") * _SECONDS_A_DAY + pl.col("clock"))
 
 
 def _parse_spans(text: pl.Series, unit: str | None) -> pl.Series:
