@@ -3,6 +3,7 @@
 Commands import the library inside their bodies, so that `--help` stays quick.
 """
 
+import atexit
 import gc
 import os
 import sys
@@ -14,8 +15,7 @@ from vmplace.model.errors import InputError
 
 def main() -> None:
     """Run the command in `sys.argv`. Bad input ends in a message and the exit code 2."""
-    # With Python's default, garbage collection takes a fifth of the time for loading and drawing.
-    gc.set_threshold(100_000)
+    _start_and_end_quickly()
     # A character that the terminal cannot encode, such as ×, must not end the program.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):
@@ -31,3 +31,14 @@ def main() -> None:
         # The reader has gone, as `head` does. Python's last flush would fail on the pipe again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+
+
+def _start_and_end_quickly() -> None:
+    """Together these settings save about a third of the time that a short command takes."""
+    # Python's default collects garbage all through the imports, and several times more at the end.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
+    # The matrices here are small, and idle threads of BLAS would spin on the cores that do work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would search every installed package for its plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")

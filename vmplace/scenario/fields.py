@@ -30,7 +30,7 @@ class ProblemError(ValueError):
 class Table(BaseModel):
     """A table of a scenario never changes, and takes no key that it does not know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -1,7 +1,11 @@
 """This module writes a scenario as TOML, and gives editors the JSON Schema of such files."""
 
+import ast
+import inspect
 import json
+import sys
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 from vmplace.scenario.schema import Scenario
@@ -55,8 +59,22 @@ def _key(key: str) -> str:
 def json_schema() -> dict[str, Any]:
     """Return the JSON Schema that `vmplace schema` prints."""
     schema = Scenario.model_json_schema()
+    _describe_keys({"Scenario": schema, **schema["$defs"]})
     # Past its first paragraph, the docstring of `Scenario` is about Python and not about the file.
     schema["description"] = schema.get("description", "").partition("\n\n")[0]
     for name in ("Lifetime", "Batch"):  # A plain value may stand for these tables.
         schema["$defs"][name] = {"anyOf": [schema["$defs"][name], {"type": ["number", "string"]}]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _describe_keys(tables: dict[str, Any]) -> None:
+    """Give each key its docstring. pydantic could, but it would parse the source at every start."""
+    module = ast.parse(inspect.getsource(sys.modules[Scenario.__module__]))
+    classes = {node.name: node for node in module.body if isinstance(node, ast.ClassDef)}
+    for name, table in tables.items():
+        bases = [base.id for base in classes[name].bases if isinstance(base, ast.Name)]
+        body = [node for each in (*bases, name) if each in classes for node in classes[each].body]
+        for key, after in pairwise(body):
+            if isinstance(key, ast.AnnAssign) and isinstance(after, ast.Expr):
+                described = table["properties"].get(ast.unparse(key.target), {})
+                described["description"] = inspect.cleandoc(ast.literal_eval(after.value))
