@@ -60,7 +60,7 @@ class ExperimentOptions:
             InputError: The input is bad, or a policy failed. The result of the other policies is
                 printed and saved first.
         """
-        from vmplace.cli.terminal import progress_bar
+        from vmplace.cli.progress import progress_bar
 
         self._check_folder(kind, keywords)
         with ExitStack() as stack:
@@ -97,6 +97,8 @@ class ExperimentOptions:
 
     def _print_and_save(self, result: "Result") -> None:
         from vmplace.cli import summaries, terminal
+        from vmplace.cli.progress import progress_bar
+        from vmplace.model.activity import now_doing
 
         # Printing comes first, so that the user sees the figures even if the disk is full. Saving
         # is in `finally`, so that the result is kept even if the output's pipe was closed.
@@ -107,7 +109,9 @@ class ExperimentOptions:
                 summaries.show(result)
         finally:
             if self.out is not None:
-                vmplace.save(result, self.out, force=self.force)
+                with progress_bar():
+                    now_doing(f"saving in {self.out}")
+                    vmplace.save(result, self.out, force=self.force)
                 terminal.remark(f"Saved in {self.out}.")
 
 

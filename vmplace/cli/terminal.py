@@ -9,10 +9,9 @@ import logging
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
-from time import monotonic
 
 from rich.cells import cell_len
 
@@ -20,9 +19,6 @@ from vmplace.model.errors import InputError
 from vmplace.text.wording import harmless
 
 _WIDEST_PARAGRAPH = 100
-_QUIET_SECONDS = 2
-"""Work that ends sooner than this prints no line of progress."""
-_SECONDS_BETWEEN_LINES = 10
 
 
 def say(text: str = "", indent: int = 0) -> None:
@@ -37,7 +33,8 @@ def say(text: str = "", indent: int = 0) -> None:
 
 def remark(text: str) -> None:
     """Print text that is no part of the result to standard error."""
-    print("\n".join(map(harmless, text.split("\n"))), file=sys.stderr)
+    # One write keeps the lines whole, although the progress is printed by another thread.
+    sys.stderr.write("".join(f"{harmless(line)}\n" for line in text.split("\n")))
 
 
 def complain(severity: str, text: str) -> None:
@@ -89,40 +86,5 @@ class _LogHandler(logging.Handler):
 def show_log() -> None:
     """Send the library's notes and warnings to standard error."""
     log = logging.getLogger("vmplace")
-    log.handlers = [_LogHandler()]
+    log.handlers = [_LogHandler(logging.INFO)]
     log.setLevel(logging.INFO)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[float], None]]:
-    """Yield a function that shows what share of the work is done.
-
-    A terminal gets a bar, and a file or a pipe gets a line now and then. Meanwhile, whatever a
-    policy prints goes to standard error, so that it cannot spoil the result.
-    """
-    display = _animated_bar() if sys.stderr.isatty() else _occasional_lines()
-    with display as progress, redirect_stdout(sys.stderr):
-        yield progress
-
-
-@contextmanager
-def _animated_bar() -> Iterator[Callable[[float], None]]:
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Working", total=None)
-        yield lambda share: bar.update(task, total=1, completed=share)
-
-
-@contextmanager
-def _occasional_lines() -> Iterator[Callable[[float], None]]:
-    due = monotonic() + _QUIET_SECONDS
-
-    def progress(share: float) -> None:
-        nonlocal due
-        if monotonic() >= due and share < 1:
-            due = monotonic() + _SECONDS_BETWEEN_LINES
-            remark(f"Working: {share:.0%}")
-
-    yield progress

@@ -7,6 +7,7 @@ from typer import Option
 import vmplace
 from vmplace.cli import options
 from vmplace.cli.options import SCENARIO, TRACE, Settings, with_settings
+from vmplace.model.activity import now_doing
 
 _MOST_CONFIGURATIONS = 20
 
@@ -25,7 +26,8 @@ def theory(
     settings: Settings,
 ) -> None:
     """Solve for the LP optimum, GRAND's equilibrium and its fluid path."""
-    from vmplace.cli.terminal import errors_about, print_json, progress_bar
+    from vmplace.cli.progress import progress_bar
+    from vmplace.cli.terminal import errors_about, print_json
     from vmplace.experiments.theory_of_scenario import summary
     from vmplace.readers.calendar import Calendar
 
@@ -33,6 +35,7 @@ def theory(
         path_times = [Calendar(None).seconds(time) for time in times.split(",") if time.strip()]
     system = vmplace.analyse(source, **settings)
     with errors_about(source), progress_bar():
+        now_doing("solving")
         figures = summary(system, a, path_times)
     if json:
         print_json(figures)

@@ -165,7 +165,7 @@ def _place(index: Any, hosts: Hosts, batch: Batch, vm: int, rng: Generator) -> i
     vm_type = batch.type[vm]
     choice = _choose(index, hosts, vm_type, batch.arrival[vm], batch.predicted[vm], rng)
     if choice.host != NOWHERE:
-        return choice.host
+        return int(choice.host)
     host_type = choice.host_type
     if host_type == ANY_TYPE:
         host_type = type_to_open(hosts, vm_type)

@@ -115,7 +115,7 @@ def run_tasks(workload: Workload, policy: Policy, history: bool = False) -> list
     """
     replications = workload.scenario.replications if is_random(workload, policy) else 1
     return [
-        RunTask(workload, policy, replication, history=history and replication == 0)
+        RunTask(workload, policy, replication, history and replication == 0, replications)
         for replication in range(replications)
     ]
 

@@ -31,6 +31,10 @@ class BoundTask:
     replication: int
 
     @property
+    def name(self) -> str:
+        return "the lower bound"
+
+    @property
     def effort(self) -> float:
         return self.workload.expected_vms / 100
 

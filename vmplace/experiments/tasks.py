@@ -24,6 +24,10 @@ class Task(Protocol[Outcome]):
     """A piece of work that a `Runner` can do, in this process or in a worker."""
 
     @property
+    def name(self) -> str:
+        """What the terminal calls the task while it runs."""
+
+    @property
     def effort(self) -> float:
         """About how long the task takes, counted in VMs placed by the SimPy emulator."""
 
@@ -42,6 +46,8 @@ class RunTask:
     policy: Policy
     replication: int = 0
     history: bool = False
+    replications: int = 1
+    """How many replications the experiment has of this policy."""
     compiled: bool = False
     setup: float = 0
     """The effort of compiling the engine, if this task is the first to need it."""
@@ -49,6 +55,12 @@ class RunTask:
     """Whether a run with consolidation is repeated without it, to tell what it saves."""
     follow_waits: bool = False
     """Whether to follow the waits that the horizon cuts short. Only the emulator has waits."""
+
+    @property
+    def name(self) -> str:
+        if self.replications > 1:
+            return f"{self.policy.name}, replication {self.replication + 1} of {self.replications}"
+        return self.policy.name
 
     @property
     def effort(self) -> float:

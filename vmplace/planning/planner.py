@@ -7,6 +7,7 @@ from time import monotonic
 
 import numpy as np
 
+from vmplace.model.activity import now_doing
 from vmplace.model.arrays import Flags
 from vmplace.model.catalog import Catalog, VMType
 from vmplace.model.errors import InputError
@@ -55,6 +56,7 @@ def make_plan(
     by_size = sorted(inventory.clusters, key=lambda cluster: len(cluster.vms))
     plans = {}
     for index, cluster in enumerate(by_size):
+        now_doing(f"planning {cluster.name or 'the cluster'}")
         share = deadline.share(1 / (len(by_size) - index))
         plans[cluster] = _plan_cluster(inventory, cluster, keep, sizes, share)
     return Plan(

@@ -144,6 +144,12 @@ class Policy(ABC):
         return SCAN_EFFORT if len(catalog.vm_types) > FEW_TYPES else 1
 
     @property
+    def is_built_in(self) -> bool:
+        """Whether the policy calls none of a user's code."""
+        function = getattr(self, "function", type(self))
+        return str(getattr(function, "__module__", "")).startswith("vmplace.")
+
+    @property
     def reads_fleet_from_python(self) -> bool:
         """Whether a user's function looks at the whole fleet, which rules out compiling."""
         return False

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
+from vmplace.model.activity import now_doing
 from vmplace.model.arrays import Ints
 from vmplace.model.errors import InputError
 from vmplace.model.requests import NO_GROUP
@@ -102,6 +103,7 @@ class TraceCache:
         reads_spans = any((host.numa_nodes or 1) > 1 for host in scenario.hosts.values())
         key = repr((trace, resources, as_inventory, reads_spans))
         if key not in self._exports:
+            now_doing(f"reading {trace.path}")
             self._exports[key] = read_export(
                 trace, resources or None, as_inventory, needs_hosts, reads_spans
             )

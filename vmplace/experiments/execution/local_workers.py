@@ -75,6 +75,7 @@ class LocalWorkers:
 
     def _run_on_a_worker(self, index: int, task: bytes, parts: list[bytes]) -> Any:
         worker = self._take_worker()
+        self._progress.put((index, 0.0))
         try:
             outcome = worker.run(task, parts, lambda share: self._progress.put((index, share)))
         except (EOFError, OSError, pickle.UnpicklingError):

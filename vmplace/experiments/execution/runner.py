@@ -14,7 +14,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 from vmplace.compiled.support import beyond_policy, beyond_workload
+from vmplace.experiments.execution.threads import run_in_threads
 from vmplace.experiments.tasks import Progress, RunTask, Task
+from vmplace.model.activity import now_doing
 from vmplace.model.errors import InputError
 from vmplace.recording.recorder import Record
 from vmplace.storage.checkpoints import Checkpoints
@@ -31,7 +33,9 @@ ENGINES = ("auto", "simpy", "compiled")
 # These are efforts, so each is the number of VMs that the emulator places in the same time.
 _STARTING_WORKERS = 200_000
 _LOADING_NUMBA = 80_000
-_COMPILING = 500_000
+_COMPILING = 200_000
+_MOST_FOR_THREADS = 1_000_000
+"""Longer work repays worker processes, which do not share a lock for the parts in Python."""
 
 _POLL_SECONDS = 0.2
 """The workers' progress is passed on at least this often."""
@@ -105,9 +109,15 @@ class Runner:
         total_effort = sum(efforts)
         effort_done = 0.0
         shares = [0.0] * len(tasks)
+        running: dict[int, None] = {}
 
         def report(index: int, share: float) -> None:
             nonlocal effort_done
+            running[index] = None
+            if max(share, shares[index]) >= 1:
+                del running[index]
+            if running:
+                now_doing(_activity([(tasks[each], shares[each]) for each in running]))
             effort_done += max(share - shares[index], 0) * efforts[index]
             shares[index] = max(share, shares[index])
             if self.progress is not None:
@@ -116,6 +126,8 @@ class Runner:
                 self.progress(1.0 if all_done else min(effort_done / total_effort, 1.0))
 
         jobs = self.jobs
+        if jobs is None and self.executor is None and _suit_threads(tasks):
+            return run_in_threads(tasks, min(_cores(), len(tasks)), report)
         if jobs is None:
             jobs = _cores() if total_effort > _STARTING_WORKERS else 1
         jobs = min(jobs, len(tasks))
@@ -131,6 +143,21 @@ def _result(task: Task[Any], outcome: Any) -> Any:
     return outcome
 
 
+def _activity(running: list[tuple[Task[Any], float]]) -> str:
+    """Name the first of the tasks that are under way, which is most often the longest."""
+    (task, share), *others = running
+    is_compiling = isinstance(task, RunTask) and task.setup and not share
+    name = f"compiling the engine for {task.name}" if is_compiling else task.name
+    return f"{name}, and {len(others):,} more" if others else name
+
+
+def _suit_threads(tasks: list[Task[Any]]) -> bool:
+    """Compiling needs the interpreter's lock, and a user's function need not be safe in threads."""
+    runs = [task for task in tasks if isinstance(task, RunTask)]
+    are_ready = all(run.compiled and not run.setup and run.policy.is_built_in for run in runs)
+    return len(runs) > 1 and are_ready and sum(task.effort for task in tasks) <= _MOST_FOR_THREADS
+
+
 def _cores() -> int:
     from loky import cpu_count  # Unlike the standard library's, it heeds a container's limit.
 
@@ -139,6 +166,7 @@ def _cores() -> int:
 
 def _run_in_this_process(tasks: list[Task[Any]], report: Report) -> Finished:
     for index, task in enumerate(tasks):
+        report(index, 0.0)
         try:
             outcome = task.run(partial(report, index))
         except Exception as error:

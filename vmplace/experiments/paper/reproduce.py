@@ -55,5 +55,9 @@ class _FluidTask:
     effort: float = 100_000
     key: None = None
 
+    @property
+    def name(self) -> str:
+        return "a fluid path"
+
     def run(self, progress: Progress) -> list[Claim]:
         return self.check(self.systems)
