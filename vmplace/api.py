@@ -45,7 +45,6 @@ from vmplace.scenario.schema import Scenario
 from vmplace.storage.checkpoints import Checkpoints
 from vmplace.storage.safe_writing import PathLike, add_files, folder_of, write_file, write_folder
 from vmplace.storage.saved_results import Result, contents, load
-from vmplace.text.wording import listed
 from vmplace.theory import System
 from vmplace.workload.dated_keys import dates_to_times
 from vmplace.workload.prepare import TraceCache, prepare
@@ -257,11 +256,7 @@ def emulation_of(inputs: RunInputs, history: bool, can_repeat: bool = True) -> E
         bound = None
         if "submit" not in actions:
             bound = bound_tasks(workload, inputs.replication + 1)[-1].run(lambda share: None)
-        run = _with_bound(workload, policy, task.result(record), bound)
-        if not actions:
-            return run
-        note = f"A program drove this run with {listed(sorted(actions))}, so no command repeats it."
-        return replace(run, metadata=replace(run.metadata, notes=(*run.metadata.notes, note)))
+        return _with_bound(workload, policy, task.result(record), bound)
 
     return Emulation(inputs, history, conclude)
 

@@ -21,7 +21,7 @@ from vmplace.model.errors import InputError
 from vmplace.model.fleet import Fleet, Load
 from vmplace.model.requests import Request
 from vmplace.policies.fitting import first_fitting_host
-from vmplace.policies.policy import NEW_HOST, Choice, Choose, Policy, RejectedByPolicyError
+from vmplace.policies.policy import AGENT, NEW_HOST, Choice, Choose, Policy, RejectedByPolicyError
 from vmplace.recording.events import Began
 from vmplace.results.run import Run
 from vmplace.run_inputs import RunInputs
@@ -206,7 +206,7 @@ class _Episode:
     """Only one of the two threads runs at a time, so the agent's can read the fleet freely."""
 
     def __init__(self, workload: Workload, replication: int, history: bool) -> None:
-        agent = _Agent(name="agent", ask=self._ask)
+        agent = _Agent(name=AGENT, ask=self._ask)
         inputs = RunInputs(workload, agent, replication)
         self.emulation = emulation_of(inputs, history, can_repeat=False)
         engine = self.emulation._engine

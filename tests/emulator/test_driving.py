@@ -8,6 +8,7 @@ import pytest
 import vmplace
 from tests.examples import EVERY_POLICY, tiny
 from tests.invariants import check_capacity, check_edges, check_metrics
+from vmplace.report.page.page import page
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def test_a_submitted_vm_counts_everywhere_and_leaves_no_bound(emulation):
     assert (vm.name, vm.host, run.metrics.placed, run.bound) == ("#-1", 1, 4, None)
     assert run.vm("#-1")["host", "start", "end"].rows() == [(1, 10, 30)]
     assert run.edges()["arrivals"].sum() == 4
-    assert "drove this run with submit" in run.metadata.notes[-1]
+    assert run.to_dict()["actions"] == ["submit"]
 
 
 def test_a_submitted_vm_takes_its_turn_in_the_queue(save):
@@ -154,4 +155,28 @@ def test_a_driven_run_is_saved_with_its_page(emulation):
     vmplace.save(run := emulation.finish(), "saved")
     loaded = vmplace.load("saved")
     assert (loaded.metrics, loaded.maintenance) == (run.metrics, run.maintenance)
-    assert "A program drove this run" in Path("saved/report.html").read_text("utf-8")
+    vmplace.write_report("saved")
+    html = Path("saved/report.html").read_text("utf-8")
+    assert "A program drove this run with drain, fail, submit" in html
+    assert "vmplace run" not in html
+
+
+def test_the_page_of_an_unfinished_run_says_so(emulation):
+    assert "its figures reach only to 10 s of 100 s" in page(emulation.result())
+
+
+def test_an_inventory_is_there_before_the_first_step_and_is_no_longer_still_once_driven():
+    emulation = vmplace.emulate("small-cluster", "recorded")
+    assert len(emulation.vms()) == 70
+    assert emulation.vms(0)[0] in emulation.vms()
+    emulation.fail(0)
+    assert [host.cordoned for host in emulation.fleet.hosts[:2]] == [True, False]
+    assert not emulation.finish().metadata.is_static
+
+
+def test_listeners_that_set_one_another_off_for_ever_are_stopped(emulation, monkeypatch):
+    monkeypatch.setattr("vmplace.emulator.emulation._MOST_REACTIONS", 50)
+    emulation.on("rejected", lambda vm: emulation.submit(vm.type, 5))
+    emulation.on("placed", lambda vm: emulation.submit(vm.type, 5))
+    with pytest.raises(vmplace.InputError, match="keep setting one another off"):
+        emulation.submit("c2", 5)

@@ -248,7 +248,8 @@ class Controller:
     def why_not(self, host: int) -> str:
         """Say why a host does not admit the VM that is being placed."""
         if self.fleet.loads[host].cordoned:
-            return "the host has failed, or is being emptied"
+            has_failed = host in self.hosts and self.hosts[host].is_down
+            return "the host has failed" if has_failed else "the host is cordoned, or being emptied"
         if host in self.fleet.barred:
             return "the host, or its rack, holds enough of the VM's group"
         return f"the host holds {FleetView(self.fleet).hosts[host].configuration}"

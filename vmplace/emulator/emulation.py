@@ -1,7 +1,9 @@
 """An emulation lets a user step through one run, watch it, and act on it."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from math import inf
 
@@ -25,9 +27,14 @@ from vmplace.text.wording import suggest
 Host = HostView | int | str
 """A host is given as one of `fleet.hosts`, or by its number or its name."""
 
+_MOST_REACTIONS = 50_000
+"""The functions given to `on` may set one another off this often within one instant."""
+
 
 class PlacedVM(VMView):
-    """This is a VM at one moment of an emulation. It also has the attributes that a chooser sees.
+    """This is a VM as it was at one moment. It also has the attributes that a chooser sees.
+
+    It does not change afterwards, but it is equal to any other view of the same VM.
 
     Attributes:
         name: What the run's tables call it: its name in the trace, or else its number.
@@ -43,6 +50,12 @@ class PlacedVM(VMView):
         self.host: int | None = getattr(vm, "host", None)
         self.source = source
         self.can_move = vm.process is not None and engine.migrations.can_move(vm)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, VMView) and other.number == self.number
+
+    def __hash__(self) -> int:
+        return hash(self.number)
 
     def __repr__(self) -> str:
         return f"<VM {self.name} ({self.type}), host {self.host}>"
@@ -84,6 +97,9 @@ class Emulation:
         """This adds the bound and the savings to a whole run, given which actions were used."""
         self._concluded: Run | None = None
         self._actions_used: set[str] = set()
+        self._is_reacting = False
+        self._reactions: Counter[float] = Counter()
+        """For the present instant, how many events the functions given to `on` have caused."""
         self.fleet = FleetView(self._controller.fleet)
 
     @property
@@ -130,10 +146,18 @@ class Emulation:
         """
         if self._env.now < self.horizon or self._conclude is None:
             inputs = self._engine.inputs
-            return run_of(self._engine.record(), inputs.workload, inputs.policy, inputs.replication)
+            record = self._engine.record()
+            return self._as_driven(
+                run_of(record, inputs.workload, inputs.policy, inputs.replication)
+            )
         if self._concluded is None:
-            self._concluded = self._conclude(self._engine.record(), frozenset(self._actions_used))
+            run = self._conclude(self._engine.record(), frozenset(self._actions_used))
+            self._concluded = self._as_driven(run)
         return self._concluded
+
+    def _as_driven(self, run: Run) -> Run:
+        actions = tuple(sorted(self._actions_used))
+        return replace(run, metadata=replace(run.metadata, actions=actions))
 
     def finish(self) -> Run:
         """Advance to the horizon, and return the whole run.
@@ -156,6 +180,8 @@ class Emulation:
         Raises:
             InputError: There is no such host.
         """
+        if self._env.now <= self.horizon and not self._env.in_own_event:
+            self._env.settle()  # Before the first step, the VMs of time 0 have yet to be placed.
         number = None if host is None else self._number_of(host)
         return [PlacedVM(self, vm) for vm in self._live_vms(number)]
 
@@ -185,9 +211,26 @@ class Emulation:
 
         def listener(vm: VM, source: int | None = None) -> None:
             view = PlacedVM(self, vm, source)
-            self._env.after_own_events(lambda: function(view))
+            is_reaction = self._is_reacting
+            self._env.after_own_events(lambda: self._tell(function, view, is_reaction))
 
         listeners[event].append(listener)
+
+    def _tell(
+        self, function: Callable[[PlacedVM], object], vm: PlacedVM, is_reaction: bool
+    ) -> None:
+        now = self._env.now
+        self._reactions = Counter({now: self._reactions[now] + is_reaction})
+        if self._reactions[now] > _MOST_REACTIONS:
+            raise InputError(
+                f"at {now:.15g} s, the functions given to on() keep setting one another off, so "
+                "time cannot go on. To try something again, do it from a process, after a timeout."
+            )
+        self._is_reacting = True
+        try:
+            function(vm)
+        finally:
+            self._is_reacting = False
 
     # Acting.
 
@@ -195,6 +238,7 @@ class Emulation:
         """Have a VM arrive now. The policy places it, or it is queued or rejected, like any other.
 
         Such VMs are numbered -1, -2 and so on, so that those of the workload keep their numbers.
+        Among VMs that have names, they are named #-1 and so on.
 
         Args:
             vm_type: The name of one of the workload's VM types.

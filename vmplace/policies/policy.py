@@ -35,6 +35,9 @@ Choice = int | NewHost
 Choose = Callable[[Request], Choice]
 """The function that places each VM of one run."""
 
+AGENT = "agent"
+"""This is the name of the policy in an episode of the Gymnasium environment."""
+
 FEW_TYPES = 64
 """With more VM types, updating an index for each costs more than one scan over arrays."""
 

@@ -129,12 +129,17 @@ class HostView:
         self._fleet, self._views, self.number = fleet, views, number
 
     def __repr__(self) -> str:
-        return f"<host {self.number}: {self.configuration}>"
+        return f"<host {self.number}: {self.configuration}{', cordoned' if self.cordoned else ''}>"
 
     @property
     def type(self) -> str:
         """The name of the host's type."""
         return self._fleet.catalog.host_types[self._load.host_type].name
+
+    @property
+    def cordoned(self) -> bool:
+        """Whether the host takes no VM now, as when it has failed or is being emptied."""
+        return self._load.cordoned
 
     @property
     def rack(self) -> str | None:

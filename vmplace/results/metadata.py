@@ -27,6 +27,7 @@ class RunMetadata:
         notes: Remarks on how the input was read.
         warnings: Reasons to doubt the input or the result.
         version: The version of vmplace that made the result.
+        actions: The ways in which a program drove the run, such as `fail` and `submit`.
     """
 
     source: str
@@ -38,6 +39,7 @@ class RunMetadata:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     version: str = VERSION
+    actions: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, workload: Workload) -> "RunMetadata":
@@ -70,7 +72,7 @@ class RunMetadata:
         scenario = self.scenario
         has_arrivals = self.start is not None or scenario.get("vms")
         has_arrivals = has_arrivals or (scenario.get("inventory") and scenario.get("trace"))
-        has_events = any(map(scenario.get, (*HOST_EVENTS, "consolidation")))
+        has_events = self.actions or any(map(scenario.get, (*HOST_EVENTS, "consolidation")))
         return not (has_arrivals or has_events or self.catalog.has_random_failures)
 
     def warned(self, warnings: list[str]) -> "RunMetadata":
@@ -88,6 +90,7 @@ class RunMetadata:
             "horizon": self.window.horizon,
             "notes": list(self.notes),
             "warnings": list(self.warnings),
+            **({"actions": list(self.actions)} if self.actions else {}),
         }
 
 

@@ -11,7 +11,7 @@ from vmplace.report.figures.comparisons import first_runs
 from vmplace.report.page.folders import without_folders
 from vmplace.report.page.headline import headline
 from vmplace.report.page.picker import picker_data
-from vmplace.report.page.repeat_command import command
+from vmplace.report.page.repeat_command import command, why_no_command
 from vmplace.report.page.sections import (
     sections_of_plan,
     sections_of_runs,
@@ -25,7 +25,7 @@ from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.sweep_result import Sweep
 from vmplace.scenario.writing import toml_of
-from vmplace.text.wording import counted
+from vmplace.text.wording import counted, span
 
 _MOST_BYTES = 4_950_000
 """The host picker gets what the rest of the page leaves of this, so that it stays under 5 MB."""
@@ -49,14 +49,22 @@ def page(result: Run | Comparison | Sweep | Sizing | Plan) -> str:
     else:
         sections = list(sections_of_runs(result))
     failures = [failure.message for failure in getattr(result, "failures", ())]
+    warnings = [*result.warnings, *failures]
+    if isinstance(result, Run) and result.end < metadata.window.horizon:
+        about = f"{metadata.source}, seed {metadata.scenario['seed']}"
+        reached, horizon = span(result.end), span(metadata.window.horizon)
+        warnings.append(
+            f"this run is unfinished: its figures reach only to {reached} of {horizon}."
+        )
     render = partial(
         _template().render,
         about=about,
         headline=headline(result),
-        warnings=[*result.warnings, *failures],
+        warnings=warnings,
         sections=sections,
         help={text_tables.heading_of(name): metric.help for name, metric in METRICS.items()},
         command=command(result),
+        why_no_command=why_no_command(result),
         scenario=_scenario_text(metadata),
         metadata=metadata,
         word_columns=text_tables.WORD_COLUMNS,

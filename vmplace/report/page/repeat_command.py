@@ -3,15 +3,28 @@
 import shlex
 from collections.abc import Iterable
 
+from vmplace.policies.policy import AGENT
 from vmplace.results.comparison import Comparison
 from vmplace.results.plan import Plan
 from vmplace.results.run import Run
 from vmplace.results.sizing import Sizing
 from vmplace.results.sweep_result import Sweep
 from vmplace.scenario.origin import UNNAMED
+from vmplace.text.wording import listed
 
 Flags = list[tuple[str, object]]
 """Each flag comes with its value. One whose value is None is left out of the command."""
+
+
+def why_no_command(result: Run | Comparison | Sweep | Sizing | Plan) -> str | None:
+    """Say why no command would give this result again, if none would."""
+    if not isinstance(result, Run):
+        return None
+    if result.metadata.actions:
+        return f"A program drove this run with {listed(result.metadata.actions)}."
+    if result.end < result.metadata.window.horizon:
+        return "A program stopped this run early."
+    return "An agent placed these VMs." if result.policy == AGENT else None
 
 
 def command(result: Run | Comparison | Sweep | Sizing | Plan) -> str:
