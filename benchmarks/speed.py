@@ -61,6 +61,24 @@ def rows(compiled: bool) -> Iterator[list[str]]:
         yield [name, f"{median(floors):,.0f}", *cells.values()]
 
 
+def whole_runs() -> Iterator[list[str]]:
+    """These are long compiled runs as `vmplace.run` makes them, the lower bound included."""
+    run = partial(vmplace.run, "paper-vector", engine="compiled", history=False, warmup=0)
+    floor = partial(floor_rate, 10**4, 40_000, settled=True)
+    for policy in ("grand", "best-fit"):
+        run(policy, scale=10)
+        around, ratios = [floor()], []
+        for _ in range(5):
+            begin = perf_counter()
+            own = run(policy, scale=10**4, horizon=500).metrics.placed / (perf_counter() - begin)
+            around.append(floor())
+            ratios.append(own / fmean(around[-2:]))
+        yield [f"`{policy}`", f"{median(around):,.0f}", f"{median(ratios):.0f} ×"]
+
+
 if __name__ == "__main__":
-    for engine in sys.argv[1:] or ["compiled", "simpy"]:
+    for engine in sys.argv[1:] or ["compiled", "simpy", "whole"]:
+        if engine == "whole":
+            show(["5 million VMs, with the bound", "floor", "ratio"], whole_runs())
+            continue
         show([engine, "floor", *(f"`{policy}`" for policy in POLICIES)], rows(engine == "compiled"))

@@ -1,4 +1,7 @@
-"""This module has the public functions of the library, which join the layers below."""
+"""This module has the public functions of the library, which join the layers below.
+
+A function imports what only it needs, so that the others start sooner.
+"""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -12,7 +15,6 @@ from vmplace.experiments.compare import ComparisonPlan, first_error, reviewed
 from vmplace.experiments.execution.runner import Runner, Running
 from vmplace.experiments.inspection import Inspection, inspection_of
 from vmplace.experiments.lower_bound import bound_tasks
-from vmplace.experiments.paper.reproduce import study
 from vmplace.experiments.policy_selection import (
     check_policies,
     default_baseline,
@@ -25,7 +27,6 @@ from vmplace.experiments.tasks import Progress, RunTask, Task
 from vmplace.experiments.theory_of_scenario import system_of
 from vmplace.model.configurations import Configuration
 from vmplace.model.errors import InputError, PolicyError
-from vmplace.planning.planner import make_plan
 from vmplace.policies.chooser import chooser
 from vmplace.policies.grand import grand
 from vmplace.policies.policy import Policy
@@ -461,6 +462,8 @@ def plan(
         >>> office.hosts, office.keep, len(office.moves)
         (8, 6, 10)
     """
+    from vmplace.planning.planner import make_plan
+
     sizes = [room_for] if isinstance(room_for, str | Mapping) else room_for
     scenario = load_inventory(source, settings)
     return make_plan(scenario, keep, sizes, time_limit, progress or (lambda share: None))
@@ -537,6 +540,8 @@ def reproduce_paper(*, quick: bool = False, seed: int = 1, **running: Unpack[Run
         >>> study.claims[0].verdict  # doctest: +SKIP
         'holds'
     """
+    from vmplace.experiments.paper.reproduce import study
+
     return study(quick, seed, Runner(**running))
 
 

@@ -15,7 +15,7 @@ from vmplace.model.errors import InputError
 
 def main() -> None:
     """Run the command in `sys.argv`. Bad input ends in a message and the exit code 2."""
-    _start_and_end_quickly()
+    _tune_for_speed()
     # A character that the terminal cannot encode, such as ×, must not end the program.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):
@@ -33,8 +33,8 @@ def main() -> None:
         sys.exit(1)
 
 
-def _start_and_end_quickly() -> None:
-    """Together these settings save about a third of the time that a short command takes."""
+def _tune_for_speed() -> None:
+    """These settings are for the whole process, so the library leaves them to its caller."""
     # Python's default collects garbage all through the imports, and several times more at the end.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)

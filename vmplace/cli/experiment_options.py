@@ -74,11 +74,11 @@ class ExperimentOptions:
 
     def _check_folder(self, kind: str, keywords: dict[str, Any]) -> None:
         """Make sure that the result can be saved, before any time is spent on it."""
-        from vmplace.experiments.paper.figure_data import table_names
-        from vmplace.storage.safe_writing import check_target
-        from vmplace.storage.saved_results import file_names
-
         if self.out is not None:
+            from vmplace.experiments.paper.figure_data import table_names
+            from vmplace.storage.safe_writing import check_target
+            from vmplace.storage.saved_results import file_names
+
             tables = table_names(keywords["quick"]) if kind == "paper" else []
             names = file_names(kind, keywords.get("history", False), tables)
             check_target(self.out, names, self.force)

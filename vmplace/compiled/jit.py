@@ -12,8 +12,10 @@ from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from vmplace.policies.policy import tie_margin
@@ -75,6 +77,17 @@ def with_globals(function: Callable[..., Any], **values: object) -> FunctionType
     return copy
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Before numba loads a function, it imports all that it could need to compile one.
+
+    That takes a third of a second. Finished code needs only numba's memory management.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+
 class Cached:
     """This is a compiled loop that is kept on disk.
 
@@ -84,10 +97,9 @@ class Cached:
     def __init__(self, name: str, loop: FunctionType) -> None:
         self._loop = loop
         self._loop.__qualname__ = f"{name}_{_digest(loop)}"
-        try:
-            self._function = numba.njit(cache=True, **_LOOP_OPTIONS)(self._loop)
-        except RuntimeError:  # No folder can be written.
-            self._function = numba.njit(**_LOOP_OPTIONS)(self._loop)
+        self._function = numba.njit(**_LOOP_OPTIONS)(self._loop)
+        with suppress(RuntimeError):  # That is raised if no folder can be written.
+            self._function._cache = _QuickCache(self._loop)
 
     @property
     def ready(self) -> bool:

@@ -77,7 +77,8 @@ class Window:
         """
         in_warmup = np.linspace(0, self.warmup, _WARMUP_SAMPLES)
         measured = np.linspace(self.warmup, self.horizon, _MEASURED_SAMPLES)
-        return np.unique(self.clock.snap_all(np.concatenate([in_warmup, measured])))
+        times = self.clock.snap_all(np.concatenate([in_warmup, measured]))
+        return np.array(sorted(set(times.tolist())))  # `np.unique` would import masked arrays.
 
 
 def exact_sums(ticks: Ints, groups: Ints, size: int) -> list[int]:

@@ -1,7 +1,7 @@
 """This module reads text with a delimiter, which is CSV and its relatives.
 
-The text is cut into lines first, and polars then splits those into cells. In that way every row
-keeps the number of its line, and a row of the wrong width can be reported by itself.
+Unless it is all regular, text is cut into lines first, and polars then splits those into cells. In
+that way every row keeps the number of its line, and one of the wrong width can be reported.
 """
 
 import codecs
@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from io import BytesIO, TextIOWrapper
 from itertools import islice
+from typing import NamedTuple
 
 import polars as pl
 
@@ -31,7 +32,7 @@ _BLANK = " \t\n\u00a0\ufeff\x1a"
 
 _HEAD_CHARACTERS = 2**20
 _LONGEST_HEAD_LINE = 100_000
-_BLOCK_SIZE = 2**23
+_BLOCK_SIZE = 2**22
 _BATCH_ROWS = 100_000
 
 
@@ -91,32 +92,68 @@ def _read(
 ) -> pl.DataFrame:
     """Read the rows below the header, as `Sheet.read` describes."""
     ROWS.check(data.count(b"\n") - header_line, name)
-    # Resolving quotes takes a Python loop over the rows, so a file without any is spared that.
-    if b'"' in data:
-        blocks = _quoted_blocks(name, data, delimiter, header_line)
-        separator = "\0"
-    else:
-        blocks = _plain_blocks(data, header_line)
-        separator = delimiter
-    split = partial(_split, separator=separator, indices=indices, width=width)
     with ThreadPoolExecutor(2) as threads:  # Blocks are split while the next ones are read.
-        return pl.concat(threads.map(split, blocks))
+        # Resolving quotes takes a Python loop over the rows, so a file without any is spared that.
+        if b'"' in data:
+            split = partial(_split, separator="\0", indices=indices, width=width)
+            return pl.concat(threads.map(split, _quoted_blocks(name, data, delimiter, header_line)))
+        split_plain = partial(_split_plain, delimiter=delimiter, indices=indices, width=width)
+        return pl.concat(threads.map(split_plain, _plain_blocks(data, header_line)))
 
 
-def _plain_blocks(data: bytes, header_line: int) -> Iterator[pl.DataFrame]:
-    """Yield blocks of whole lines, as the columns `line` and `text`. There is at least one."""
+class _Block(NamedTuple):
+    text: bytes
+    """Whole lines, without the newline after the last."""
+    first_line: int
+    lines: int
+
+
+def _plain_blocks(data: bytes, header_line: int) -> Iterator[_Block]:
+    """Yield the lines below the header in blocks. There is at least one."""
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    start, next_line = 0, 1
+    start, next_line = 0, header_line + 1
+    for _ in range(header_line):
+        start = data.find(b"\n", start) + 1 or len(data)
     while True:
         end = data.find(b"\n", start + _BLOCK_SIZE)
-        block = data[start:] if end < 0 else data[start:end]
-        text = pl.Series("text", [block]).cast(pl.String).str.split("\n").explode()
-        lines = pl.DataFrame({"text": text}).with_row_index("line", next_line)
-        yield lines.slice(max(header_line + 1 - next_line, 0))
+        text = data[start:].removesuffix(b"\n") if end < 0 else data[start:end]
+        yield (block := _Block(text, next_line, text.count(b"\n") + 1))
         if end < 0:
             return
-        start, next_line = end + 1, next_line + len(text)
+        start, next_line = end + 1, next_line + block.lines
+
+
+def _split_plain(block: _Block, delimiter: str, indices: Sequence[int], width: int) -> pl.DataFrame:
+    if (cells := _cells_if_regular(block, delimiter, width)) is not None:
+        wanted = cells.select(pl.lit(None, pl.String).alias("fault"), *map(str, indices))
+        return wanted.with_row_index("line", block.first_line)
+    text = pl.Series("text", [block.text]).cast(pl.String).str.split("\n").explode()
+    lines = pl.DataFrame({"text": text}).with_row_index("line", block.first_line)
+    return _split(lines, delimiter, indices, width)
+
+
+def _cells_if_regular(block: _Block, delimiter: str, width: int) -> pl.DataFrame | None:
+    """Read a block with polars' own reader, if none of its rows is misshapen or may be empty.
+
+    That reader is twice as fast. It refuses a row that is too long, so if the delimiters add up,
+    no row is too short either.
+    """
+    if block.text.count(delimiter.encode()) != block.lines * (width - 1):
+        return None
+    schema = dict.fromkeys(map(str, range(width)), pl.String)
+    try:
+        cells = pl.read_csv(
+            block.text + b"\n",
+            has_header=False,
+            separator=delimiter,
+            quote_char=None,
+            schema=schema,
+        ).fill_null("")
+    except (pl.exceptions.PolarsError, OSError):
+        return None
+    may_be_empty = (cells["0"].str.strip_chars_start(_BLANK) == "").any()
+    return None if cells.height != block.lines or may_be_empty else cells
 
 
 def _quoted_blocks(

@@ -95,14 +95,19 @@ def _read_cells(
     frame = table.sheet.read(table.header_line, indices, len(table.header.names))
     cells = {role: pl.lit(None, pl.String) for role in columns}
     for role, column in wanted.items():
-        cells[role] = pl.col(str(column.index)).str.strip_chars(_PADDING)
-    frame = frame.select("line", pl.col("fault").cast(pl.Categorical), **cells)
+        cells[role] = pl.col(str(column.index))
+    trimmed = (
+        frame.lazy()
+        .with_columns(pl.col(list(map(str, indices))).str.strip_chars(_PADDING))
+        .select("line", pl.col("fault").cast(pl.Categorical), **cells)
+    )
     # Files that were joined end to end repeat their header.
     is_header = pl.all_horizontal(
         pl.col(role).eq_missing(column.name) for role, column in in_file.items()
     )
     is_border = pl.col(_FIRST_CELL).str.contains(_BORDER).fill_null(False)
-    return frame.filter(~is_header & ~is_border).with_columns(map(_null_if_blank, in_file))
+    kept = trimmed.filter(~is_header & ~is_border).with_columns(map(_null_if_blank, in_file))
+    return kept.collect(engine="streaming")  # This shares the rows out among the cores.
 
 
 def _null_if_blank(role: str) -> pl.Expr:

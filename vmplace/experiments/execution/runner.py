@@ -5,6 +5,7 @@ them only when the tasks are large enough to repay that.
 """
 
 import logging
+import os
 from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
@@ -127,7 +128,7 @@ class Runner:
 
         jobs = self.jobs
         if jobs is None and self.executor is None and _suit_threads(tasks):
-            return run_in_threads(tasks, min(_cores(), len(tasks)), report)
+            return run_in_threads(tasks, min(os.cpu_count() or 1, len(tasks)), report)
         if jobs is None:
             jobs = _cores() if total_effort > _STARTING_WORKERS else 1
         jobs = min(jobs, len(tasks))
