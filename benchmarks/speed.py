@@ -63,7 +63,7 @@ def rows(compiled: bool) -> Iterator[list[str]]:
 
 def whole_runs() -> Iterator[list[str]]:
     """These are long compiled runs as `vmplace.run` makes them, the lower bound included."""
-    run = partial(vmplace.run, "paper-vector", engine="compiled", history=False, warmup=0)
+    run = partial(vmplace.run, "paper-vector", engine="compiled", history=False)
     floor = partial(floor_rate, 10**4, 40_000, settled=True)
     for policy in ("grand", "best-fit"):
         run(policy, scale=10)

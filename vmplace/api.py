@@ -205,7 +205,7 @@ def run(
     """
     workload, chosen = _workload_and_policy(source, policy, settings)
     tasks: list[Task[Any]] = [RunTask(workload, chosen, history=history), *bound_tasks(workload, 1)]
-    outcome, bound = Runner(engine, jobs=1, progress=progress).results(tasks)
+    outcome, bound = Runner(engine, progress=progress, may_start_workers=False).results(tasks)
     return _with_bound(workload, chosen, outcome, bound)
 
 

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -98,7 +99,7 @@ def test_ctrl_c_stops_a_long_comparison_and_leaves_no_half_result(jobs, engine):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        assert any(line.startswith("Working") for line in process.stderr)
+        assert any(re.match(r"Working: grand, .*: \d+%", line) for line in process.stderr)
         os.killpg(process.pid, signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130

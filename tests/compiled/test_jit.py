@@ -10,10 +10,9 @@ import numba
 import pytest
 
 import vmplace
-from vmplace.compiled.jit import Cached, inlined
+from vmplace.compiled.jit import Cached
 
 
-@inlined
 def double(number):
     return 2 * number
 
@@ -26,7 +25,7 @@ def cache(tmp_path, monkeypatch):
 
 def doubled(number):
     """With a new `Cached`, as in a new process."""
-    return Cached("double", double).taking((number,))((number,))
+    return Cached("double", double).taking((number,))(number)
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
@@ -65,7 +64,7 @@ if len(sys.argv) > 2:
 from vmplace.compiled.loop import compiled_loop
 from vmplace.compiled.policies import scored
 from vmplace.policies.registry import policy_named
-print(compiled_loop(scored.code(policy_named("best-fit")))._entry.__qualname__)
+print(compiled_loop(scored.code(policy_named("best-fit")))._loop.__qualname__)
 """
 
 
@@ -87,3 +86,14 @@ def test_code_is_cached_under_the_name_of_what_was_imported_and_not_of_what_is_o
 
     before, edited_after_import, after = name(edit[0]), name(*edit), name(edit[0])
     assert before == edited_after_import != after
+
+
+def test_cached_loops_run_in_a_process_that_has_compiled_nothing():
+    """Loading skips most of numba's own setup. These loops allocate, and call back into Python."""
+    code = (
+        "import vmplace; own = vmplace.score(lambda host, vm: host.vms)\n"
+        "for policy in ('lifetime', 'grand:p=0.5', own):\n"
+        "    print(vmplace.run('paper-vector', policy, scale=20, engine='compiled').metrics)"
+    )
+    first, second = (subprocess.check_output([sys.executable, "-c", code]) for _ in range(2))
+    assert first == second

@@ -68,6 +68,8 @@ class Runner:
     progress: Progress | None = None
     rounds: int = 1
     """How many batches of work like this one the experiment expects."""
+    may_start_workers: bool = True
+    """Without workers, compiled tasks still share threads, however long they are."""
 
     def results(self, tasks: Sequence[Task[Any]]) -> list[Any]:
         """Return the outcome of each task, but raise the first error if any task failed."""
@@ -127,10 +129,12 @@ class Runner:
                 self.progress(1.0 if all_done else min(effort_done / total_effort, 1.0))
 
         jobs = self.jobs
-        if jobs is None and self.executor is None and _suit_threads(tasks):
-            return run_in_threads(tasks, min(os.cpu_count() or 1, len(tasks)), report)
+        if jobs is None and self.executor is None:
+            repays_workers = self.may_start_workers and total_effort > _MOST_FOR_THREADS
+            if _suit_threads(tasks) and not repays_workers:
+                return run_in_threads(tasks, min(os.cpu_count() or 1, len(tasks)), report)
         if jobs is None:
-            jobs = _cores() if total_effort > _STARTING_WORKERS else 1
+            jobs = _cores() if self.may_start_workers and total_effort > _STARTING_WORKERS else 1
         jobs = min(jobs, len(tasks))
         if self.executor is None and jobs <= 1:
             return _run_in_this_process(tasks, report)
@@ -156,7 +160,7 @@ def _suit_threads(tasks: list[Task[Any]]) -> bool:
     """Compiling needs the interpreter's lock, and a user's function need not be safe in threads."""
     runs = [task for task in tasks if isinstance(task, RunTask)]
     are_ready = all(run.compiled and not run.setup and run.policy.is_built_in for run in runs)
-    return len(runs) > 1 and are_ready and sum(task.effort for task in tasks) <= _MOST_FOR_THREADS
+    return bool(runs) and are_ready
 
 
 def _cores() -> int:
