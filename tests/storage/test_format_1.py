@@ -9,6 +9,7 @@ import pytest
 import vmplace
 
 SAVED = Path(__file__).parent / "format-1"
+KINDS = ["run", "comparison", "sweep", "size", "paper", "plan", "host-models", "driven-run"]
 
 
 def holds(now, then):
@@ -20,7 +21,7 @@ def holds(now, then):
     return now == then
 
 
-@pytest.mark.parametrize("kind", ["run", "comparison", "sweep", "size", "paper"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_it_opens_and_loses_nothing(kind):
     vmplace.save(vmplace.load(SAVED / kind), "again", report=False)
     then, now = (json.loads(Path(at, "result.json").read_text()) for at in (SAVED / kind, "again"))
@@ -49,3 +50,33 @@ def test_grands_a_is_saved_and_is_recovered_from_a_result_without_it():
     del manifest["runs"][0]["grand_a"]
     Path("o/result.json").write_text(json.dumps(manifest))
     assert vmplace.load("o").grand_a == 0.01
+
+
+def test_a_plan_and_a_ranking_of_host_models_still_answer():
+    plan = vmplace.load(SAVED / "plan")
+    (cluster,) = plan.clusters
+    assert (cluster.keep, cluster.room_for, plan.moves().height) == (6, (55,), 10)
+    assert plan.hosts()["on_after"].sum() == 6
+    models = vmplace.load(SAVED / "host-models").sizes
+    assert [(size.host_type, size.hosts, size.cost) for size in models] == [
+        ("small", 2, 10),
+        ("big", 1, 12),
+    ]
+
+
+def test_a_driven_run_with_parts_racks_and_dates_still_answers():
+    run = vmplace.load(SAVED / "driven-run")
+    assert run.metadata.actions == ("drain", "submit")
+    assert run.vm("a")["host_name", "numa_nodes", "devices.gpu"].rows() == [
+        ("h0", [0], [0]),
+        ("h1", [0], [0]),
+    ]
+    assert (run.hosts()["rack"].to_list(), run.maintenance[0].empty_at) == (["A", "B"], 660)
+    assert run.host("h0")["date"][0].isoformat() == "2026-03-02T08:00:00+01:00"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_its_report_can_be_made(kind):
+    vmplace.save(vmplace.load(SAVED / kind), "again")
+    assert list(Path("again").glob("*.png" if kind == "paper" else "report.html"))
