@@ -25,6 +25,13 @@ gc.set_threshold(100_000)  # As the command line does.
 Outcome = namedtuple("Outcome", "code out err")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "traces" in item.fixturenames and "exports" not in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -21,11 +22,12 @@ RUN_ELSEWHERE = (
 def commands(text):
     for line in text.splitlines():
         if demo := re.search(r"\.venv/bin/(vmplace .*)", line):
-            yield f"{demo[1]} --engine compiled --jobs 1"
+            yield demo[1]
         elif not line.startswith(RUN_ELSEWHERE):
             yield line
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda p: p.stem
@@ -50,6 +52,20 @@ def test_every_command_and_example_works(cli, monkeypatch, page):
                 printed += outcome.out
                 if target:
                     Path(target).write_text(outcome.out, "utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_report")
+def test_the_command_for_each_question_of_the_readme_works(cli, exports, save):
+    shutil.copy(exports / "rvtools.xlsx", "rv.xlsx")
+    save("vms.csv", "arrival,departure,cores,memory / 0,9,2,4")
+    save("mine.py", "import vmplace / tight = vmplace.score(lambda host, vm: -host.free[0])")
+    lines = re.findall(r"\? \| `(vmplace .*)` \|", PAGES[0].read_text("utf-8"))
+    assert len(lines) > 5
+    for line in lines:
+        if not line.startswith(RUN_ELSEWHERE):
+            outcome = cli(*shlex.split(line)[1:])
+            assert outcome.code == 0, (line, outcome.err)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

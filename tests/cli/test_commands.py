@@ -87,6 +87,7 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="signals a process group")
 @pytest.mark.parametrize(("jobs", "engine"), [(1, "compiled"), (2, "simpy")])
 def test_ctrl_c_stops_a_long_comparison_and_leaves_no_half_result(jobs, engine):

@@ -68,6 +68,7 @@ print(compiled_loop(scored.code(policy_named("best-fit")))._loop.__qualname__)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [
@@ -88,6 +89,7 @@ def test_code_is_cached_under_the_name_of_what_was_imported_and_not_of_what_is_o
     assert before == edited_after_import != after
 
 
+@pytest.mark.slow
 def test_cached_loops_run_in_a_process_that_has_compiled_nothing():
     """Loading skips most of numba's own setup. These loops allocate, and call back into Python."""
     code = (

@@ -26,6 +26,8 @@ def once_fatal(vm, fleet):
     return next(reversed(fleet.fitting(vm)), None)
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cluster(tmp_path_factory):

@@ -1,11 +1,14 @@
 import os
 from pathlib import Path
 
+import pytest
+
 import vmplace
 from vmplace.experiments.paper.figure_data import table_names
 from vmplace.storage.saved_results import file_names
 
 
+@pytest.mark.slow
 def test_the_quick_study_checks_every_claim_and_saves_every_figure(cli):
     outcome = cli("paper", "--quick", "--out=paper")
     study = vmplace.load("paper")

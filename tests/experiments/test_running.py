@@ -55,6 +55,7 @@ def test_a_worker_that_dies_costs_only_its_own_cell():
     assert "worker process died" in result.failures[0].message
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 def test_after_a_kill_the_same_command_resumes(cli):
     arguments = "sweep paper-vector --vary=scale=300,301,302 --policy=grand --jobs=1 --engine=simpy"

@@ -221,6 +221,7 @@ def counts(own, *larger):
     )
 
 
+@pytest.mark.slow
 def test_the_answer_is_that_of_applying_the_rule_to_every_size_in_turn():
     seen = set()
     for seed in range(60):

@@ -3,6 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -48,6 +49,7 @@ def take(free, tenths):
     return gpu
 
 
+@pytest.mark.slow
 @given(st.randoms(use_true_random=True))
 @settings(max_examples=25)
 def test_every_move_fits_a_device_and_keeps_a_group_in_separate_racks(rng):
