@@ -35,7 +35,8 @@ trace lacks the 9,117 VMs that were never deleted.
 ## Why GRAND does not win here
 
 GRAND's theorem is about a steady state: arrivals at constant rates, a system that is large beside
-its number of configurations, and time enough to forget the start. These traces meet none of that.
+its number of *configurations*, which are the mixes of VMs that a host can hold, and time enough to
+forget the start. These traces meet none of that.
 
 | | {names} |
 |---|---|---|
@@ -49,7 +50,8 @@ its number of configurations, and time enough to forget the start. These traces 
   get there. That is also why knowing them is worth more than any rule without them.
 - **Configurations far outnumber hosts.** The theorem, like the Greedy algorithms, needs many hosts
   in each configuration. Here most have one or none.
-- **Zero-servers cost hosts.** They vanish from the bill only at small a and large scale.
+- **Zero-servers cost hosts.** These are the empty hosts that GRAND may draw although others have
+  room. They vanish from the bill only at small a and large scale.
 
 ## Foresight on other hosts
 
