@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import shutil
 import zlib
 from base64 import b64decode
@@ -17,6 +18,8 @@ from matplotlib.image import imread
 
 import vmplace
 from vmplace.report.page import picker
+from vmplace.report.page.page import page as page_of
+from vmplace.report.page.repeat_command import command
 
 NAMES = ["</script><script>document.title='run'</script>", r"$\frac$", "[red]", "=1+1", "_a\x07虚"]
 
@@ -208,3 +211,27 @@ def test_the_page_names_no_folder_of_the_sender(cli, save, tmp_path):
     assert "vmplace compare vms.csv --fleet hosts.csv --policy mine.py:tight" in html
     assert "secret" not in html + pictures
     assert tmp_path.name not in html
+
+
+def test_a_name_that_looks_like_a_path_stays_and_a_scenarios_fleet_does_not(save, tmp_path):
+    save("prod/vms.csv", "name,host,vcpus / prod/web,h1,1 / web,h2,2")
+    save("secret/hosts.csv", "host,cores / h1,4 / h2,4")
+    plan = vmplace.plan("prod/vms.csv", fleet="secret/hosts.csv", keep=1)
+    assert ">prod/web<" in page_of(plan)
+    save("t.csv", "arrival,departure,cores / 0,9,1")
+    trace = {"path": "t.csv", "fleet": tmp_path / "secret/hosts.csv"}
+    assert "secret" not in page_of(vmplace.run({"trace": trace}, history=False))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "size small-cluster --compare-hosts --policy best-fit --host cores=64 --host cores=96",
+        "sweep small-cluster --vary scale=1,2 --replications 2",
+        "plan small-cluster --room-for cores=4 --keep 7",
+    ],
+)
+@pytest.mark.usefixtures("no_report")
+def test_the_command_on_a_page_gives_its_result_again(cli, line):
+    first = cli(*line.split(), "--json", "--out", "o").out
+    assert cli(*shlex.split(command(vmplace.load("o")))[1:], "--json").out == first

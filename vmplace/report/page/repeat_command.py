@@ -60,7 +60,9 @@ def _comparison_flags(comparison: Comparison) -> Flags:
 def _sweep_flags(sweep: Sweep) -> Flags:
     """Return a sweep's flags, which name each policy as it was before any parameter was varied."""
     series = next(point.series for point in sweep.points if point.comparison)
-    flags = _policy_flags(series.values())
+    # If the points differ in their policies, those were the defaults, which need no flag.
+    lists = {tuple(point.series.values()) for point in sweep.points if point.comparison}
+    flags = _policy_flags(series.values()) if len(lists) == 1 else []
     for key, values in sweep.axes.items():
         flags.append(("--vary", f"{key}={','.join(map(str, values))}"))
     baseline = sweep.first.baseline
@@ -71,7 +73,7 @@ def _sweep_flags(sweep: Sweep) -> Flags:
 
 def _sizing_flags(sizing: Sizing) -> Flags:
     return [
-        *_policy_flags(size.policy for size in sizing.sizes),
+        *_policy_flags(dict.fromkeys(size.policy for size in sizing.sizes)),
         ("--max-rejected", sizing.max_rejected),
         ("--max-wait", sizing.max_wait),
         ("--compare-hosts", True) if sizing.compare_hosts else ("--host-type", sizing.host_type),
