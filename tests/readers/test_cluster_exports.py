@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from datetime import UTC, datetime
 
 import pytest
 import xlsxwriter
@@ -520,3 +521,54 @@ def test_naming_times_makes_a_trace_of_an_inventorys_format(save):
         facts(rows, columns={"departure": "To"})
     found = facts(rows, columns={"arrival": "From", "departure": "To"})
     assert (found["horizon"], found["peak_demand"]["memory"]) == (9, 4)
+
+
+LOG = "vm,time,event,cores,cluster / a,0,create,2,x / b,1,create,2,y / a,5,delete,, / b,9,delete,,"
+
+
+def test_where_keeps_the_deletions_that_have_only_a_name_and_a_time(save):
+    run = vmplace.run(save("t.csv", LOG), "first-fit", host="cores=4", where={"cluster": "x"})
+    assert run.stays["vm", "start", "end"].rows() == [("a", 0, 5)]
+    assert facts("t.csv", where={"cluster": "x"})["never_leave"] == 0
+    assert not any("match no start" in warning for warning in run.metadata.warnings)
+
+
+def test_where_on_the_hosts_keeps_such_deletions_too(save):
+    save("t.csv", LOG.replace("cluster", "host"))
+    save("h.csv", "host,cores,site / x,4,north / y,4,south")
+    found = facts("t.csv", fleet="h.csv", where={"host": "x"})
+    assert (found["vms"], found["never_leave"]) == (1, 0)
+
+
+def test_a_nested_duration_is_no_rival_to_a_departure(save):
+    save("t.csv", "arrival,departure,boot.duration,cores / 0,100,7,1")
+    assert vmplace.run("t.csv", "first-fit", host="cores=4").metrics.host_time == 100
+
+
+def test_a_slurm_job_without_a_start_warns_that_its_wait_counts(save):
+    save("t.txt", f"JobID|Submit|End|Elapsed|NCPUS / 7|{SPAN}|00:10:00|8")
+    run = vmplace.run("t.txt", "first-fit", host="cores=8")
+    assert any("lifetime=Elapsed" in warning for warning in run.metadata.warnings)
+    run = vmplace.run("t.txt", "first-fit", host="cores=8", columns={"lifetime": "Elapsed"})
+    assert (run.metrics.host_time, run.metadata.warnings) == (600, ())
+
+
+def test_notifications_that_say_utc_are_not_shifted_by_a_time_zone(save):
+    one = {"instance_id": "a", "vcpus": 2, "memory_mb": 1024, "launched_at": "2026-01-01T01:00:00Z"}
+    kinds = {"create.end": "2026-01-01T01:00:00Z", "delete.end": "2026-01-01T03:00:00.5+00:00"}
+    events = [
+        {"event_type": f"compute.instance.{kind}", "generated": sent, **one}
+        for kind, sent in kinds.items()
+    ]
+    run = vmplace.run(
+        save("n.json", events), "first-fit", host="cores=2,memory=1", timezone="Asia/Tokyo"
+    )
+    assert datetime.fromisoformat(run.metadata.start) == datetime(2026, 1, 1, 1, tzinfo=UTC)
+    assert run.metrics.host_time == 7200.5
+
+
+@pytest.mark.parametrize(("count", "cause"), [("2.5", "not a whole number"), ("1e9", "the limit")])
+def test_a_fleets_count_is_a_whole_number_within_the_limit(save, count, cause):
+    save("t.csv", "arrival,departure,cores / 0,1,1")
+    with pytest.raises(vmplace.InputError, match=cause):
+        facts("t.csv", fleet=save("h.csv", f"cores,count / 4,{count}"))

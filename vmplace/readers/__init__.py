@@ -10,6 +10,8 @@ Read `export.py` first, since it takes a file through these steps:
 5. `vm_table` and `host_table` make the results, `summary` tells the user how they were read, and
    `doubts` warns of what is unlikely to be meant.
 
+`calendar` stands apart: it turns the times of a run into the trace's dates, and back.
+
 A trace may have millions of rows, so the work is done on whole columns in polars. What needs Python
 is done once for each distinct value.
 """

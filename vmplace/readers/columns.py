@@ -192,7 +192,8 @@ class Header:
         ends = ("departure", "lifetime")
         if given_ends := [role for role in ends if role in self.given or role in self.derived]:
             return ["arrival", *given_ends]
-        if present_ends := [role for role in ends if self.has(role)]:
+        usual_ends = [role for role in ends if _candidates(self.names, role, self.given)]
+        if present_ends := [role for role in usual_ends or ends if self.has(role)]:
             return ["arrival", *present_ends]
         return ["arrival", "departure"]  # Asking for the missing column gives the right message.
 

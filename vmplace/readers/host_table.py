@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from vmplace.model.errors import InputError
+from vmplace.model.limits import HOSTS
 from vmplace.readers import numbers
 from vmplace.readers.columns import HOST_ROLES, Column, Header, simplified
 from vmplace.readers.doubts import implausible_sizes, overlooked_columns
@@ -82,6 +83,8 @@ def read_hosts(
     rows.set(**{role: pl.col(role).fill_null("0") for role in ratios})
     numbers.normalise(rows, [*amounts, *ratios], trace.decimal, first.sheet.delimiter)
     numbers.read_sizes(rows, [*amounts, *ratios])
+    if "count" in amounts:
+        _check_counts(rows)
     has_nothing = pl.all_horizontal(pl.col(f"{resource}.size") == 0 for resource in resources)
     rows.refuse(has_nothing, lambda row: "this host has none of any resource")
     if rows.frame.is_empty():
@@ -107,6 +110,15 @@ def read_hosts(
     unread = (name for name in first.header.names if name not in read)
     part_columns = tuple(name for name in unread if simplified(name) in _PART_COLUMNS)
     return HostTable(hosts, tuple(notes), warnings, conditions, part_columns)
+
+
+def _check_counts(rows: Rows) -> None:
+    name = rows.columns["count"].name
+    rows.refuse(
+        pl.col("count.size") % 1 != 0,
+        lambda row: f"{name}: {row['count.size']:g} is not a whole number of hosts",
+    )
+    HOSTS.check(float(rows["count.size"].sum()), rows.files[0])
 
 
 def _apply_where(rows: Rows, trace: Trace) -> tuple[str, ...]:

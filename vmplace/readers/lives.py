@@ -173,7 +173,7 @@ def _pair_events(rows: Rows, in_file_order: bool) -> None:
 
     The events are sorted so that a creation is followed by the deletion that ends it.
     """
-    rows.set(change=map_distinct(rows["event"], _change_of, pl.Int32))
+    _read_changes(rows)
     rows.refuse(
         pl.col("change").is_null(),
         lambda row: f"event {row['event'] or ''!r:.60} is neither a create nor a delete",
@@ -244,6 +244,23 @@ def _alternate_within_instants(rows: Rows) -> None:
 def _previous_is_positive(column: str) -> pl.Expr:
     """Return whether the previous row is of the same VM, and is above 0 in this column."""
     return (pl.col("key") == pl.col("key").shift()) & (pl.col(column).shift() > 0)
+
+
+def with_their_deletions(rows: Rows, selected: pl.Expr, may_be_meant: pl.Expr) -> pl.Expr:
+    """Widen a selection of a log's rows to the deletions that end the selected VMs.
+
+    A deletion often has only a name and a time, so it cannot meet a condition on another column.
+    """
+    if "event" not in rows:
+        return selected
+    _read_changes(rows)
+    change = pl.col("change")
+    is_of_selected_vm = (selected & (change > 0)).any().over("vm")
+    return selected | ((change < 0) & may_be_meant & is_of_selected_vm).fill_null(False)
+
+
+def _read_changes(rows: Rows) -> None:
+    rows.set(change=map_distinct(rows["event"], _change_of, pl.Int32))
 
 
 def _change_of(event: str) -> int | None:

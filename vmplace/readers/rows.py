@@ -44,7 +44,8 @@ class Rows:
 
     frame: pl.DataFrame
     """It starts with `file` (an index into `files`), `line`, and a text column for each role.
-    Later steps add `ROLE.at` for a time in attoseconds, and `RESOURCE.size` for an amount."""
+    Later steps add `ROLE.at` for a time in attoseconds, and `RESOURCE.size` for an amount. Until
+    `--where` is applied, `selected` marks the rows that it keeps."""
     files: list[str]
     row_noun: str
     """The word for a row in messages: "line", "row" or "record"."""

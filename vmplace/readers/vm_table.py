@@ -24,7 +24,7 @@ from vmplace.readers.doubts import (
 )
 from vmplace.readers.formats.format import Format, is_one_of, says_yes
 from vmplace.readers.gathering import gather
-from vmplace.readers.lives import AT_ANY_TIME, instant_of, read_lives
+from vmplace.readers.lives import AT_ANY_TIME, instant_of, read_lives, with_their_deletions
 from vmplace.readers.numbers import size_name
 from vmplace.readers.rows import Rows, matches_where, select_where
 from vmplace.readers.summary import columns_read, summary, totals
@@ -93,6 +93,7 @@ class Wanted:
     hosts: HostNames | None
     """If `--where` chose hosts by a column of their own, only their VMs are wanted."""
     reads_spans: bool
+    """Whether the hosts have NUMA nodes, so that a column `numa_span` matters."""
 
 
 def read_vms(
@@ -119,6 +120,8 @@ def read_vms(
     _check_where(rows, first, trace)
     select_where(rows, trace.where)
     file_format.adjust(rows)
+    if trace.where and "event" in rows:
+        _select_deletions(rows, trace)
     hidden = rows.apply_where(exempt=pl.col("overhead") if "overhead" in rows else None)
     if wanted.hosts is not None:
         _keep_vms_of(wanted.hosts, rows)
@@ -216,9 +219,17 @@ def _check_where(rows: Rows, first: Table, trace: Trace) -> None:
                 raise InputError(f"{rows.files[0]}: --where: no row has {name}={value}. {hint}")
 
 
+def _select_deletions(rows: Rows, trace: Trace) -> None:
+    matches_or_is_blank = pl.all_horizontal(
+        matches_where(name, [*values, ""]) for name, values in trace.where.items()
+    )
+    rows.set(selected=with_their_deletions(rows, pl.col("selected"), matches_or_is_blank))
+
+
 def _keep_vms_of(hosts: HostNames, rows: Rows) -> None:
     kept = [name for name in rows["host"].drop_nulls().unique() if hosts.find(name) is not None]
-    if hidden := rows.drop(~pl.col("host").is_in(kept).fill_null(False)):
+    is_on_kept_host = pl.col("host").is_in(kept).fill_null(False)
+    if hidden := rows.drop(~with_their_deletions(rows, is_on_kept_host, pl.col("host").is_null())):
         rows.remarks.append(f"--where hid {counted(hidden, 'row')} of other hosts.")
 
 

@@ -156,8 +156,8 @@ def _starts_on_its_host(table: VMTable, hosts: Hosts, as_initial: bool) -> Flags
         return has_host
     host_types = hosts.catalog.host_types
     cordoned = HostNames([name for each in host_types if each.cordoned for name in each.names])
-    closed = [name for name in table.hosts.drop_nulls().unique() if cordoned.find(name) is not None]
-    is_on_cordoned: Flags = table.hosts.is_in(closed).fill_null(False).to_numpy()
+    names = [name for name in table.hosts.drop_nulls().unique() if cordoned.find(name) is not None]
+    is_on_cordoned: Flags = table.hosts.is_in(names).fill_null(False).to_numpy()
     return has_host & (table.pinned | is_on_cordoned)
 
 

@@ -127,7 +127,7 @@ class Format:
     ) -> Table:
         # The hosts may have another name for a resource, such as `gpus` for the format's `gpu`.
         own_names = {standard_name(resource): resource for resource in resources}
-        given, chosen = {}, dict(chosen)
+        named, given, chosen = set(chosen), {}, dict(chosen)
         for role, declared in self.columns.items():
             names, _, unit = declared.rpartition(":")
             if not names or unit not in units_for(role):
@@ -138,7 +138,7 @@ class Format:
                 if chosen.get(role, "").lower() == name.lower():
                     del chosen[role]  # The user means the same column, so its unit still holds.
         for end, other_end in (("departure", "lifetime"), ("lifetime", "departure")):
-            if end in chosen or (end in given and other_end not in chosen):
+            if end in named or (end in given and other_end not in named):
                 given.pop(other_end, None)
         derived = {}
         for role, needed in self.derived.items():

@@ -9,6 +9,7 @@ from vmplace.readers.formats.format import Format, is_one_of
 from vmplace.readers.rows import Rows, amount_roles
 from vmplace.text.wording import counted
 
+_UTC = r"(Z|\+00:?00)$"
 _SERVERS_WITH_SIZES = (
     "Nova gives sizes in `GET /servers/detail` from microversion 2.47 on, in "
     "`GET /os-simple-tenant-usage?detailed=1`, and in the table `instances`."
@@ -69,7 +70,8 @@ def _one_row_for_each_instance(rows: Rows) -> None:
     rows.set_aside(~is_instance.fill_null(False), "about no instance")
     # Nova writes UTC in several ways. In one spelling, the order of the text is that of time.
     times = pl.col("_sent", "_launched", "_deleted", "_terminated")
-    in_utc = times.str.replace(" ", "T").str.replace(r"(Z|\+00:?00)$", "")
+    says_utc = rows.frame.select(pl.any_horizontal(times.str.contains(_UTC).any())).item()
+    in_utc = times.str.replace(" ", "T").str.replace(_UTC, "")
     rows.frame = rows.frame.with_columns(in_utc).sort("_sent", maintain_order=True)
     notifications = rows.frame.height
     _take_period_of_notifications(rows)
@@ -93,6 +95,8 @@ def _one_row_for_each_instance(rows: Rows) -> None:
         _resized=pl.any_horizontal(pl.col(size).drop_nulls().n_unique() > 1 for size in sizes),
     )
     rows.set_aside(pl.col("_launched").is_null(), "never launched")
+    if says_utc:
+        _mark_as_utc(rows)
     rows.derive("arrival", pl.col("_launched"))
     rows.derive("departure", pl.col("_ended"))
     rows.remarks.append(f"They are the instances of {counted(notifications, 'notification')}.")
@@ -102,6 +106,18 @@ def _one_row_for_each_instance(rows: Rows) -> None:
         rows.remarks.append(
             f"Offloaded for a time, and counted throughout: {counted(returned, 'VM')}."
         )
+
+
+def _mark_as_utc(rows: Rows) -> None:
+    """Put back the mark that was taken off for sorting, so that `--timezone` shifts no time."""
+
+    def marked(times: pl.Expr) -> pl.Expr:
+        return pl.when(times.str.contains(r"T[\d:.]+$")).then(times + "Z").otherwise(times)
+
+    rows.set(_launched=marked(pl.col("_launched")), _ended=marked(pl.col("_ended")))
+    if rows.period:
+        start, end = pl.select(marked(pl.lit(pl.Series(rows.period)))).to_series()
+        rows.period = (start, end)
 
 
 def _take_period_of_notifications(rows: Rows) -> None:

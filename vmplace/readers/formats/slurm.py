@@ -64,6 +64,14 @@ def _numbers_in(ranges: str) -> list[str]:
     return numbers
 
 
+def _warn_if_waiting_counts(rows: Rows) -> None:
+    if "arrival" in rows and rows.columns["arrival"].name.lower() == "submit":
+        rows.warnings.append(
+            f"{rows.files[0]}: each job lives from Submit to End, so its time in the queue counts "
+            "as running. Export Start too, or add --column lifetime=Elapsed."
+        )
+
+
 def _one_row_for_each_node(rows: Rows) -> None:
     rows.set_aside(pl.col("_job").str.contains(".", literal=True), "steps of jobs")
     never_began = pl.col("_node_list").eq_missing("None assigned") | is_one_of("_state", "pending")
@@ -71,6 +79,7 @@ def _one_row_for_each_node(rows: Rows) -> None:
         never_began |= pl.col("arrival").is_null() | is_one_of("arrival", "unknown")
     rows.set_aside(never_began, "jobs that never began")
     if "departure" in rows:
+        _warn_if_waiting_counts(rows)
         rows.set(departure=pl.when(~is_one_of("departure", "unknown")).then("departure"))
     if "lifetime" in rows:  # Slurm leaves out the hours of a short job.
         rows.set(lifetime=pl.col("lifetime").str.replace(r"^(\d+:\d+)$", "0:$1"))
