@@ -64,6 +64,13 @@ def hosts_of(scenario: Scenario, catalog: Catalog, place: EventPlace) -> list[in
     return list(dict.fromkeys(hosts))
 
 
+def hosts_by_number(event: HostEvent, catalog: Catalog) -> list[int]:
+    """Return those of an event's hosts that it gives by their numbers, and not by name."""
+    first = 0 if event.host_type is None else catalog.host_numbers[event.host_type].start
+    choices = [event.hosts] if isinstance(event.hosts, range) else event.hosts or ()
+    return [first + host for choice in choices if isinstance(choice, range) for host in choice]
+
+
 def _racks_by_name(catalog: Catalog, host_type: str | None) -> dict[str, list[int]]:
     """Return the hosts of each rack. Within one host type, numbered racks count from 0 again."""
     racks: dict[str, list[int]] = {}

@@ -11,7 +11,12 @@ from vmplace.model.catalog import Catalog
 from vmplace.model.clock import Window
 from vmplace.model.digests import digest_of
 from vmplace.model.requests import NO_HOST, InitialHosts, Layout, Outlook, Requests
-from vmplace.scenario.host_events import host_events, hosts_of, with_events_renumbered
+from vmplace.scenario.host_events import (
+    host_events,
+    hosts_by_number,
+    hosts_of,
+    with_events_renumbered,
+)
 from vmplace.scenario.schema import Scenario
 from vmplace.scenario.validation import check_hosts
 
@@ -101,10 +106,13 @@ class Workload(ABC):
         if count >= len(shrunk.names or shrunk.racks):
             return catalog
         needed = set(self.initial_layout.host_numbers(catalog).tolist())
+        numbers = catalog.host_numbers[shrunk.name]
         for place, event in host_events(self.scenario):
             if event.hosts is not None or event.rack is not None:
                 needed.update(hosts_of(self.scenario, catalog, place))
-        numbers = catalog.host_numbers[shrunk.name]
+            # A number means the same host only while all the hosts before it are kept.
+            numbered = [host for host in hosts_by_number(event, catalog) if host in numbers]
+            needed.update(range(numbers.start, max(numbered, default=0)))
         if count < len(needed.intersection(numbers)):
             raise self.scenario.origin.error("this fleet lacks hosts that the scenario names")
         kept = sorted(sorted(numbers, key=lambda host: host not in needed)[:count])
