@@ -63,3 +63,25 @@ def test_a_run_without_dates_takes_none(replay):
     assert run.host(0)["date"].to_list() == [None, None]
     with pytest.raises(vmplace.InputError, match="is a date, and this run has none"):
         run.edges("2026-03-29")
+
+
+def test_a_sweep_takes_dates_and_does_not_move_those_of_its_scenario(trace):
+    ends = {"horizon": ["2026-03-28 13:00", "2026-03-28 14:00"]}
+    swept = vmplace.sweep(trace, ends, ["first-fit"], **PARIS)
+    assert swept.table()["host_time"].to_list() == [3600, 7200]
+    scenario = {"trace": {"path": trace}, "outage": [{"hosts": 0, "at": "2026-03-29 06:00"}]}
+    with pytest.raises(vmplace.InputError, match="could move the start"):
+        vmplace.sweep(scenario, {"trace.start": ["2026-03-29"]}, ["first-fit"], **PARIS)
+    with pytest.raises(vmplace.InputError, match="could move the start"):
+        vmplace.run(vmplace.load_scenario(scenario, **PARIS), "first-fit", start="2026-03-29")
+
+
+def test_a_plan_passes_over_the_dates_of_its_scenario(trace, save):
+    save("now.csv", "vm,cores,host / a,1,h0 / b,1,h1")
+    scenario = {
+        "trace": {"path": trace},
+        "inventory": {"path": "now.csv", "fleet": save("h.csv", "host,cores / h0,4 / h1,4")},
+        "horizon": "2026-03-30",
+        "outage": [{"hosts": 0, "at": "2026-03-29 06:00"}],
+    }
+    assert vmplace.plan(scenario).clusters[0].lower_bound == 1

@@ -21,6 +21,7 @@ from vmplace.scenario.load import document_of, validated
 from vmplace.scenario.origin import Place
 from vmplace.scenario.schema import Scenario
 from vmplace.text.wording import listed, suggest
+from vmplace.workload.dated_keys import dates_to_times
 from vmplace.workload.prepare import TraceCache
 
 Axes = dict[str, tuple[Value, ...]]
@@ -140,11 +141,14 @@ def _scenario_at(scenario: Scenario, point: Mapping[str, Value]) -> Scenario:
     flags = {}
     for key, value in point.items():
         if not _is_policy_parameter(key):
+            if key.startswith("trace."):
+                origin.check_start_may_move(f"--vary {key}")
             place = _set_value(document, key, value, scenario)
             if flag := origin.flags.get(place):
                 raise InputError(f"--vary {key}: {flag} sets this too. Keep one of them.")
             flags[place] = f"--vary {key}={value}"
-    return validated(document, replace(origin, flags={**flags, **origin.flags}), scenario)
+    origin = dates_to_times(document, replace(origin, flags={**flags, **origin.flags}))
+    return validated(document, origin, scenario)
 
 
 def _set_value(document: dict[str, Any], key: str, value: Value, scenario: Scenario) -> Place:

@@ -9,6 +9,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from glob import glob
 from itertools import product
@@ -40,6 +41,9 @@ _HOST_KEYS = ("count", "cost", "boot", "idle_timeout")
 _HOST_TABLES = ("overcommit", "power", "failures")
 KEYS_OR_RESOURCES = ("numa_nodes", "rack_size")
 """These are keys too, unless the VMs ask for resources of those names."""
+
+_KEYS_OF_TIME = ("horizon", "warmup", *HOST_EVENTS)
+_SETTINGS_THAT_MOVE_START = ("start", "timezone", "where", "date_order", "columns")
 
 _WORDING_OF_FAULT = {
     "dict_type": "must be a table",
@@ -80,7 +84,7 @@ class Settings(TypedDict, total=False):
 def read_scenario(
     source: Source,
     settings: Settings,
-    adjust: Callable[[dict[str, Any], Origin], None] = lambda document, origin: None,
+    adjust: Callable[[dict[str, Any], Origin], Origin] = lambda document, origin: origin,
 ) -> Scenario:
     """Read a source, apply the settings, let a function adjust the document, and check it."""
     for key in settings:
@@ -96,13 +100,15 @@ def read_scenario(
     arguments = list(origin.arguments)
     for key, value in given.items():
         flag = "--" + key.replace("_", "-").replace("columns", "column")
+        if key in _SETTINGS_THAT_MOVE_START:
+            origin.check_start_may_move(flag)
         place = _apply_setting(document, key, value, f"{origin.name}, {flag}")
         flags[place] = flag
         arguments += _as_arguments(flag, value)
 
     host_specs = given.get("host", origin.host_specs)
-    origin = Origin(origin.name, origin.text, flags, tuple(arguments), host_specs)
-    adjust(document, origin)
+    origin = replace(origin, flags=flags, arguments=tuple(arguments), host_specs=host_specs)
+    origin = adjust(document, origin)
     original = None
     if any(map(document.get, HOST_EVENTS)) and ("scale" in given or "host" in given):
         original = _with_declared_fleet(document, declared_fleet)
@@ -112,10 +118,14 @@ def read_scenario(
 def load_inventory(source: Source, settings: Settings) -> Scenario:
     """Load a scenario of which only the inventory matters, so that the settings apply to that."""
     document, origin = _read_source(source)
+    has_times = any(key in document for key in _KEYS_OF_TIME)
+    document = {key: value for key, value in document.items() if key not in _KEYS_OF_TIME}
     if "inventory" in document and isinstance(trace := document.pop("trace", None), dict):
         fleet = {key: value for key, value in trace.items() if key.startswith("fleet") and value}
         inventory = document["inventory"]
         document["inventory"] = {**inventory, **fleet} if isinstance(inventory, dict) else inventory
+        source = validated(document, origin)
+    elif has_times and (document.get("trace") or document.get("inventory")):
         source = validated(document, origin)
     return read_scenario(source, settings)
 

@@ -31,6 +31,8 @@ class Origin:
     """The settings from outside the file, as they are written on a command line."""
     host_specs: Any = ()
     """The value of the setting `host`, of which some keys may yet turn out to be resources."""
+    has_dates: bool = False
+    """Whether some times were given as dates, and are now seconds since the start of the run."""
 
     def error(self, cause: str, *place: str | int) -> InputError:
         """Return an error whose message names the place, and then gives the cause."""
@@ -41,6 +43,15 @@ class Origin:
         """Refuse a number that is past its limit. Only then is its place looked up in the text."""
         if number > limit.most:
             limit.check(number, self.at(*place))
+
+    def check_start_may_move(self, flag: str) -> None:
+        """Refuse a change that could move the start of the run, and the given dates with it."""
+        if self.has_dates:
+            raise InputError(
+                f"{self.name}, {flag}: this could move the start of the run, from which the "
+                "scenario's dates have been counted. Set it in the scenario itself, or give "
+                "those times as lengths, such as 2h."
+            )
 
     def at(self, *place: str | int) -> str:
         """Describe a place, such as `plan.toml, line 9, vms.small.rate` or `plan.toml, --seed`."""

@@ -294,7 +294,7 @@ class HostEvent(Table):
     """Something happens to some hosts at a given time."""
 
     at: Time
-    """The time at which it begins."""
+    """The time at which it begins. With a dated trace it may be a date."""
     hosts: ChosenHosts | None = None
     """A host's number or name, a range with both of its ends, such as "0-9", or a list of those."""
     rack: Text | None = None
@@ -593,9 +593,10 @@ class Scenario(Table):
     """
 
     horizon: Duration | None = None
-    """The time at which the run ends, such as "7d". By default a trace ends at its last event."""
+    """The time at which the run ends, such as "7d" or a dated trace's date. By default a trace
+    ends at its last event."""
     warmup: Time = 0.0
-    """The time at the start that the metrics leave out."""
+    """The time at the start that the metrics leave out, or the date at which that ends."""
     seed: Whole = 1
     """The seed of everything random."""
     replications: PositiveWhole = 5

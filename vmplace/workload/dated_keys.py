@@ -1,6 +1,7 @@
 """A scenario with a dated trace may give its times as dates. Only the trace says what they mean."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from vmplace.model.errors import InputError
@@ -13,14 +14,18 @@ from vmplace.workload.prepare import TraceCache
 _TOP_KEYS = ("horizon", "warmup")
 
 
-def dates_to_times(document: dict[str, Any], origin: Origin) -> None:
-    """Replace each date in a scenario's document by its seconds since the start of the run."""
+def dates_to_times(document: dict[str, Any], origin: Origin) -> Origin:
+    """Replace each date in a scenario's document by its seconds since the start of the run.
+
+    Returns:
+        The origin, which then records whether there were any.
+    """
     for key in HOST_EVENTS:  # These tables may be the caller's own, which must not change.
         if isinstance(events := document.get(key), list):
             document[key] = [dict(each) if isinstance(each, dict) else each for each in events]
     dated = [(table, key, place) for table, key, place in _times(document) if is_date(table[key])]
     if not dated:
-        return
+        return origin
     calendar = _calendar(document, origin)
     for table, key, place in dated:
         try:
@@ -32,6 +37,7 @@ def dates_to_times(document: dict[str, Any], origin: Origin) -> None:
                 f"{table[key]} is before the run starts, at {calendar.start}", *place
             )
         table[key] = seconds
+    return replace(origin, has_dates=True)
 
 
 def _times(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, Place]]:
