@@ -88,8 +88,8 @@ class PlacementEnv(gymnasium.Env[Observation, int]):
                 "an action is a host, so the fleet must be finite. Give each host type a count"
             )
         self.penalty = self._workload.window.horizon if penalty is None else penalty
-        if not isinstance(self.penalty, int | float) or not self.penalty >= 0:
-            raise InputError(f"penalty must be host-seconds, 0 or more, and is {penalty!r}.")
+        if not isinstance(self.penalty, int | float) or not 0 <= self.penalty < np.inf:
+            raise InputError(f"penalty must be finite host-seconds, 0 or more, and is {penalty!r}.")
         self._history = history
         self._next_replication = 0
         self._episode: _Episode | None = None

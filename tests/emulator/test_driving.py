@@ -180,3 +180,18 @@ def test_listeners_that_set_one_another_off_for_ever_are_stopped(emulation, monk
     emulation.on("placed", lambda vm: emulation.submit(vm.type, 5))
     with pytest.raises(vmplace.InputError, match="keep setting one another off"):
         emulation.submit("c2", 5)
+
+
+def test_a_vm_can_be_moved_as_soon_as_it_is_placed(scenario):
+    emulation = vmplace.emulate(scenario, "first-fit")
+    movable = []
+    emulation.on("placed", lambda vm: movable.append(vm.can_move))
+    emulation.advance(1)
+    assert movable == [True, True, True]
+
+
+def test_a_host_of_time_0_can_fail_before_the_first_step(save):
+    save("t.csv", "arrival,departure,cores / 0,9,1")
+    emulation = vmplace.emulate("t.csv", "first-fit", host="cores=4")
+    emulation.fail(0)
+    assert emulation.finish().metrics.interrupted == 1

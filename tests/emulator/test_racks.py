@@ -2,6 +2,7 @@ import pytest
 
 import vmplace
 from tests.examples import EVERY_POLICY
+from vmplace.workload.prepare import TraceCache
 
 SPREAD = {"max_per_rack": 1}
 TRIPLE = "0-90:1:a 0-90:1:a 0-90:1:a"
@@ -92,3 +93,31 @@ def test_what_a_fleets_file_does_not_decide_is_warned_of(save):
     assert "beyond the file's 2 are each taken to stand in a rack" in own_racks
     (replaced,) = vmplace.run(scenario, "first-fit", host="rack_size=1,numa_nodes=2").warnings
     assert "rack_size takes the place" in replaced
+
+
+def test_a_chooser_that_asks_about_another_vm_is_judged_by_its_own(save):
+    save("t.csv", "arrival,departure,cores,group / 0,9,1,x / 1,9,1,x / 2,9,1,")
+    seen = []
+
+    @vmplace.chooser
+    def curious(vm, fleet):
+        seen.append(vm)
+        hosts = fleet.fitting(vm)
+        fleet.fitting(seen[0])
+        return hosts[0] if hosts else None
+
+    scenario = {"trace": {"path": "t.csv"}, "affinity": {}}
+    assert vmplace.run(scenario, curious, host="cores=4").stays["host"].to_list() == [0, 1, 0]
+
+
+def test_a_numbered_outage_keeps_its_host_when_the_fleet_shrinks(save):
+    save("t.csv", "arrival,departure,cores / 0,9,1")
+    save("h.csv", "host,cores / a,4 / b,4 / c,4 / d,4 / e,4")
+    outage = [{"hosts": 1, "at": 1}, {"hosts": "e", "at": 2}]
+    scenario = vmplace.load_scenario(
+        {"trace": {"path": "t.csv", "fleet": "h.csv"}, "outage": outage}
+    )
+    workload = TraceCache().workload_of(scenario)
+    assert workload.with_host_count(0, 3).catalog.host_names == ["a", "b", "e"]
+    with pytest.raises(vmplace.InputError, match="lacks hosts"):
+        workload.with_host_count(0, 2)

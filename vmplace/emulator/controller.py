@@ -21,7 +21,7 @@ from vmplace.model.packing import PartsAllocation
 from vmplace.model.rejection_reasons import MAINTENANCE, ORDER, POLICY, Shortages
 from vmplace.model.requests import Requests
 from vmplace.policies.chooser import Chooser
-from vmplace.policies.policy import NewHost, RejectedByPolicyError
+from vmplace.policies.policy import NEW_HOST, NewHost, RejectedByPolicyError
 from vmplace.policies.views import FleetView
 from vmplace.recording.events import Began, Ended, Fate
 from vmplace.run_inputs import RunInputs
@@ -45,6 +45,7 @@ class Controller:
         self.hosts = Hosts(env, self.fleet, events)
         self.choose = inputs.policy.start(self.fleet, inputs.policy_rng())
         self._policy = inputs.policy
+        self._is_policy_built_in = inputs.policy.is_built_in
         self._stay_numbers = count()
         self._has_parts = self.fleet.catalog.has_parts
 
@@ -143,6 +144,10 @@ class Controller:
         if self.affinity is not None:
             self.affinity.bar_hosts_for(vm)
         host = self.choose(vm)
+        if self.affinity is not None and not self._is_policy_built_in:
+            self.affinity.bar_hosts_for(vm)  # A user's code may have asked about other VMs.
+        if host is None:
+            host = NEW_HOST
         if isinstance(host, NewHost):
             host_type = fleet.type_to_open(vm.type) if host.type is None else host.type
             return None if host_type is None else fleet.next_empty(host_type)

@@ -45,11 +45,10 @@ class PlacedVM(VMView):
 
     def __init__(self, emulation: "Emulation", vm: VM, source: int | None = None) -> None:
         super().__init__(emulation.fleet, vm, foresight=False)
-        engine = emulation._engine
-        self.name = engine.inputs.workload.name_of_vm(vm.number)
+        self.name = emulation._engine.inputs.workload.name_of_vm(vm.number)
         self.host: int | None = getattr(vm, "host", None)
         self.source = source
-        self.can_move = vm.process is not None and engine.migrations.can_move(vm)
+        self.can_move = emulation._can_move(vm)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, VMView) and other.number == self.number
@@ -212,7 +211,13 @@ class Emulation:
         def listener(vm: VM, source: int | None = None) -> None:
             view = PlacedVM(self, vm, source)
             is_reaction = self._is_reacting
-            self._env.after_own_events(lambda: self._tell(function, view, is_reaction))
+
+            def tell() -> None:
+                # A VM that has just come to a host can move only once its process has begun.
+                view.can_move = self._can_move(vm)
+                self._tell(function, view, is_reaction)
+
+            self._env.after_own_events(tell)
 
         listeners[event].append(listener)
 
@@ -272,6 +277,7 @@ class Emulation:
         Raises:
             InputError: There is no such host, the time is not above 0, or the run is over.
         """
+        self._catch_up()
         number = self._number_of(host)
         seconds = None if repair in (None, inf) else _length(repair, "repair")
         with self._acting("fail"):
@@ -290,6 +296,7 @@ class Emulation:
         Raises:
             InputError: There is no such host, a time is not above 0, or the run is over.
         """
+        self._catch_up()
         number, seconds = self._number_of(host), _length(duration, "duration")
         each_move = self._move_time(move_time)
         with self._acting("drain"):
@@ -344,6 +351,9 @@ class Emulation:
         """The errors of prediction for submitted VMs leave those of the others as they are."""
         inputs = self._engine.inputs
         return stream(inputs.workload.scenario.seed, inputs.replication, Purpose.PREDICTIONS, 1)
+
+    def _can_move(self, vm: VM) -> bool:
+        return vm.process is not None and self._engine.migrations.can_move(vm)
 
     def _move_time(self, given: float | str | None) -> float:
         return self._engine.move_time if given is None else _length(given, "move_time")

@@ -32,8 +32,8 @@ class RejectedByPolicyError(Exception):
 Choice = int | NewHost
 """A policy answers with the number of a host, or asks for a new one."""
 
-Choose = Callable[[Request], Choice]
-"""The function that places each VM of one run."""
+Choose = Callable[[Request], Choice | None]
+"""The function that places each VM of one run. None means the same as `NEW_HOST`."""
 
 AGENT = "agent"
 """This is the name of the policy in an episode of the Gymnasium environment."""
@@ -150,7 +150,8 @@ class Policy(ABC):
     def is_built_in(self) -> bool:
         """Whether the policy calls none of a user's code."""
         function = getattr(self, "function", type(self))
-        return str(getattr(function, "__module__", "")).startswith("vmplace.")
+        is_ours = str(getattr(function, "__module__", "")).startswith("vmplace.")
+        return is_ours and not self.reads_fleet_from_python
 
     @property
     def reads_fleet_from_python(self) -> bool:
