@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -51,6 +52,11 @@ def read_inventory(given: Scenario) -> Inventory:
     clusters = list(_clusters(scenario, vms, hosts, Packing(catalog), source))
     host_names = [name or str(host) for host, name in enumerate(catalog.host_names)]
     warnings = [*vms.warnings, *hosts.warnings, *_doubts(clusters, host_names)]
+    if scenario.affinity and scenario.affinity.max_per_rack and _share_group_and_rack(clusters):
+        warnings.append(
+            "some clusters share a rack and a group. Each is planned alone, so max_per_rack counts "
+            "only the VMs of one cluster."
+        )
     metadata = RunMetadata(
         source=scenario.origin.name,
         arguments=scenario.origin.arguments,
@@ -189,6 +195,15 @@ def _doubts(clusters: list[Cluster], host_names: list[str]) -> Iterator[str]:
                 "these hosts, or their racks, hold more VMs of one group than [affinity] allows, "
                 f"and the plan does not mend that: {listed(names[host] for host in crowded)}."
             )
+
+
+def _share_group_and_rack(clusters: list[Cluster]) -> bool:
+    groups = [set(cluster.group.tolist()) - {NO_GROUP} for cluster in clusters]
+    racks = [set(cluster.rack.tolist()) for cluster in clusters]
+    return any(
+        groups[one] & groups[other] and racks[one] & racks[other]
+        for one, other in combinations(range(len(clusters)), 2)
+    )
 
 
 def _against_affinity(cluster: Cluster) -> list[int]:

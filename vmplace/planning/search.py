@@ -100,7 +100,7 @@ class Search:
         for offset in np.geomspace(1, span, MOST_OPTIONS - len(listed)):
             hosts = max(hosts + 1, fewest - 1 + round(offset))
             listed.add(hosts)
-        return sorted(filter(None, listed))
+        return sorted(count for count in listed if count is not None)
 
     # What is known so far.
 
