@@ -1,3 +1,3 @@
 """This module holds the version of vmplace, which every saved result records."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
