@@ -37,7 +37,7 @@ class ExperimentOptions:
     """The options of `WORKERS` and `OUTPUT`, as the user gave them."""
 
     has_workers: bool
-    """Whether the command takes the options of `WORKERS`, which `vmplace run` does not."""
+    """Whether the command takes the options of `WORKERS`, which `run` and `plan` do not."""
     engine: str = "auto"
     jobs: int | None = None
     cluster: str | None = None

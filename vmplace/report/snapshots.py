@@ -26,7 +26,6 @@ class Snapshots:
     Attributes:
         hosts: The numbers of every `stride`-th host, up to the last that was used.
         stride: The step between those numbers, which keeps them to at most `MOST_HOSTS`.
-        times: The instants.
         vms: The number of VMs, by host and instant.
         used: The allocated amount, by resource, host and instant.
         capacity: The capacity, by resource, host and instant.
@@ -36,7 +35,6 @@ class Snapshots:
 
     hosts: Ints
     stride: int
-    times: Floats
     vms: Floats
     used: Floats
     capacity: Floats
@@ -99,7 +97,6 @@ def _take_snapshots(run: Run, start: float) -> Snapshots:
     return Snapshots(
         hosts=grid.hosts,
         stride=grid.stride,
-        times=grid.times,
         vms=grid.sum_over_stays(run.stays, np.ones(run.stays.height)),
         used=used,
         capacity=capacity,

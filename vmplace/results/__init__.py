@@ -1,1 +1,1 @@
-"""These are the objects that users hold: a run, a comparison, a sweep, a sizing and a study."""
+"""Users hold these objects: a run, a comparison, a sweep, a sizing, a plan and a study."""

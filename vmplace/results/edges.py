@@ -73,11 +73,6 @@ class Flows:
     def __len__(self) -> int:
         return self._edges.height
 
-    @property
-    def crossings(self) -> int:
-        """How many times an edge was crossed in the window, either way."""
-        return len(self._host) - self._events_before_window
-
     def table(self, top: int | None = None) -> pl.DataFrame:
         """Return a row for each edge, the busiest first, or for only the `top` busiest."""
         edges = self._edges[:top]
@@ -225,11 +220,11 @@ class FlowsByLoad(Flows):
 
     def graph(self, full: bool = False, top: int | None = None) -> "nx.DiGraph[Any]":
         if full:
-            raise InputError("the graph by load has only the edges that were crossed, so not full.")
+            raise InputError("--full cannot be combined with --by-load.")
         return super().graph(full, top)
 
     def _events(self, history: History) -> pl.DataFrame:
-        """Add each event's `node`. That is 0 if the host is empty, and else counts up the steps."""
+        """Add each event's `node`: 0 for an empty host, and else 1 plus its steps as digits."""
         events, loads = events_with_loads(history, self._catalog)
         vms = events["vms"].to_numpy()
         most_used = sorted(loads, key=lambda name: -loads[name].sum())[:2]

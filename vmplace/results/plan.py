@@ -113,8 +113,8 @@ class ClusterPlan:
         room_for: How many more VMs of each size fit today, with nothing moved.
         keep: The number of hosts that `moves` leaves on, or None if nothing is to change.
         options: The smaller numbers of hosts that were reached, the largest first.
-        spare: A host that the smallest option frees, and without which it is not N+1 but with which
-            it is. It is None if none is needed, or none was found.
+        spare: If the smallest option is not N+1, a host that it frees and that would make it so by
+            staying on. Otherwise, or if there is no such host, it is None.
         moves: The moves, in the order in which to do them.
         changes: Each host before and after the moves.
     """

@@ -63,7 +63,8 @@ class Run(Tabular):
         replication: The number of this replication, from 0.
         end: The horizon in seconds, or how far a stepped run has come.
         metrics: The run's figures, such as `mean_hosts` and `peak_hosts`.
-        bound: The lower bound on the hosts. A stepped run has None until it reaches its horizon.
+        bound: The lower bound on the hosts. It is None for a stepped run that has not reached its
+            horizon, and for one to which VMs were submitted.
         maintenance: For each host and period of maintenance that began, when it became empty.
         grand_a: The parameter a if the policy is GRAND(aZ), and otherwise None.
         service: How well the VMs were served, by which experiments judge the run. It is not saved,
@@ -237,7 +238,8 @@ class Run(Tabular):
 
         Args:
             start: The time from which to count.
-            end: The time just before which counting stops. By default it goes on to the run's end.
+            end: The time just before which counting stops. A window that reaches the run's end, as
+                by default, includes that instant.
             by_load: Whether to group the configurations by the load of the two main resources, in
                 steps of 10%. A VM that leaves its host in the same group then crosses a loop.
 
@@ -256,7 +258,8 @@ class Run(Tabular):
 
         Args:
             start: The time from which to count.
-            end: The time just before which counting stops. By default it goes on to the run's end.
+            end: The time just before which counting stops. A window that reaches the run's end, as
+                by default, includes that instant.
             full: Whether to include the configurations and edges that no host reached.
             by_load: Whether to group the configurations by the load of the two main resources, in
                 steps of 10%. A VM that leaves its host in the same group then crosses a loop.

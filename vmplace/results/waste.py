@@ -46,7 +46,10 @@ def waste_by_host(history: History, catalog: Catalog, window: Window, end: float
 
 
 def _kept_on_by(periods: pl.DataFrame, ticks_per_second: float) -> pl.DataFrame:
-    """A VM's share of the nearly empty time is what is to come at its start, less at its end."""
+    """Return each host's VMs, by the time for which they were there while it was nearly empty.
+
+    That is the host's nearly empty time after the VM came, minus that after it left.
+    """
     to_come = pl.col("nearly_empty").cum_sum(reverse=True).over("host")
     return (
         periods.with_columns(time=pl.col("change") * to_come)

@@ -5,7 +5,6 @@ them only when the tasks are large enough to repay that.
 """
 
 import logging
-import os
 from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
@@ -22,7 +21,7 @@ from vmplace.model.errors import InputError
 from vmplace.recording.recorder import Record
 from vmplace.storage.checkpoints import Checkpoints
 from vmplace.storage.safe_writing import PathLike
-from vmplace.text.wording import listed, suggest
+from vmplace.text.wording import counted, listed, suggest
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -128,11 +127,16 @@ class Runner:
                 all_done = share == 1 and min(shares) == 1
                 self.progress(1.0 if all_done else min(effort_done / total_effort, 1.0))
 
+        if self.executor is not None and tasks:  # An executor tells only of the tasks that end.
+            now_doing(f"{counted(len(tasks), 'task')} on the workers")
+            if self.progress is not None:
+                self.progress(0.0)
         jobs = self.jobs
         if jobs is None and self.executor is None:
             repays_workers = self.may_start_workers and total_effort > _MOST_FOR_THREADS
             if _suit_threads(tasks) and not repays_workers:
-                return run_in_threads(tasks, min(os.cpu_count() or 1, len(tasks)), report)
+                # A run and its bound need not wait for the cores to be counted.
+                return run_in_threads(tasks, _cores() if len(tasks) > 2 else 2, report)
         if jobs is None:
             jobs = _cores() if self.may_start_workers and total_effort > _STARTING_WORKERS else 1
         jobs = min(jobs, len(tasks))

@@ -33,7 +33,7 @@ def run_in_threads(
         try:
             progress(0.0)
             messages.put((index, True, tasks[index].run(progress)))
-        except Exception as error:
+        except BaseException as error:
             messages.put((index, True, error))
 
     with ThreadPoolExecutor(jobs) as threads:
@@ -46,6 +46,8 @@ def run_in_threads(
                 while not has_ended:
                     report(index, content)
                     index, has_ended, content = messages.get()
+                if isinstance(content, BaseException) and not isinstance(content, Exception):
+                    raise content  # A panic of polars is no failure of one task.
                 yield index, content
                 report(index, 1.0)
         finally:
