@@ -94,7 +94,11 @@ def _vms_could_move(metrics: "Metrics") -> bool:
 
 
 def _consolidated(metrics: "Metrics") -> bool:
-    """Without savings, moves show consolidation only where it may have served fewer VMs."""
+    """Return whether the run had consolidation.
+
+    Its savings show that, but are left out where it served fewer VMs. Moves are then the only
+    sign, unless maintenance explains them.
+    """
     may_have_failed = metrics.migrations and metrics.unserved and not _hosts_were_drained(metrics)
     return bool(may_have_failed) or metrics.hosts_saved is not None
 

@@ -80,7 +80,7 @@ def _nova(index: Index, hosts: Hosts, found: Ints) -> int:
         cpu = weighed(hardware.allocatable[CPU, host_type] - index.used[host, CPU], most_cpu)
         index.scores[host] = settings.ram_multiplier * ram + settings.cpu_multiplier * cpu
         best = max(best, index.scores[host])
-    n = 0
+    n = 0  # Ties go to the lowest host, as in `pick_nova`.
     while best - index.scores[found[n]] > tie_margin(best):
         n += 1
     return int(found[n])
@@ -96,6 +96,7 @@ def _k8s(index: Index, hosts: Hosts, found: Ints, vm_type: int, draw: float) -> 
     while position < feasible and found[position] < settings.next_host[0]:
         position += 1
 
+    # Ties are kept in the order of the scan, as in `pick_k8s`, so one draw picks the same host.
     best, ties, host = -1.0, 0, 0
     for _ in range(min(wanted, feasible)):
         if position == feasible:
