@@ -64,7 +64,7 @@ def _of_comparison(comparison: Comparison) -> Headline:
     saving = best.saving if best.policy != comparison.baseline else None
     if saving is not None:
         figures.append(KeyFigure(share(saving), f"saved against {comparison.baseline}"))
-    elif ahead.runner_up is not None:
+    elif ahead.runner_up is not None and ahead.runner_up not in ahead.within_noise:
         figures.append(KeyFigure(share(ahead.margin), f"ahead of {_name(ahead.runner_up)}"))
     at_peak = lead(comparison.standings, comparison.runs, "peak")
     if best not in at_peak.winners and not is_static:
