@@ -27,8 +27,8 @@ def hosts_of(policy, host, *sizes, **settings):
 
 
 def test_nova_divides_by_the_maximum():
-    assert weighed(np.array([512, 1024, 3072, 8192])).tolist() == [0.0625, 0.125, 0.375, 1]
-    assert weighed(np.array([-5, 0])).tolist() == [0, 0]
+    assert weighed(np.array([512, 1024, 3072, 8192]), 8192).tolist() == [0.0625, 0.125, 0.375, 1]
+    assert weighed(np.array([-5, 0]), 0).tolist() == [0, 0]
 
 
 def test_nova_spreads_by_default_and_packs_with_negative_multipliers():

@@ -69,7 +69,7 @@ def test_a_driven_run_with_parts_racks_and_dates_still_answers():
     assert run.metadata.actions == ("drain", "submit")
     assert run.vm("a")["host_name", "numa_nodes", "devices.gpu"].rows() == [
         ("h0", [0], [0]),
-        ("h1", [0], [0]),
+        ("h1", [0], [1]),  # The larger VM moved first, and took device 0.
     ]
     assert (run.hosts()["rack"].to_list(), run.maintenance[0].empty_at) == (["A", "B"], 660)
     assert run.host("h0")["date"][0].isoformat() == "2026-03-02T08:00:00+01:00"
