@@ -91,7 +91,7 @@ def test_a_name_finds_a_host_only_where_that_is_unambiguous(names, name, found):
 def test_recorded_does_not_apply_to_other_hosts_or_at_another_scale(cluster, settings):
     result = vmplace.compare(cluster(), replications=2, **settings)
     assert "recorded" not in {run.policy for run in result.runs}
-    assert "The policy recorded is left out" in said(result)
+    assert "today's layout, is left out" in said(result)
     with pytest.raises(vmplace.InputError, match="'recorded' cannot run here"):
         vmplace.run(cluster(), "recorded", **settings)
 
@@ -287,3 +287,12 @@ def test_a_count_scales_and_a_fleets_file_does_not(cluster):
     assert vmplace.run(cluster(), "first-fit", scale=2).hosts().height == 3
     run = vmplace.run(cluster(), "first-fit", scale=2, host="cores=8,memory=32,count=3")
     assert run.hosts().height == 6
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_fraction_takes_small_and_large_vms_evenly(save, seed):
+    save("t.csv", " / ".join(["arrival,departure,cores", *["0,9,1"] * 180, *["0,9,40"] * 20]))
+    run = vmplace.run("t.csv", "first-fit", host="cores=40", scale=1.3, seed=seed)
+    large = run.stays.filter(type="c40").height
+    assert (run.stays.height, abs(large - 26) <= 1) == (260, True)
+    assert "times the cores" in " ".join(run.metadata.notes)

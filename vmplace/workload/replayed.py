@@ -194,7 +194,10 @@ def _layout_notes(
     if layout is None or table.hosts is None:
         return
     if layout.obstacle and table.is_inventory:
-        yield f"The policy recorded is left out of the defaults, since {layout.obstacle}."
+        yield (
+            "The policy recorded, which is today's layout, is left out of the defaults, since "
+            f"{layout.obstacle}."
+        )
     elif not layout.obstacle and (homeless := table.hosts.null_count()):
         yield f"Placed first-fit under recorded, for lack of a host: {counted(homeless, 'VM')}."
 

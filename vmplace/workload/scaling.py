@@ -6,12 +6,14 @@ import numpy as np
 import polars as pl
 
 from vmplace.model import limits
-from vmplace.model.arrays import Ints
+from vmplace.model.arrays import Floats, Ints
 from vmplace.model.random_streams import Purpose, stream
 from vmplace.model.requests import NO_GROUP
 from vmplace.readers.vm_table import VMTable
 from vmplace.scenario.schema import Scenario
-from vmplace.text.wording import counted
+from vmplace.text.wording import counted, listed
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def scaled(table: VMTable, scenario: Scenario) -> VMTable:
@@ -24,7 +26,11 @@ def scaled(table: VMTable, scenario: Scenario) -> VMTable:
     vms = len(table.type)
     scenario.origin.check(limits.LIVE_VMS, float(vms * scenario.scale), "scale")
     whole, fraction = divmod(scenario.scale, 1)
-    sample = _sample(table.group, float(fraction * vms), scenario.seed)
+    sizes = np.array([vm_type.size for vm_type in table.vm_types])
+    # A VM's weight adds up its shares of what all the VMs ask for.
+    totals = np.bincount(table.type, minlength=len(sizes)) @ sizes
+    weights = (sizes / np.where(totals > 0, totals, 1)).sum(axis=1)[table.type]
+    sample = _sample(table.group, weights, float(fraction * vms), scenario.seed)
     rows = np.concatenate([np.tile(np.arange(vms), whole), sample])
     if not len(rows):
         raise scenario.origin.error(f"leaves none of the {counted(vms, 'VM')}", "scale")
@@ -43,6 +49,14 @@ def scaled(table: VMTable, scenario: Scenario) -> VMTable:
         hosts = pl.select(pl.when(is_original).then(table.hosts.gather(rows))).to_series()
     group = table.group[rows]
     note = f"At scale {float(scenario.scale):g}, the {vms:,} VMs become {len(rows):,}."
+    if fraction:
+        new_totals = np.bincount(table.type[rows], minlength=len(sizes)) @ sizes
+        growth = [
+            f"{new / old:.3g} times the {resource}"
+            for resource, new, old in zip(table.resources, new_totals, totals, strict=True)
+            if old
+        ]
+        note += f" The fraction is drawn from the seed, and gives {listed(growth)}."
     return replace(
         table,
         type=table.type[rows],
@@ -57,13 +71,20 @@ def scaled(table: VMTable, scenario: Scenario) -> VMTable:
     )
 
 
-def _sample(groups: Ints, wanted: float, seed: int) -> Ints:
-    """Return the rows of whole groups, in a random choice that comes nearest to this many VMs."""
+def _sample(groups: Ints, weights: Floats, wanted: float, seed: int) -> Ints:
+    """Return the rows of whole groups, in a random choice that comes nearest to this many VMs.
+
+    Light and heavy groups are drawn evenly, so that the demand grows as the number of VMs does.
+    """
     # A VM that has no group is drawn as a group of one.
     alone = -1 - np.arange(len(groups))
     _, group_of_row, sizes = np.unique(
         np.where(groups == NO_GROUP, alone, groups), return_inverse=True, return_counts=True
     )
-    order = stream(seed, 0, Purpose.SCALE).permutation(len(sizes))
+    rng = stream(seed, 0, Purpose.SCALE)
+    by_weight = np.lexsort((rng.random(len(sizes)), np.bincount(group_of_row, weights)))
+    # Steps of the golden ratio spread evenly over a circle, wherever they start and end.
+    turns = (rng.random() + _GOLDEN_RATIO * np.arange(len(sizes))) % 1
+    order = by_weight[turns.argsort()]
     chosen = order[sizes[order].cumsum() - sizes[order] / 2 < wanted]
     return np.flatnonzero(np.isin(group_of_row, chosen))
