@@ -233,3 +233,19 @@ def test_a_group_of_one_does_not_keep_other_vms_apart(save, monkeypatch):
     scenario = {"inventory": {"path": "vms.csv", "fleet": "hosts.csv"}, "affinity": {}}
     (cluster,) = vmplace.plan(scenario).clusters
     assert (cluster.lower_bound, cluster.options[-1].hosts) == (1, 1)
+
+
+def test_the_advice_on_vms_that_are_off_can_be_followed(save):
+    save("v.csv", "name,host,cores,Status / a,x,1,Running / b,x,1,running / c,x,2,Powered Off")
+    save("h.csv", "host,cores / x,4 / y,4")
+    (warning,) = vmplace.plan("v.csv", fleet="h.csv").metadata.warnings
+    assert warning.endswith("with --where Status=Running.")
+    assert vmplace.plan("v.csv", fleet="h.csv", where={"Status": "Running"}).clusters[0].vms == 2
+
+
+@pytest.mark.parametrize(("typo", "role"), [("memroy_gib", "memory"), ("Pined", "pinned")])
+def test_a_column_that_nearly_spells_a_role_is_warned_of(save, typo, role):
+    save("v.csv", f"name,host,cores,{typo} / a,x,1,1")
+    save("h.csv", "host,cores,memory / x,4,8 / y,4,8")
+    (warning,) = vmplace.plan("v.csv", fleet="h.csv").metadata.warnings
+    assert f"--column {role}={typo}" in warning

@@ -1,6 +1,8 @@
 """This module warns of what can be read, but is unlikely to be what the user means."""
 
+import re
 from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
 from shlex import quote
 
 import polars as pl
@@ -75,17 +77,34 @@ def overlooked_columns(rows: Rows, header: Header, of_hosts: bool) -> Iterator[s
             yield f"{start}. If it is the ratio for cores, add {flag}."
         elif word in _PER_SOCKET and not any("core" in each.lower() for each in used) and of_hosts:
             yield f"{start}, and the CPUs may be sockets. If so, add a column with all the cores."
+        elif role := _misspelt_role(name, rows, of_hosts):
+            yield f"{start}. If it means {role}, add {rows.flag} {quote(f'{role}={name}')}."
+
+
+def _misspelt_role(name: str, rows: Rows, of_hosts: bool) -> str | None:
+    """Return the role that a column's first word nearly spells, if no other column plays it."""
+    roles = ("cordoned", "rack") if of_hosts else ("cores", "memory", "pinned", "group")
+    missing = set(roles) - set(map(standard_name, rows.columns))
+    word = re.split(r"[\W_]", name.strip().lower())[0]
+    nearest = get_close_matches(word, missing, n=1, cutoff=0.8)
+    return nearest[0] if nearest and word not in roles else None
 
 
 def _median(rows: Rows, amount: pl.Expr) -> float:
     return float(rows.frame.select(amount.filter(amount.is_finite()).median()).item() or 0)
 
 
-OFF_STATES = (
+_OFF_STATES = (
     "off poweredoff powered_off powered-off poweroff stopped shutoff shutdown halted suspended "
-    "deallocated terminated deleted shelved shelved_offloaded error failed succeeded"
+    "deallocated terminated deleted shelved shelved_offloaded error failed succeeded "
+    "decommissioned retired"
 )
 """A VM in such a state probably holds no capacity."""
+
+
+def state_is_off() -> pl.Expr:
+    state = pl.col("state").str.replace_all(" ", "").str.to_lowercase()
+    return state.is_in(_OFF_STATES.split()).fill_null(False)
 
 
 def warn_of_vms_that_are_off(rows: Rows, trace: Trace) -> None:
@@ -93,11 +112,12 @@ def warn_of_vms_that_are_off(rows: Rows, trace: Trace) -> None:
     if "state" not in rows or any(role.startswith(EXTRA) for role in rows.columns):
         return
     name = rows.columns["state"].name
-    is_off = pl.col("state").str.replace_all(" ", "").str.to_lowercase().is_in(OFF_STATES.split())
+    is_off = state_is_off()
     off = rows.frame.filter(is_off & pl.col("departure.at").is_null())["state"]
     if off.is_empty() or {"state", name.lower()} & {column.lower() for column in trace.where}:
         return
-    others = rows.frame.filter(~is_off)["state"].unique(maintain_order=True)
+    others = rows.frame.filter(~is_off)["state"].drop_nulls()
+    others = others.filter(others.str.to_lowercase().is_first_distinct())
     flags = " ".join(f"--where {quote(f'{name}={state}')}" for state in others[:5])
     rows.warnings.append(
         f"the column {name!r} says {listed(off.unique(maintain_order=True))} for "

@@ -15,14 +15,14 @@ from vmplace.model.requests import NO_GROUP
 from vmplace.readers.columns import TIME_ROLES, USUAL_NAMES, units_for
 from vmplace.readers.delimited import GUESSED_ENCODINGS
 from vmplace.readers.doubts import (
-    OFF_STATES,
     implausible_sizes,
     overlooked_columns,
+    state_is_off,
     warn_of_misspelt_names,
     warn_of_names_alive_twice,
     warn_of_vms_that_are_off,
 )
-from vmplace.readers.formats.format import Format, is_one_of, says_yes
+from vmplace.readers.formats.format import Format, says_yes
 from vmplace.readers.gathering import gather
 from vmplace.readers.lives import AT_ANY_TIME, instant_of, read_lives, with_their_deletions
 from vmplace.readers.numbers import size_name
@@ -284,7 +284,7 @@ def _hosts_of_running(hidden: pl.DataFrame) -> frozenset[str]:
     if "host" not in hidden.columns:
         return frozenset()
     if "state" in hidden.columns:
-        hidden = hidden.filter(~is_one_of("state", OFF_STATES))
+        hidden = hidden.filter(~state_is_off())
     return frozenset(hidden["host"].drop_nulls())
 
 
