@@ -69,8 +69,8 @@ def closing_notes(plan: Plan) -> list[str]:
         )
     notes.append(
         "This is only advice, and nothing has been moved. It goes by allocation: real load, "
-        "storage, networks, and the cluster's own rules, such as selectors and tolerations, are "
-        "ignored."
+        "storage, networks, and the cluster's own rules, such as its affinity rules, selectors, "
+        "tolerations and quorum, are ignored."
     )
     return notes
 
@@ -80,7 +80,7 @@ def option_rows(cluster: ClusterPlan) -> list[Row]:
         {
             "hosts on": f"{option.hosts:,}",
             "moves": f"{option.moves:,}",
-            "fewest possible": _proof_cell(option),
+            "fewest moves": _proof_cell(option),
             "fragile hosts": _fragility_cell(option),
             "plan": "chosen" if option.hosts == cluster.keep else "",
         }
@@ -163,6 +163,8 @@ def _today(plan: Plan, cluster: ClusterPlan) -> Iterator[str]:
     for size, room in zip(plan.room_sizes, cluster.room_for, strict=True):
         amounts = ", ".join(f"{resource}={amount:.10g}" for resource, amount in size.items())
         yield f"With nothing moved, it has room for {counted(room, 'more VM')} of {amounts}."
+    if any(cluster.room_for):
+        yield "That keeps no room in reserve for the loss of a host."
 
 
 def _ratios(cluster: ClusterPlan) -> Iterator[str]:
@@ -198,8 +200,8 @@ def _what_if(cluster: ClusterPlan, resource: str) -> Iterator[str]:
     others = {name: hosts for name, hosts in cluster.hosts_by_resource.items() if name != resource}
     if others and (hosts := max(others.values())) < cluster.hosts_by_resource[resource]:
         yield (
-            f"At a higher ratio, as few as {counted(max(hosts, 1), 'host')} might do: that is what "
-            f"the VMs need of {max(others, key=others.__getitem__)}."
+            f"At a higher ratio, as few as {counted(max(hosts, 1), 'host')} might do. "
+            f"Then {max(others, key=others.__getitem__)} would set the limit."
         )
     yield f"Give your own with --host overcommit.{resource}=RATIO."
 
