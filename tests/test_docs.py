@@ -59,7 +59,7 @@ def test_every_command_and_example_works(cli, monkeypatch, page):
 def test_the_command_for_each_question_of_the_readme_works(cli, exports, save):
     shutil.copy(exports / "rvtools.xlsx", "rv.xlsx")
     save("vms.csv", "arrival,departure,cores,memory / 0,9,2,4")
-    save("mine.py", "import vmplace / tight = vmplace.score(lambda host, vm: -host.free[0])")
+    save("mine.py", "import vmplace / tight_memory = vmplace.score(lambda host, vm: -host.free[0])")
     lines = re.findall(r"\? \| `(vmplace .*)` \|", PAGES[0].read_text("utf-8"))
     assert len(lines) > 5
     for line in lines:

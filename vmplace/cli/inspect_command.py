@@ -61,7 +61,9 @@ def _show_overview(facts: dict[str, Any]) -> None:
         return ", ".join([f"{figure(vms)} VMs", *amounts])
 
     lifetimes = [
-        f"{percent}% within {span(lifetime)}"
+        f"{percent}th percentile {span(lifetime)}"
+        if percent != "100"
+        else f"longest {span(lifetime)}"
         for percent, lifetime in facts["lifetime_percentiles"].items()
     ]
     rows = {
@@ -70,7 +72,7 @@ def _show_overview(facts: dict[str, Any]) -> None:
         "span": f"{span(facts['horizon'])}, from {facts['start']}",
         "mean demand": demand(facts["mean_vms"], facts["mean_demand"]),
         "peak demand": demand(facts["peak_vms"], facts["peak_demand"]),
-        "lifetimes": ", ".join(lifetimes) or "-",
+        "ended lives": ", ".join(lifetimes) or "-",
     }
     if facts["inventory"]:
         totals = demand(facts["peak_vms"], facts["peak_demand"])

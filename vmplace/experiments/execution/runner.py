@@ -157,7 +157,7 @@ def _activity(running: list[tuple[Task[Any], float]]) -> str:
     (task, share), *others = running
     is_compiling = isinstance(task, RunTask) and task.setup and not share
     name = f"compiling the engine for {task.name}" if is_compiling else task.name
-    return f"{name}, and {len(others):,} more" if others else name
+    return f"{name}, and {counted(len(others), 'other task')}" if others else name
 
 
 def _suit_threads(tasks: list[Task[Any]]) -> bool:
