@@ -47,7 +47,7 @@ from vmplace.storage.checkpoints import Checkpoints
 from vmplace.storage.safe_writing import PathLike, add_files, folder_of, write_file, write_folder
 from vmplace.storage.saved_results import Result, contents, load
 from vmplace.theory import System
-from vmplace.workload.dated_keys import dates_to_times
+from vmplace.workload.dated_keys import dates_to_times, without_dates
 from vmplace.workload.prepare import TraceCache, prepare
 from vmplace.workload.workload import Workload
 
@@ -465,7 +465,7 @@ def plan(
     from vmplace.planning.planner import make_plan
 
     sizes = [room_for] if isinstance(room_for, str | Mapping) else room_for
-    scenario = load_inventory(source, settings)
+    scenario = load_inventory(source, settings, without_dates)
     return make_plan(scenario, keep, sizes, time_limit, progress or (lambda share: None))
 
 

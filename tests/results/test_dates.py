@@ -84,4 +84,6 @@ def test_a_plan_passes_over_the_dates_of_its_scenario(trace, save):
         "horizon": "2026-03-30",
         "outage": [{"hosts": 0, "at": "2026-03-29 06:00"}],
     }
-    assert vmplace.plan(scenario).clusters[0].lower_bound == 1
+    plan = vmplace.plan(scenario)
+    assert plan.clusters[0].lower_bound == 1
+    assert "A plan is about today, so it does not use [outage]." in plan.metadata.notes

@@ -32,6 +32,8 @@ from vmplace.text.wording import suggest
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 HostSpec = str | Mapping[str, float | str | Sequence[str]]
+Adjust = Callable[[dict[str, Any], Origin], Origin]
+"""Such a function changes a document in place before it is checked, and returns its origin."""
 
 _LARGEST_FILE = 20_000_000
 _SNIFFED_BYTES = 20_000
@@ -42,7 +44,6 @@ _HOST_TABLES = ("overcommit", "power", "failures")
 KEYS_OR_RESOURCES = ("numa_nodes", "rack_size")
 """These are keys too, unless the VMs ask for resources of those names."""
 
-_KEYS_OF_TIME = ("horizon", "warmup", *HOST_EVENTS)
 _SETTINGS_THAT_MOVE_START = ("start", "timezone", "where", "date_order", "columns")
 
 _WORDING_OF_FAULT = {
@@ -84,7 +85,7 @@ class Settings(TypedDict, total=False):
 def read_scenario(
     source: Source,
     settings: Settings,
-    adjust: Callable[[dict[str, Any], Origin], Origin] = lambda document, origin: origin,
+    adjust: Adjust = lambda document, origin: origin,
 ) -> Scenario:
     """Read a source, apply the settings, let a function adjust the document, and check it."""
     for key in settings:
@@ -115,19 +116,16 @@ def read_scenario(
     return validated(document, origin, original)
 
 
-def load_inventory(source: Source, settings: Settings) -> Scenario:
+def load_inventory(source: Source, settings: Settings, adjust: Adjust) -> Scenario:
     """Load a scenario of which only the inventory matters, so that the settings apply to that."""
     document, origin = _read_source(source)
-    has_times = any(key in document for key in _KEYS_OF_TIME)
-    document = {key: value for key, value in document.items() if key not in _KEYS_OF_TIME}
     if "inventory" in document and isinstance(trace := document.pop("trace", None), dict):
         fleet = {key: value for key, value in trace.items() if key.startswith("fleet") and value}
         inventory = document["inventory"]
         document["inventory"] = {**inventory, **fleet} if isinstance(inventory, dict) else inventory
+        origin = adjust(document, origin)
         source = validated(document, origin)
-    elif has_times and (document.get("trace") or document.get("inventory")):
-        source = validated(document, origin)
-    return read_scenario(source, settings)
+    return read_scenario(source, settings, adjust)
 
 
 def _with_declared_fleet(document: dict[str, Any], declared: dict[str, Any]) -> Scenario | None:

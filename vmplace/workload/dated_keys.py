@@ -20,11 +20,7 @@ def dates_to_times(document: dict[str, Any], origin: Origin) -> Origin:
     Returns:
         The origin, which then records whether there were any.
     """
-    for key in HOST_EVENTS:  # These tables may be the caller's own, which must not change.
-        if isinstance(events := document.get(key), list):
-            document[key] = [dict(each) if isinstance(each, dict) else each for each in events]
-    dated = [(table, key, place) for table, key, place in _times(document) if is_date(table[key])]
-    if not dated:
+    if not (dated := _dates(document)):
         return origin
     calendar = _calendar(document, origin)
     for table, key, place in dated:
@@ -38,6 +34,24 @@ def dates_to_times(document: dict[str, Any], origin: Origin) -> Origin:
             )
         table[key] = seconds
     return replace(origin, has_dates=True)
+
+
+def without_dates(document: dict[str, Any], origin: Origin) -> Origin:
+    """A plan uses no time, so it need not read a trace to learn what its dates mean."""
+    for table, key, _ in _dates(document):
+        if key in _TOP_KEYS:
+            del table[key]
+        else:
+            table[key] = 0
+    return origin
+
+
+def _dates(document: dict[str, Any]) -> list[tuple[dict[str, Any], str, Place]]:
+    """Return each table and key that holds a date, with its place. The tables may be changed."""
+    for key in HOST_EVENTS:  # These tables may be the caller's own, which must not change.
+        if isinstance(events := document.get(key), list):
+            document[key] = [dict(each) if isinstance(each, dict) else each for each in events]
+    return [(table, key, place) for table, key, place in _times(document) if is_date(table[key])]
 
 
 def _times(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, Place]]:
