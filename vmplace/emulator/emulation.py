@@ -260,6 +260,7 @@ class Emulation:
         if vm_type not in names:
             raise InputError(f"there is no VM type {vm_type!r}. {suggest(str(vm_type), names)}")
         life = inf if lifetime in (None, inf) else _length(lifetime, "lifetime")
+        self._catch_up()
         with self._acting("submit"):
             now = self._env.now
             fields = (names.index(vm_type), now, self._env.later(now, life), NO_GROUP, np.nan)
@@ -337,7 +338,7 @@ class Emulation:
 
     @contextmanager
     def _acting(self, action: str) -> Iterator[None]:
-        self._catch_up()
+        """The caller has caught up, and has checked its arguments against the run as it is now."""
         self._actions_used.add(action)
         self._concluded = None
         with self._env.own_events():
