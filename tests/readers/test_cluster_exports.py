@@ -536,8 +536,9 @@ def test_where_keeps_the_deletions_that_have_only_a_name_and_a_time(save):
 def test_where_on_the_hosts_keeps_such_deletions_too(save):
     save("t.csv", LOG.replace("cluster", "host"))
     save("h.csv", "host,cores,site / x,4,north / y,4,south")
-    found = facts("t.csv", fleet="h.csv", where={"host": "x"})
-    assert (found["vms"], found["never_leave"]) == (1, 0)
+    for where in ({"host": "x"}, {"site": "north"}):
+        found = facts("t.csv", fleet="h.csv", where=where)
+        assert (found["vms"], found["never_leave"]) == (1, 0)
 
 
 def test_a_nested_duration_is_no_rival_to_a_departure(save):
