@@ -104,8 +104,8 @@ def load_scenario(source: Source, **settings: Unpack[Settings]) -> Scenario:
     Every function that takes a `source` takes these settings too. A time is a number of seconds,
     or text such as `"15m"`, `"2h"` or `"7d"`. For a trace with dates, it may also be a date.
 
-    The settings from `format` on apply only to a trace
-    or an inventory, whose files are not read until they are needed.
+    The settings from `format` on apply only to a trace or an inventory, whose files are not read
+    until they are needed.
 
     Args:
         source: The path of a TOML file, the name of a shipped scenario, a dictionary in the form

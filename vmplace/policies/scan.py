@@ -1,7 +1,7 @@
 """A scanning policy weighs all candidate hosts against each other, as arrays.
 
-The compiled engine runs the `pick` function of `lifetime`, which so keeps to the part of numpy that
-numba compiles. For `nova` and `k8s` it has loops of its own, which must pick the same hosts.
+Its `pick` function keeps to the part of numpy that numba compiles, so both engines can run it. For
+`k8s`, and `nova` without a subset, the compiled engine has loops that must pick the same hosts.
 """
 
 from abc import abstractmethod
